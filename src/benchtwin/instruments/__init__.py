@@ -1,0 +1,1 @@
+"""Roles, clock, link, and one driver per instrument model."""
