@@ -1,0 +1,1 @@
+"""The twin: physics on a virtual clock, behind emulators of the instruments' wire protocols."""

@@ -1,0 +1,111 @@
+"""What every emulator shares: splitting bytes into commands, and taking time over them."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from functools import lru_cache
+from typing import Any, ClassVar, TypeAlias, TypeVar, cast
+
+from simpy import Event
+
+from benchtwin.schema import Table
+from benchtwin.simulator.wire import Wire
+from benchtwin.simulator.world import World
+
+Answer: TypeAlias = str | bytes | None
+"""Text is sent with the terminator, bytes as they are."""
+Slow: TypeAlias = Generator[Event, Any, Answer]
+"""A handler that takes time yields `self.wait(...)`; later commands queue behind it."""
+
+Handler = TypeVar("Handler", bound=Callable[..., Answer | Slow])
+
+_LONGEST_LINE_BYTES = 65_536
+
+
+def command(pattern: str) -> Callable[[Handler], Handler]:
+    """Mark a method as the handler of commands that match. It is passed the pattern's groups."""
+
+    def mark(handler: Handler) -> Handler:
+        handler.__dict__.setdefault("patterns", []).append(re.compile(pattern, re.ASCII))
+        return handler
+
+    return mark
+
+
+class Emulator:
+    """An instrument as seen from its connector. A handler refuses by raising `ValueError`."""
+
+    class Settings(Table):
+        """The model's keys under `[twin.instruments.NAME]`."""
+
+    reply_end: ClassVar[str] = "\n"
+    latency_s: ClassVar[float] = 0.002
+    """The time for one command. No source states it for any model, so it is a plausible guess."""
+
+    def __init__(self, name: str, world: World, wire: Wire, settings: Settings) -> None:
+        self.name = name
+        self.world = world
+        self.wire = wire
+        self.settings = settings
+        self.terminals = world.terminals[name]
+        self._partial_line = b""
+        self._lines: deque[str] = deque()
+        self._is_busy = False
+        wire.listeners.append(self._receive)
+        self.power_on()
+
+    def power_on(self) -> None:
+        """Take the state that the instrument has when it is switched on."""
+
+    def split(self, line: str) -> Iterable[str]:
+        """The commands in one line that are meant for this instrument."""
+        return (line,)
+
+    def refuse(self, error: ValueError | None) -> Answer:
+        """React to a bad argument or, given None, to an unknown command."""
+        return None
+
+    def transmit(self, answer: str | bytes) -> None:
+        self.wire.reply((answer + self.reply_end).encode() if isinstance(answer, str) else answer)
+
+    def wait(self, duration_s: float) -> Event:
+        return self.world.env.timeout(duration_s)
+
+    def _receive(self, data: bytes) -> None:
+        *lines, partial_line = (self._partial_line + data).replace(b"\r", b"\n").split(b"\n")
+        self._partial_line = partial_line[-_LONGEST_LINE_BYTES:]
+        self._lines.extend(line.decode("latin-1") for line in lines if line)
+        if self._lines and not self._is_busy:
+            self._is_busy = True
+            self.world.env.process(self._work())
+
+    def _work(self) -> Generator[Event, Any, None]:
+        while self._lines:
+            yield self.wait(self.latency_s)
+            for text in self.split(self._lines.popleft()):
+                if (answer := (yield from self.execute(text))) is not None:
+                    self.transmit(answer)
+        self._is_busy = False
+
+    def execute(self, text: str) -> Slow:
+        found = _find_handler(cast(type, type(self)), text)
+        if found is None:
+            return self.refuse(None)
+        handler, arguments = found
+        try:
+            answer: Answer | Slow = handler(self, *arguments)
+            if isinstance(answer, Generator):
+                return (yield from answer)
+        except ValueError as error:
+            return self.refuse(error)
+        return answer
+
+
+@lru_cache(maxsize=1024)
+def _find_handler(model: type, text: str) -> tuple[Callable[..., Any], tuple[str, ...]] | None:
+    for owner in model.__mro__:
+        for name, member in vars(owner).items():
+            for pattern in getattr(member, "patterns", ()):
+                if match := pattern.fullmatch(text):
+                    return getattr(model, name), match.groups()
+    return None

@@ -1,0 +1,1 @@
+"""One wire-level emulator per instrument model."""

@@ -1,0 +1,63 @@
+"""Polymer films, and what they take up."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from benchtwin.simulator.physics.flow_cell import FlowCell
+
+
+class Sorption(NamedTuple):
+    """One analyte on one coating. The sensitivity is a magnitude: the frequency falls."""
+
+    sensitivity_hz_per_ppm: float
+    sensitivity_sd: float
+    tau_s: float
+    tau_sd: float
+
+
+# Sothivelr 2014, tables 4.1 and 4.2.
+THESIS_COATINGS: Mapping[str, Mapping[str, Sorption]] = {
+    "PEA": {
+        "benzene": Sorption(244, 27, 36.1, 10.0),
+        "toluene": Sorption(690, 160, 76.7, 6.0),
+        "ethylbenzene": Sorption(2240, 460, 204, 4.5),
+    },
+    "PECH": {
+        "benzene": Sorption(109, 9, 26.5, 8.4),
+        "toluene": Sorption(435, 25, 77.6, 2.8),
+        "ethylbenzene": Sorption(1450, 240, 175, 13),
+    },
+    "PIB": {
+        "benzene": Sorption(63, 5, 29.3, 7.8),
+        "toluene": Sorption(344, 43, 84.2, 6.5),
+        "ethylbenzene": Sorption(1670, 10, 245, 14),
+    },
+}
+
+
+def scattered(sorption: Sorption, random: np.random.Generator) -> Sorption:
+    """One film out of the batch that the table describes; log-normal, so it stays positive."""
+
+    def draw(median: float, sd: float) -> float:
+        return median * math.exp(random.normal() * sd / median) if median else 0.0
+
+    sensitivity = draw(sorption.sensitivity_hz_per_ppm, sorption.sensitivity_sd)
+    return Sorption(sensitivity, 0, draw(sorption.tau_s, sorption.tau_sd), 0)
+
+
+class Film:
+    """A coating in a flow cell. Its analytes sorb independently, and their shifts add."""
+
+    def __init__(self, cell: FlowCell, analytes: Mapping[str, Sorption]) -> None:
+        self._cell = cell
+        self._uptakes = [
+            (sorption.sensitivity_hz_per_ppm / 1000, cell.add_uptake(analyte, sorption.tau_s))
+            for analyte, sorption in analytes.items()
+        ]
+
+    def shift_hz(self) -> float:
+        self._cell.advance()
+        return -sum(hz_per_ppb * uptake.ppb for hz_per_ppb, uptake in self._uptakes)

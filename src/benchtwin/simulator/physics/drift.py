@@ -1,0 +1,52 @@
+"""Slow wander of a baseline."""
+
+import math
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from benchtwin.schema import Table
+
+_SLOPE_MEMORY_S = 3600.0
+_KNOT_S = 10.0
+
+
+class DriftSettings(Table):
+    linear_hz_per_min: float = 0.0
+    sine_hz: NonNegativeFloat = 0.0
+    sine_period_s: PositiveFloat = 6 * 3600
+    random_hz_per_min: NonNegativeFloat = 0.0
+    """The standard deviation of a slope that wanders, and forgets itself in an hour."""
+
+
+class Drift:
+    """Linear, sinusoidal and random drift, from zero at time zero.
+
+    The random slope changes at its own knots, so the path does not depend on when it is read.
+    """
+
+    def __init__(self, settings: DriftSettings, random: np.random.Generator) -> None:
+        self._settings = settings
+        self._random = random
+        self._phase = random.uniform(0, math.tau)
+        self._knot_s = 0.0
+        self._walk = 0.0
+        self._slope = random.standard_normal()
+
+    def offset_hz(self, time_s: float) -> float:
+        """The drift at `time_s`, which must not go back."""
+        settings = self._settings
+        angle = self._phase + math.tau * time_s / settings.sine_period_s
+        return (
+            settings.linear_hz_per_min * time_s / 60
+            + settings.sine_hz * (math.sin(angle) - math.sin(self._phase))
+            + settings.random_hz_per_min * self._unit_walk(time_s) / 60
+        )
+
+    def _unit_walk(self, time_s: float) -> float:
+        while time_s >= self._knot_s + _KNOT_S:
+            kept = math.exp(-_KNOT_S / _SLOPE_MEMORY_S)
+            self._knot_s += _KNOT_S
+            self._walk += self._slope * _KNOT_S
+            self._slope = kept * self._slope + math.sqrt(1 - kept**2) * self._random.normal()
+        return self._walk + self._slope * (time_s - self._knot_s)

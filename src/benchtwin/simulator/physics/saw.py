@@ -1,0 +1,72 @@
+"""Shear-horizontal surface acoustic wave delay lines."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from benchtwin.schema import Table
+from benchtwin.simulator.physics.coatings import Film
+from benchtwin.simulator.physics.drift import Drift, DriftSettings
+from benchtwin.simulator.world import World
+
+_SPIKE_DECAY_S = 2.0
+
+
+class SawSettings(Table):
+    center_mhz: PositiveFloat = 103.0
+    bandwidth_mhz: PositiveFloat = 2.3
+    """From the centre to the passband's first null."""
+    delay_us: PositiveFloat = 2.0
+    insertion_loss_db: NonNegativeFloat = 25.0
+    temperature_swing_c: NonNegativeFloat = 0.1
+    temperature_period_s: PositiveFloat = 1800.0
+    temperature_hz_per_c: float = -3300.0
+    spike_hz: NonNegativeFloat = 300.0
+    """The typical jump of a line when the pump or the valve disturbs the flow."""
+    drift: DriftSettings = DriftSettings()
+    """Of each sensing line against the reference."""
+
+
+class DelayLine:
+    """Everything that slows the wave moves the line's whole response down in frequency."""
+
+    def __init__(self, name: str, world: World, settings: SawSettings, film: Film | None) -> None:
+        """A line without a film is the reference."""
+        self._world = world
+        self._settings = settings
+        self._film = film
+        self._drift = Drift(settings.drift, world.random(f"{name} drift"))
+        self._phase = world.random(f"{name} phase").uniform(0, math.tau)
+        self._temperature_phase = world.random("temperature").uniform(0, math.tau)
+        self._spikes = world.random(f"{name} spikes")
+        self._spike_hz = 0.0
+        self._spike_s = 0.0
+
+    def disturb(self) -> None:
+        self._spike_hz = self._spikes.normal(0, self._settings.spike_hz)
+        self._spike_s = self._world.now()
+
+    def baseline_hz(self) -> float:
+        """The drift that the reference line does not share."""
+        return self._drift.offset_hz(self._world.now()) if self._film else 0.0
+
+    def shift_hz(self) -> float:
+        settings, now_s = self._settings, self._world.now()
+        angle = self._temperature_phase + math.tau * now_s / settings.temperature_period_s
+        return (
+            settings.temperature_hz_per_c * settings.temperature_swing_c * math.sin(angle)
+            + self._spike_hz * math.exp((self._spike_s - now_s) / _SPIKE_DECAY_S)
+            + self.baseline_hz()
+            + (self._film.shift_hz() if self._film else 0.0)
+        )
+
+    def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+        settings = self._settings
+        detuning_mhz = (frequency_hz - self.shift_hz()) / 1e6 - settings.center_mhz
+        # Each of the two uniform transducers contributes one sinc.
+        passband = np.sinc(detuning_mhz / settings.bandwidth_mhz) ** 2
+        phase = self._phase - math.tau * settings.delay_us * detuning_mhz
+        gain = 10 ** (-settings.insertion_loss_db / 20)
+        return np.asarray(gain * passband * np.exp(1j * phase), np.complex128)

@@ -1,0 +1,82 @@
+"""The base of emulators that speak SCPI."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import ClassVar
+
+from benchtwin.simulator.emulator import Emulator, Handler, command
+
+
+def scpi(header: str, *, argument: bool = False) -> Callable[[Handler], Handler]:
+    """Mark a handler by its header as manuals print it, such as `[ROUTe:]CLOSe?`."""
+    pattern = re.escape(header).replace(r"\[", "(?:").replace(r"\]", ")?")
+    pattern = re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", pattern)
+    return command(pattern + (r"(?:\s+|(?=\())(\S.*)" if argument else ""))
+
+
+def parse_channels(text: str) -> list[int]:
+    """`(@100,102:104)` as a list, in the order given."""
+    match = re.fullmatch(r"\(@([\d\s,:]*)\)", text)
+    if match is None:
+        raise ValueError(text)
+    channels: list[int] = []
+    for item in filter(None, match[1].split(",")):
+        first, _, last = item.partition(":")
+        if max(int(first), int(last or first)) > 9999:
+            raise ValueError(text)
+        channels += range(int(first), int(last or first) + 1)
+    return channels
+
+
+class ScpiEmulator(Emulator):
+    identity: ClassVar[str]
+    error_queue_length: ClassVar[int] = 10
+
+    def power_on(self) -> None:
+        self.errors: list[tuple[int, str]] = []
+        self.reset()
+
+    def split(self, line: str) -> Iterator[str]:
+        path = ""
+        for part in filter(None, map(str.strip, line.upper().split(";"))):
+            if part.startswith("*"):
+                yield part
+            else:
+                # After a semicolon, a header without a leading colon continues the last one.
+                full = part[1:] if part.startswith(":") else path + part
+                header = full.partition(" ")[0]
+                path = header[: header.rfind(":") + 1]
+                yield full
+
+    def refuse(self, error: ValueError | None) -> None:
+        if error is None:
+            self.queue_error(-113, "Undefined header")
+        else:
+            self.queue_error(-222, "Data out of range")
+
+    def queue_error(self, number: int, text: str) -> None:
+        if len(self.errors) < self.error_queue_length:
+            self.errors.append((number, text))
+        else:
+            self.errors[-1] = (-350, "Queue overflow")
+
+    @scpi("*RST")
+    def reset(self) -> None:
+        """Return the settings to their defaults. The error queue stays."""
+
+    @scpi("*IDN?")
+    def identify(self) -> str:
+        return self.identity
+
+    @scpi("*CLS")
+    def clear_errors(self) -> None:
+        self.errors.clear()
+
+    @scpi("*OPC?")
+    def operation_complete(self) -> str:
+        return "1"
+
+    @scpi("SYSTem:ERRor?")
+    def next_error(self) -> str:
+        number, text = self.errors.pop(0) if self.errors else (0, "No error")
+        return f'{number:+d},"{text}"'

@@ -1,0 +1,74 @@
+"""What the parts of a twin share: time, chance, signals and the truth."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+
+class Truth(NamedTuple):
+    unit: str
+    read: Callable[[], float]
+
+
+class Terminals:
+    """Where one emulator meets the physics, so that neither knows the other's class.
+
+    An actuator drives a value that the physics watches: a flow rate, a valve port. A meter senses
+    through an input that the physics supplies, by channel if it has several.
+    """
+
+    def __init__(self) -> None:
+        self.inputs: dict[Hashable, Callable[..., Any]] = {}
+        self.output: Any = None
+        self._watchers: list[Callable[[Any], None]] = []
+
+    def drive(self, value: object) -> None:
+        if value != self.output:
+            self.output = value
+            for watcher in self._watchers:
+                watcher(value)
+
+    def watch(self, watcher: Callable[[Any], None]) -> None:
+        """Call `watcher` at each change of the output, and now if it has one."""
+        self._watchers.append(watcher)
+        if self.output is not None:
+            watcher(self.output)
+
+
+class World:
+    """One seeded twin. It is also the virtual clock: sleeping on it runs the physics."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+        self.env = simpy.Environment()
+        self.terminals: defaultdict[str, Terminals] = defaultdict(Terminals)
+        self.truths: dict[str, Truth] = {}
+
+    def now(self) -> float:
+        return float(self.env.now)
+
+    def sleep_until(self, time_s: float) -> None:
+        if time_s > self.env.now:
+            self.env.run(until=time_s)
+
+    def run_until(self, is_done: Callable[[], bool], timeout_s: float) -> bool:
+        """Advance event by event until `is_done()`, and say whether that came in time."""
+        deadline_s = self.env.now + timeout_s
+        while not is_done():
+            if self.env.peek() > deadline_s:
+                self.sleep_until(deadline_s)
+                return False
+            self.env.step()
+        return True
+
+    def after(self, delay_s: float, action: Callable[[], None]) -> None:
+        self.env.timeout(delay_s).callbacks.append(lambda _: action())
+
+    def random(self, source: str) -> np.random.Generator:
+        """The stream of one noise source. Adding or dropping a source leaves the others alone."""
+        return np.random.default_rng(
+            np.random.SeedSequence(self.seed, spawn_key=tuple(source.encode()))
+        )
