@@ -1,0 +1,1 @@
+"""Estimators for sensors that approach a steady state by first-order sorption."""
