@@ -1,0 +1,3 @@
+from benchtwin.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Run an estimator over recordings."""

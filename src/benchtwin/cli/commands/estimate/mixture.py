@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchtwin.cli.recordings import Destination, Exposures, Sources, estimate_each, parse_exposures
+from benchtwin.errors import InputError
+
+
+def command(
+    sources: Sources,
+    signals: Annotated[
+        list[str],
+        typer.Option(
+            "--signal", metavar="COL[=COATING]", help="A shift in Hz. Repeat it for an array."
+        ),
+    ],
+    exposures: Exposures,
+    calibration: Annotated[Path, typer.Option(metavar="FILE", help="A coating calibration.")],
+    destination: Destination,
+    analytes: Annotated[
+        str | None, typer.Option(metavar="A,B", help="By default, all that are calibrated.")
+    ] = None,
+) -> None:
+    """The concentration of each analyte in a mixture."""
+    from benchtwin import MixtureEstimator, load_calibration
+
+    loaded = load_calibration(calibration)
+    columns, coatings = zip(*(_split(text, list(loaded.coatings)) for text in signals), strict=True)
+    chosen = None if analytes is None else [name.strip() for name in analytes.split(",")]
+    estimate_each(
+        sources,
+        destination,
+        lambda: MixtureEstimator(loaded, analytes=chosen, coatings=coatings),
+        columns,
+        parse_exposures(exposures),
+    )
+
+
+def _split(signal: str, coatings: list[str]) -> tuple[str, str]:
+    column, equals, coating = signal.rpartition("=")
+    if equals:
+        return column, coating
+    if len(coatings) > 1:
+        raise InputError(
+            f"the calibration has {', '.join(coatings)}. Say which one {signal!r} is, as in"
+            f" --signal '{signal}={coatings[0]}'."
+        )
+    return signal, coatings[0]

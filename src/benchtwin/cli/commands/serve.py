@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchtwin.cli.options import BenchArgument, Seed
+
+
+def command(
+    bench: BenchArgument,
+    write: Annotated[
+        Path, typer.Option(metavar="FILE", help="The bench file to write, once ready.")
+    ],
+    speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
+    seed: Seed = 0,
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. There is no login: keep to loopback.")
+    ] = "127.0.0.1",
+    sockets_only: Annotated[
+        bool, typer.Option("--sockets-only", help="Open no pseudo-terminals.")
+    ] = False,
+) -> None:
+    """Serve the twin's emulated instruments to any program, until Ctrl-C."""
+    from benchtwin import ServedBench
+    from benchtwin.experiments.interrupts import stop_signals_interrupt
+
+    served = ServedBench(bench, seed=seed, speed=speed, host=host, sockets_only=sockets_only)
+    with served, stop_signals_interrupt():
+        served.write_bench_file(write)
+        for name, addresses in served.addresses.items():
+            typer.echo(f"{name:10}  {'  or  '.join(addresses)}")
+        typer.echo(f"Serving simulated instruments. Use: --hardware --bench {write}", err=True)
+        served.serve()

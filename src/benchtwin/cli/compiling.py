@@ -1,0 +1,23 @@
+"""Tells the user why the first run is slow."""
+
+import sys
+from functools import cache
+
+from numba.core import event
+
+
+@cache
+def announce_compilation() -> None:
+    """Print one line if, later in this process, a kernel is not in the cache."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        has_spoken = False
+
+        def on_start(self, _: object) -> None:
+            if not self.has_spoken:
+                self.has_spoken = True
+                print("Compiling the estimators; this happens only once.", file=sys.stderr)
+
+        def on_end(self, _: object) -> None: ...
+
+    event.register("numba:compile", Announcer())

@@ -1,0 +1,1 @@
+"""Bench files, the run loop, probes, the run store, readers, reports and bundled experiments."""

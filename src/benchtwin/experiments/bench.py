@@ -1,0 +1,49 @@
+"""The instruments of a bench, as a script sees them."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from benchtwin.errors import InputError, unknown
+from benchtwin.experiments.rigs import Rig, find_rig, rig_names
+from benchtwin.instruments.clock import Clock
+from benchtwin.instruments.roles import NetworkAnalyzer, Pump, Switch, Valve
+
+WantedRig = TypeVar("WantedRig", bound=Rig)
+
+
+class _UnknownInstrumentError(InputError, AttributeError):
+    pass
+
+
+class Bench:
+    """Each instrument under its name in the bench file: `bench.pump`, or `bench["pump"]`."""
+
+    # The customary names, declared so that editors can complete them.
+    analyzer: NetworkAnalyzer
+    switch: Switch
+    pump: Pump
+    valve: Valve
+
+    def __init__(
+        self, instruments: Mapping[str, object], rigs: Mapping[str, Rig], clock: Clock
+    ) -> None:
+        self._instruments = instruments
+        self._rigs = rigs
+        self.clock = clock
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._instruments:
+            raise _UnknownInstrumentError(unknown("instrument", name, self._instruments))
+        return self._instruments[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def wiring(self, kind: type[WantedRig]) -> WantedRig:
+        for rig in self._rigs.values():
+            if isinstance(rig, kind):
+                return rig
+        tables = [f"[wiring.{name}]" for name in rig_names() if issubclass(find_rig(name), kind)]
+        raise InputError(f"the script needs {' or '.join(tables)} in the bench file.")

@@ -1,0 +1,131 @@
+"""The bench file: instruments, wiring, calibration and the twin's physics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ConfigDict, Field
+
+from benchtwin.errors import InputError, unknown
+from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.experiments.instrument_entry import InstrumentEntry
+from benchtwin.experiments.rigs import Rig, find_rig
+from benchtwin.experiments.toml_files import AnyPath, blaming, parse_toml, read_text
+from benchtwin.schema import Table
+
+
+class Connection(Table):
+    visa_library: str = ""
+    """PyVISA's choice if blank; else `@py`, `@ivi`, a library's path or `file.yaml@sim`."""
+    speed: float = Field(1.0, ge=1, le=1000)
+    """How fast the clock of a served twin runs. `benchtwin serve` writes it."""
+
+
+class _TwinTables(Table):
+    model_config = ConfigDict(extra="allow")
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+class _Layout(Table):
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    wiring: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    calibration: CoatingCalibration | None = None
+    connection: Connection = Connection()
+    twin: _TwinTables = _TwinTables()
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    text: str
+    """As the user wrote it."""
+    document: dict[str, Any]
+    """With the changes and the files that it names folded in, so that it stands alone."""
+    instruments: dict[str, InstrumentEntry]
+    rigs: dict[str, Rig]
+    physics: dict[str, Table]
+    calibration: CoatingCalibration | None
+    connection: Connection
+
+    @classmethod
+    def load(cls, path: AnyPath, changes: Mapping[str, object] | None = None) -> Self:
+        """Read the file, and give new values to the dotted keys in `changes`."""
+        with blaming(path):
+            text = read_text(Path(path))
+            document = _resolved(parse_toml(text), Path(path).parent)
+            for key, value in (changes or {}).items():
+                _assign(document, key, value)
+            return cls.parse(_resolved(document, Path()), text)
+
+    @classmethod
+    def parse(cls, document: dict[str, Any], text: str = "") -> Self:
+        layout = _Layout.parse(document)
+        twin_tables = layout.twin.model_extra or {}
+        for name in layout.twin.instruments.keys() - layout.instruments.keys():
+            raise InputError(f"twin.instruments: {unknown('instrument', name, layout.instruments)}")
+        for name in twin_tables.keys() - layout.wiring.keys():
+            known = [*layout.wiring, *_TwinTables.model_fields]
+            raise InputError(f"twin: {unknown('table', name, known)}")
+        instruments = {
+            name: InstrumentEntry.parse(name, table, layout.twin.instruments.get(name, {}))
+            for name, table in layout.instruments.items()
+        }
+        _require_own_addresses(instruments)
+        rigs = {
+            name: find_rig(name).parse(table, f"wiring.{name}")
+            for name, table in layout.wiring.items()
+        }
+        for name, rig in rigs.items():
+            _require_wired_parts(name, rig, rigs, instruments)
+        physics = {
+            name: rig.Physics.parse(twin_tables.get(name, {}), f"twin.{name}")
+            for name, rig in rigs.items()
+        }
+        return cls(
+            text, document, instruments, rigs, physics, layout.calibration, layout.connection
+        )
+
+
+def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Fold in each calibration that is given as a file's name, and anchor pyvisa-sim's file."""
+    resolved = dict(table)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            resolved[key] = _resolved(value, folder)
+        elif key == "calibration" and isinstance(value, str):
+            with blaming(f"calibration {value}"):
+                resolved[key] = parse_toml(read_text(folder / value))
+        elif key == "visa_library" and isinstance(value, str) and value[1:].endswith("@sim"):
+            resolved[key] = str((folder / value).absolute())
+    return resolved
+
+
+def _assign(document: dict[str, Any], dotted_key: str, value: object) -> None:
+    *parents, last = dotted_key.split(".")
+    table = document
+    for parent in parents:
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{dotted_key}: {parent} is a value and has no keys.")
+    table[last] = value
+
+
+def _require_own_addresses(instruments: Mapping[str, InstrumentEntry]) -> None:
+    owners: dict[str, str] = {}
+    for name, entry in instruments.items():
+        if (owner := owners.setdefault(entry.address, name)) != name:
+            raise InputError(f"instruments.{name}.address: {owner} has this address already.")
+
+
+def _require_wired_parts(
+    name: str, rig: Rig, rigs: Mapping[str, Rig], instruments: Mapping[str, InstrumentEntry]
+) -> None:
+    for needed in rig.stands_on:
+        if needed not in rigs:
+            raise InputError(f"wiring.{name}: it needs a [wiring.{needed}] table as well.")
+    for instrument, role in rig.roles():
+        if instrument not in instruments:
+            raise InputError(f"wiring.{name}: {unknown('instrument', instrument, instruments)}")
+        if not issubclass(instruments[instrument].model.driver, role):
+            label = instruments[instrument].label
+            raise InputError(f"wiring.{name}: {label} cannot serve as a {role.__name__}.")

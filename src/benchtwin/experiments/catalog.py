@@ -1,0 +1,40 @@
+"""The driver and the emulator of each model that a bench file can name."""
+
+from typing import NamedTuple
+
+from benchtwin.errors import unknown
+from benchtwin.instruments.driver import Driver
+from benchtwin.instruments.drivers.agilent3499a import Agilent3499A
+from benchtwin.instruments.drivers.hp8753es import HP8753ES
+from benchtwin.instruments.drivers.reglo_digital import RegloDigital
+from benchtwin.instruments.drivers.vici import ViciSelector
+from benchtwin.simulator.emulator import Emulator
+from benchtwin.simulator.emulators.agilent3499a import Agilent3499AEmulator
+from benchtwin.simulator.emulators.hp8753es import HP8753ESEmulator
+from benchtwin.simulator.emulators.reglo_digital import RegloDigitalEmulator
+from benchtwin.simulator.emulators.vici import ViciSelectorEmulator
+
+
+class Model(NamedTuple):
+    driver: type[Driver]
+    emulator: type[Emulator]
+
+
+MODELS = {
+    "HP 8753ES": Model(HP8753ES, HP8753ESEmulator),
+    "Agilent 3499A": Model(Agilent3499A, Agilent3499AEmulator),
+    "Reglo Digital": Model(RegloDigital, RegloDigitalEmulator),
+    "VICI selector": Model(ViciSelector, ViciSelectorEmulator),
+}
+
+
+def find_model(name: str) -> Model:
+    """Case, blanks and punctuation do not matter."""
+    for known, model in MODELS.items():
+        if _bare(known) == _bare(name):
+            return model
+    raise unknown("model", name, MODELS)
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))

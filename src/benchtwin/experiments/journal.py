@@ -1,0 +1,135 @@
+"""Where everything that happens in a run goes: to the store first, then to whoever watches."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from benchtwin.errors import InputError, unknown
+from benchtwin.estimation.estimator import Estimator
+from benchtwin.experiments.results import Result, quote
+from benchtwin.experiments.store.writer import RunWriter
+from benchtwin.experiments.stream import Stream
+from benchtwin.experiments.twin import Twin
+from benchtwin.instruments.clock import Clock
+
+
+class Observer:
+    """Is told of a run's progress, after it has been stored. This one ignores it."""
+
+    def on_start(self, writer: RunWriter) -> None: ...
+
+    def on_event(self, time_s: float, kind: str, text: str) -> None: ...
+
+    def on_reading(self, time_s: float, stream: Stream, findings: Mapping[str, Result]) -> None: ...
+
+
+@dataclass
+class Subscription:
+    estimator: Estimator
+    inputs: tuple[str, ...]
+    signal_unit: str
+    series: int
+
+    def findings(self) -> dict[str, Result]:
+        columns = self.estimator.findings
+        return {name: quote(self.estimator, columns[name], self.signal_unit) for name in columns}
+
+
+@dataclass
+class _Feed:
+    series: int
+    subscriptions: list[Subscription] = field(default_factory=list)
+
+
+class Journal:
+    def __init__(
+        self, writer: RunWriter, clock: Clock, twin: Twin | None, observer: Observer
+    ) -> None:
+        self.writer = writer
+        self.subscriptions: list[Subscription] = []
+        self._clock = clock
+        self._twin = twin
+        self._observer = observer
+        self._feeds: dict[Stream, _Feed] = {}
+        self._series_names = {"truth"}
+        self._result_names: set[str] = set()
+        self._truth_series: int | None = None
+        if twin is not None:
+            units = {name: truth.unit for name, truth in twin.world.truths.items()}
+            self._truth_series = writer.add_series("truth", "truth", units)
+        observer.on_start(writer)
+
+    def event(self, kind: str, text: str, **details: object) -> float:
+        """Record an event, and return its time."""
+        time_s = self._clock.now()
+        self.writer.add_event(time_s, kind, text, details)
+        self._observer.on_event(time_s, kind, text)
+        return time_s
+
+    def add_stream(self, name: str, channels: Mapping[str, str], signals: list[str]) -> Stream:
+        stream = Stream(_unused(name, self._series_names), channels, signals)
+        series = self.writer.add_series("readings", stream.name, channels, signals=signals)
+        self._feeds[stream] = _Feed(series)
+        return stream
+
+    def subscribe(
+        self, estimator: Estimator, stream: Stream, name: str, inputs: tuple[str, ...]
+    ) -> None:
+        for channel in inputs:
+            if channel not in stream.channels:
+                problem = unknown("channel", channel, stream.signals)
+                raise InputError(f"the {name} estimator cannot read {stream.name}: {problem}")
+        if len(inputs) != (len(estimator.inputs) or 1):
+            raise InputError(
+                f"the {name} estimator reads {len(estimator.inputs) or 1} channel(s), not"
+                f" {len(inputs)}. Pick from {', '.join(stream.signals)} with `channels=`."
+            )
+        signal_unit = stream.channels[inputs[0]]
+        series = self.writer.add_series(
+            "estimates",
+            _unused(name, self._series_names),
+            {c: signal_unit if unit is None else unit for c, unit in estimator.columns.items()},
+            stream=stream.name,
+            inputs=inputs,
+            findings=estimator.findings,
+        )
+        subscription = Subscription(estimator, inputs, signal_unit, series)
+        self.subscriptions.append(subscription)
+        self._feeds[stream].subscriptions.append(subscription)
+
+    def reading(self, stream: Stream, time_s: float, values: Mapping[str, float]) -> None:
+        feed = self._feeds[stream]
+        reading = {channel: float(values.get(channel, math.nan)) for channel in stream.channels}
+        self.writer.append(feed.series, time_s, reading.values())
+        if self._twin is not None and self._truth_series is not None:
+            self.writer.append(self._truth_series, time_s, self._twin.truth().values())
+        stream._append(time_s, reading)
+        findings: dict[str, Result] = {}
+        for each in feed.subscriptions:
+            estimate = each.estimator.update(time_s, [reading[name] for name in each.inputs])
+            self.writer.append(each.series, time_s, estimate.values())
+            findings |= each.findings()
+        self._observer.on_reading(time_s, stream, findings)
+
+    def conclude(self, subscription: Subscription, exposure: str | None = None) -> None:
+        """Store an estimator's present findings as results."""
+        truth = {} if self._twin is None else self._twin.truth()
+        for name, result in subscription.findings().items():
+            true_value = truth.get(subscription.estimator.findings[name])
+            self.result(name, replace(result, truth=true_value, exposure=exposure))
+        for remark in subscription.estimator.remarks():
+            self.event("warning", remark)
+
+    def result(self, name: str, result: Result) -> None:
+        stamped = replace(result, time_s=self._clock.now())
+        self.writer.add_result(_unused(name, self._result_names), stamped)
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    """Take `name` or, if it is taken, `name_2`, `name_3` and so on."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    taken.add(candidate)
+    return candidate

@@ -1,0 +1,60 @@
+"""What a run found."""
+
+import math
+from dataclasses import dataclass
+
+from benchtwin.estimation.estimator import Estimator
+
+
+@dataclass(frozen=True)
+class Result:
+    """A value and its standard deviation, which includes the calibration's."""
+
+    value: float
+    sd: float
+    unit: str
+    sd_measurement: float = math.nan
+    """The part of `sd` that a longer measurement would reduce."""
+    truth: float | None = None
+    """Known only to the twin."""
+    exposure: str | None = None
+    time_s: float = math.nan
+
+    def __str__(self) -> str:
+        if not math.isfinite(self.value):
+            return "no estimate"
+        spread = f" ± {self.rounded(self.sd)}" if self.sd > 0 else ""
+        return f"{self.rounded(self.value)}{spread} {self.unit}".rstrip()
+
+    def rounded(self, number: float) -> str:
+        """With as many decimals as show two digits of the standard deviation."""
+        if not 1e-12 < self.sd < math.inf:
+            return f"{number:.6g}"
+        return f"{number:.{max(1 - math.floor(math.log10(self.sd)), 0)}f}"
+
+
+@dataclass(frozen=True)
+class Exposure:
+    sample: str
+    start_s: float
+    end_s: float
+    settling_time_s: float = math.nan
+    """How long the sensor would have taken to come within 1 % of its steady state."""
+
+    @property
+    def time_saved_s(self) -> float:
+        return self.settling_time_s - (self.end_s - self.start_s)
+
+
+def quote(estimator: Estimator, column: str, signal_unit: str) -> Result:
+    """One column of the latest estimate, as a result."""
+    latest, unit = estimator.latest, estimator.columns[column]
+    sd_measurement = latest.get(f"{column}_sd", math.nan)
+    sd = latest.get(f"{column}_sd_total", sd_measurement)
+    return Result(latest[column], sd, signal_unit if unit is None else unit, sd_measurement)
+
+
+def minutes_and_seconds(duration_s: float) -> str:
+    minutes, seconds = divmod(round(duration_s), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min {seconds:02d} s"

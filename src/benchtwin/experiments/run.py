@@ -1,0 +1,173 @@
+"""What an experiment script works with."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from typing import TypeVar
+
+from benchtwin.errors import InputError
+from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.experiments.bench import Bench
+from benchtwin.experiments.journal import Journal, Subscription
+from benchtwin.experiments.probes import Probe
+from benchtwin.experiments.results import Result, minutes_and_seconds
+from benchtwin.experiments.rigs import SampleSource
+from benchtwin.experiments.sampler import Sampler, Schedule
+from benchtwin.experiments.stream import Stream
+
+AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
+
+
+class Run:
+    """Handed to a script's `experiment` function. All times are seconds on the bench's clock."""
+
+    def __init__(
+        self, bench: Bench, calibration: CoatingCalibration | None, journal: Journal
+    ) -> None:
+        self.bench = bench
+        self._calibration = calibration
+        self._journal = journal
+        self._sampler = Sampler(bench.clock, journal)
+        self._sample: str | None = None
+
+    @property
+    def time_s(self) -> float:
+        """Since the run began."""
+        return self.bench.clock.now()
+
+    @property
+    def calibration(self) -> CoatingCalibration:
+        """The bench file's coating calibration."""
+        if self._calibration is None:
+            raise InputError('the bench file has no calibration. Add `calibration = "FILE.toml"`.')
+        return self._calibration
+
+    def sample(self, probe: Probe, *, every: float, name: str | None = None) -> Stream:
+        """Read `probe` every so many seconds, whenever the script waits."""
+        _require_seconds("every", every, at_least=1e-6)
+        stream = self._journal.add_stream(name or probe.name, probe.channels, list(probe.signals))
+        self._sampler.schedules.append(Schedule(probe, stream, every))
+        return stream
+
+    def estimate(
+        self,
+        estimator: AnyEstimator,
+        *,
+        on: Stream,
+        channels: Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> AnyEstimator:
+        """Feed `estimator` each new reading of a stream, store its estimates, and return it.
+
+        Its findings become results at the end of each exposure or, if it takes no notice of
+        exposures, at the end of the run.
+        """
+        if self._sample is not None and isinstance(estimator, ExposureEstimator):
+            raise InputError("call `estimate` before the exposure, so that it sees the baseline.")
+        default_name = type(estimator).__name__.removesuffix("Estimator").lower()
+        inputs = tuple(channels or estimator.inputs or on.signals)
+        self._journal.subscribe(estimator, on, name or default_name, inputs)
+        return estimator
+
+    def wait(
+        self,
+        seconds: float | None = None,
+        *,
+        until: Callable[[], object] | None = None,
+        timeout: float | None = None,
+    ) -> bool:
+        """Sample for so many `seconds`, or `until` a function returns true.
+
+        If the `timeout` comes first, the run records a warning and goes on, and this returns False.
+        """
+        if until is None and timeout is None and seconds is not None:
+            _require_seconds("seconds", seconds)
+            self._journal.event("wait", f"waiting {minutes_and_seconds(seconds)}")
+            self._sampler.run_until(lambda: False, self.time_s + seconds)
+            return True
+        if seconds is not None or timeout is None or not callable(until):
+            raise InputError(
+                "write `wait(60)` or `wait(until=function, timeout=600)`. Pass the function itself,"
+                " as in `until=shift.is_stable` or `until=lambda: btex.within(0.1)`."
+            )
+        _require_seconds("timeout", timeout)
+        goal = _describe(until)
+        self._journal.event("wait", f"waiting until {goal}")
+        is_met = self._sampler.run_until(until, self.time_s + timeout)
+        if not is_met:
+            waited = minutes_and_seconds(timeout)
+            self._journal.event("warning", f"gave up after {waited} of waiting until {goal}")
+        return is_met
+
+    @contextmanager
+    def exposure(self, sample: str) -> Iterator[None]:
+        """Switch to `sample` for the length of a `with` block, then back to the carrier."""
+        if self._sample is not None:
+            raise InputError(f"{sample!r} cannot begin inside the exposure to {self._sample!r}.")
+        source = self.bench.wiring(SampleSource)
+        source.deliver(self.bench, sample)
+        self._sample = sample
+        start_s = self._journal.event("exposure", f"exposing to {sample}", sample=sample)
+        for _, estimator in self._exposure_estimators():
+            estimator.begin_exposure(start_s)
+        self._forget_stability()
+        try:
+            yield
+            for subscription, _ in self._exposure_estimators():
+                self._journal.conclude(subscription, sample)
+        except Exception:
+            self._flush(source)
+            raise
+        self._flush(source)
+
+    def log(self, text: str) -> None:
+        """Put a line into the run's events and its progress display."""
+        self._journal.event("note", str(text))
+
+    def result(self, name: str, value: float, *, sd: float = math.nan, unit: str = "") -> None:
+        """Add a result that the script worked out itself."""
+        self._journal.result(name, Result(float(value), float(sd), unit, exposure=self._sample))
+
+    def _flush(self, source: SampleSource) -> None:
+        sample, self._sample = self._sample, None
+        source.deliver(self.bench, None)
+        estimators = [estimator for _, estimator in self._exposure_estimators()]
+        known_s = [s for s in (e.settling_time_s() for e in estimators) if math.isfinite(s)]
+        end_s = self._journal.event(
+            "flush", f"flushing {sample}", sample=sample, settling_time_s=max(known_s, default=None)
+        )
+        for estimator in estimators:
+            estimator.end_exposure(end_s)
+        self._forget_stability()
+
+    def _finish(self) -> None:
+        for subscription in self._journal.subscriptions:
+            if not isinstance(subscription.estimator, ExposureEstimator):
+                self._journal.conclude(subscription)
+
+    def _exposure_estimators(self) -> Iterator[tuple[Subscription, ExposureEstimator]]:
+        for subscription in self._journal.subscriptions:
+            if isinstance(subscription.estimator, ExposureEstimator):
+                yield subscription, subscription.estimator
+
+    def _forget_stability(self) -> None:
+        for schedule in self._sampler.schedules:
+            schedule.stream._forget()
+
+
+def _require_seconds(name: str, value: object, at_least: float = 0.0) -> None:
+    if not (isinstance(value, Real) and at_least <= float(value) < math.inf):
+        raise InputError(f"`{name}` must be a positive number of seconds, not {value!r}.")
+
+
+def _describe(condition: Callable[[], object]) -> str:
+    """`shift.is_stable` reads "shift is stable"."""
+    name = getattr(condition, "__name__", "<lambda>").replace("_", " ").strip()
+    if name == "<lambda>":
+        code = getattr(condition, "__code__", None)
+        is_precision = code is not None and "within" in code.co_names
+        return "the estimate is precise enough" if is_precision else "its condition holds"
+    owner = getattr(condition, "__self__", None)
+    return f"{owner.name} {name}" if isinstance(owner, Stream) else name

@@ -1,0 +1,16 @@
+"""A run on disk: a folder with one SQLite file. docs/runs.md describes the format."""
+
+FILE_NAME = "run.sqlite"
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"bTwn", "big")
+
+# Each series has a table `series_<id>` of `time_s, c0, c1, ...`, so no user's text is ever SQL.
+SCHEMA = """
+CREATE TABLE info (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE series (id INTEGER PRIMARY KEY, kind TEXT, name TEXT, units TEXT, details TEXT);
+CREATE TABLE events (time_s REAL, kind TEXT, text TEXT, details TEXT);
+CREATE TABLE results (
+    name TEXT PRIMARY KEY, value REAL, sd REAL, unit TEXT, sd_measurement REAL, truth REAL,
+    exposure TEXT, time_s REAL
+);
+"""

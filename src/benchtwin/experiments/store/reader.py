@@ -1,0 +1,144 @@
+"""Reads a run, finished or not."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchtwin.errors import InputError
+from benchtwin.experiments.results import Exposure, Result
+from benchtwin.experiments.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION
+from benchtwin.experiments.toml_files import AnyPath
+
+
+@dataclass(frozen=True)
+class Series:
+    id: int
+    kind: str
+    name: str
+    units: dict[str, str]
+    details: dict[str, Any]
+
+
+class StoredRun:
+    """A run from disk. Each table has a column `time_s`, and is read when first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with self._open() as database:
+            info = database.execute("SELECT key, json FROM info").fetchall()
+            series = database.execute("SELECT * FROM series ORDER BY id").fetchall()
+            results = database.execute("SELECT * FROM results ORDER BY rowid").fetchall()
+        self.info: dict[str, Any] = {key: json.loads(text) for key, text in info}
+        """Status, seed, script, bench file, instrument identities, versions and the like."""
+        self.results: dict[str, Result] = {name: _result(*fields) for name, *fields in results}
+        self._series = [
+            Series(number, kind, name, json.loads(units), json.loads(details))
+            for number, kind, name, units, details in series
+        ]
+
+    def __repr__(self) -> str:
+        return f"<{self.info['status']} run of {self.info['experiment']} in {self.folder}>"
+
+    @cached_property
+    def readings(self) -> dict[str, pd.DataFrame]:
+        """By stream."""
+        return self._tables("readings")
+
+    @cached_property
+    def estimates(self) -> dict[str, pd.DataFrame]:
+        """By estimator."""
+        return self._tables("estimates")
+
+    @cached_property
+    def truth(self) -> pd.DataFrame | None:
+        """The twin's true values at each reading. A run on hardware has none."""
+        return self._tables("truth").get("truth")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        with self._open() as database:
+            rows = database.execute("SELECT * FROM events ORDER BY rowid").fetchall()
+        parsed = [(*row[:3], json.loads(row[3])) for row in rows]
+        return pd.DataFrame(parsed, columns=["time_s", "kind", "text", "details"])
+
+    @cached_property
+    def exposures(self) -> list[Exposure]:
+        """One that was never ended lasts until the run's last reading."""
+        exposures = []
+        for time_s, kind, _, details in self.events.itertuples(index=False):
+            if kind == "exposure":
+                exposures.append(Exposure(details["sample"], time_s, max(self.duration_s, time_s)))
+            elif kind == "flush":
+                settling_s = _number(details["settling_time_s"])
+                exposures[-1] = Exposure(
+                    details["sample"], exposures[-1].start_s, time_s, settling_s
+                )
+        return exposures
+
+    @cached_property
+    def duration_s(self) -> float:
+        """By the bench's clock."""
+        tables = ["events", *(f"series_{series.id:d}" for series in self._series)]
+        with self._open() as database:
+            last = "SELECT time_s FROM {} ORDER BY rowid DESC LIMIT 1"
+            rows = [database.execute(last.format(table)).fetchone() for table in tables]
+        return max((float(row[0]) for row in rows if row), default=0.0)
+
+    def _tables(self, kind: str) -> dict[str, pd.DataFrame]:
+        return {series.name: self._table(series) for series in self._series if series.kind == kind}
+
+    def _table(self, series: Series) -> pd.DataFrame:
+        columns = ["time_s", *series.units]
+        with self._open() as database:
+            rows = database.execute(f"SELECT * FROM series_{series.id:d} ORDER BY rowid").fetchall()
+        table = pd.DataFrame(np.array(rows, float).reshape(-1, len(columns)), columns=columns)
+        table.attrs.update(series.details, units=series.units)
+        return table
+
+    @contextmanager
+    def _open(self) -> Iterator[sqlite3.Connection]:
+        path = self.folder / FILE_NAME
+        if not path.is_file():
+            raise InputError(f"{self.folder} is not a run: it has no {FILE_NAME}.")
+        try:
+            with closing(
+                sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+            ) as database:
+                _require_known_format(database, path)
+                yield database
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{path} cannot be read: {error}.") from None
+
+
+def load_run(folder: AnyPath) -> StoredRun:
+    """Open the run in `folder`."""
+    path = Path(folder)
+    return StoredRun(path.parent if path.name == FILE_NAME else path)
+
+
+def _require_known_format(database: sqlite3.Connection, path: Path) -> None:
+    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise InputError(f"{path} is not a benchtwin run.")
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}, which is newer. Upgrade benchtwin.")
+
+
+def _number(stored: float | None) -> float:
+    return math.nan if stored is None else stored
+
+
+def _result(*fields: Any) -> Result:
+    value, sd, unit, sd_measurement, truth, exposure, time_s = fields
+    return Result(
+        _number(value), _number(sd), unit, _number(sd_measurement), truth, exposure, time_s
+    )

@@ -1,0 +1,100 @@
+"""Writes a run as it happens."""
+
+import itertools
+import json
+import sqlite3
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import astuple
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from benchtwin.errors import InputError, RunError
+from benchtwin.experiments.results import Result
+from benchtwin.experiments.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, SCHEMA
+
+
+def claim_folder(out: Path | None, name: str) -> Path:
+    """Make the run's folder and its empty file, in a way that two runs cannot both succeed at."""
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    numbered = (Path("runs", f"{stem}-{number}") for number in itertools.count(2))
+    for folder in [out] if out else itertools.chain([Path("runs", stem)], numbered):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / FILE_NAME).touch(exist_ok=False)
+        except OSError as error:
+            if not (folder / FILE_NAME).is_file():
+                raise InputError(f"cannot make a run in {folder}: {error.strerror}.") from None
+        else:
+            return folder
+    raise InputError(f"{out} holds a run already. Name a new folder.")
+
+
+class RunWriter:
+    """Every call is committed when it returns, and outlives a killed process."""
+
+    def __init__(self, folder: Path, info: Mapping[str, object]) -> None:
+        self.folder = folder
+        self._inserts: dict[int, str] = {}
+        self._database = sqlite3.connect(folder / FILE_NAME, isolation_level=None)
+        # With a write-ahead log a commit needs no disk sync, and readers never block it.
+        self._execute("PRAGMA journal_mode = WAL")
+        self._execute("PRAGMA synchronous = NORMAL")
+        self._execute("BEGIN")
+        self._execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        for statement in SCHEMA.split(";"):
+            self._execute(statement)
+        self.note(**info)
+        self._execute("COMMIT")
+
+    def note(self, **info: object) -> None:
+        for key, value in info.items():
+            self._execute("REPLACE INTO info VALUES (?, ?)", (key, _json(value)))
+
+    def add_series(
+        self,
+        kind: Literal["readings", "estimates", "truth"],
+        name: str,
+        units: Mapping[str, str],
+        **details: object,
+    ) -> int:
+        series = len(self._inserts) + 1
+        columns = "".join(f", c{index} REAL" for index in range(len(units)))
+        self._execute(f"CREATE TABLE series_{series} (time_s REAL{columns})")
+        row = (series, kind, name, _json(dict(units)), _json(details))
+        self._execute("INSERT INTO series VALUES (?, ?, ?, ?, ?)", row)
+        self._inserts[series] = f"INSERT INTO series_{series} VALUES (?{', ?' * len(units)})"
+        return series
+
+    def append(self, series: int, time_s: float, values: Iterable[float]) -> None:
+        self._execute(self._inserts[series], (time_s, *values))
+
+    def add_event(self, time_s: float, kind: str, text: str, details: object) -> None:
+        self._execute(
+            "INSERT INTO events VALUES (?, ?, ?, ?)", (time_s, kind, text, _json(details))
+        )
+
+    def add_result(self, name: str, result: Result) -> None:
+        row = (name, *astuple(result))
+        self._execute("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+    def close(self) -> None:
+        # Folding the log in leaves one file that can be copied. A reader may be in the way.
+        with suppress(sqlite3.Error):
+            self._database.execute("PRAGMA busy_timeout = 0")
+            self._database.execute("PRAGMA journal_mode = DELETE")
+        self._database.close()
+
+    def _execute(self, statement: str, values: tuple[Any, ...] = ()) -> None:
+        try:
+            self._database.execute(statement, values)
+        except sqlite3.OperationalError as error:
+            raise RunError(
+                f"cannot write to {self.folder}: {error}. What was stored before is kept."
+            ) from None
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, default=str)

@@ -1,0 +1,59 @@
+"""Reading the TOML files that users write."""
+
+import codecs
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from benchtwin.errors import InputError
+from benchtwin.estimation.coating_calibration import CoatingCalibration
+
+AnyPath: TypeAlias = str | PathLike[str]
+
+_LARGEST_BYTES = 4_000_000
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Put the name of a file in front of every complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        lines = (f"{source}: {line}" for line in str(error).splitlines())
+        raise InputError("\n".join(lines)) from None
+
+
+def read_text(path: Path) -> str:
+    """A small text file, as any editor saves it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if len(data) > _LARGEST_BYTES:
+        raise InputError(f"is larger than the limit of {_LARGEST_BYTES // 10**6} MB.")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"is not valid TOML: {error}. Text needs quotes, and numbers a decimal point."
+        ) from None
+
+
+def load_calibration(path: AnyPath) -> CoatingCalibration:
+    """Read a coating calibration."""
+    with blaming(path):
+        return CoatingCalibration.parse(parse_toml(read_text(Path(path))))

@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import tomlkit
+
+from benchtwin import export_run
+from support.commands import benchtwin_command
+
+
+def test_transient_on_a_measured_qcm_curve(data):
+    benchtwin_command(
+        *("estimate", "transient", data / "qcm-d/20230713_b2_combined_hex_50nM_slb.txt"),
+        *("--time", "Time_1 [s]", "--signal", "f3_1 [Hz]", "--from", 3300, "--to", 5950),
+        *("--exposure", "3600:6000", "--out", "out.csv"),
+    )
+    assert -140 < pd.read_csv("out.csv")["response"].iloc[-1] < -95
+
+
+def test_mixture_on_an_exported_run_repeats_the_online_estimate(btex_run):
+    export_run(btex_run, ".")
+    Path("pea.toml").write_text(tomlkit.dumps(btex_run.info["bench"]["calibration"]))
+    (exposure,) = btex_run.exposures
+    benchtwin_command(
+        *("estimate", "mixture", "shift.csv", "--signal", 2, "--calibration", "pea.toml"),
+        *("--exposure", f"{exposure.start_s}:{exposure.end_s}", "--out", "out.csv"),
+    )
+    online = btex_run.estimates["mixture"]["benzene_ppb"].iloc[-1]
+    assert pd.read_csv("out.csv")["benzene_ppb"].iloc[-1] == pytest.approx(online, rel=1e-6)

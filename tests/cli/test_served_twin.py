@@ -1,0 +1,91 @@
+import json
+import math
+import os
+import signal
+import subprocess
+import time
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvisa
+from pymeasure.instruments.hp import HP8753E
+
+from benchtwin import InputError, load_run
+from support.commands import BENCHTWIN, benchtwin_command
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals or signals")
+
+
+def address(bench_file, instrument):
+    return tomllib.loads(bench_file.read_text())["instruments"][instrument]["address"]
+
+
+def connect(bench_file, instrument):
+    manager = pyvisa.ResourceManager("@py")
+    return manager.open_resource(address(bench_file, instrument), read_termination="\n")
+
+
+def test_one_script_agrees_in_virtual_time_and_through_pyvisa_py(serve):
+    benchtwin_command("init", "btex", "lab")
+    virtual = json.loads(benchtwin_command("run", "lab/experiment.py", "--json").stdout)
+    served = serve("lab/bench.toml", "--speed", 60)
+    done = benchtwin_command("run", "lab/experiment.py", "--json", "--hardware", "--bench", served)
+    real = json.loads(done.stdout)
+    assert (virtual["simulated"], real["simulated"]) == (True, False)
+    for name in ("benzene", "ethylbenzene"):
+        one, other = virtual["results"][name], real["results"][name]
+        assert "truth" not in other
+        spread = math.hypot(one["sd_measurement"], other["sd_measurement"])
+        assert one["value"] == pytest.approx(other["value"], abs=3 * spread)
+
+
+@posix_only
+def test_pymeasures_driver_sets_up_a_sweep_and_reads_a_trace(serve):
+    served = serve("btex", "--speed", 10)
+    with connect(served, "switch") as switch:
+        assert switch.query("ROUT:CLOS (@100,110);*OPC?") == "1"
+    analyzer = HP8753E(address(served, "analyzer"), visa_library="@py", read_termination="\n")
+    analyzer.measuring_parameter = "S21"
+    analyzer.start_frequency, analyzer.stop_frequency = 101e6, 105e6
+    analyzer.scan_points, analyzer.IFBW = 201, 1000
+    analyzer.scan()
+    frequency_hz, s21 = analyzer.frequencies, analyzer.data_complex
+    assert analyzer.ask("OUTPERRO").startswith("0,")
+    analyzer.adapter.close()
+    assert frequency_hz[np.abs(s21).argmax()] == pytest.approx(103e6, abs=1e5)
+    assert 20 * np.log10(np.abs(s21).max()) == pytest.approx(-25, abs=0.1)
+
+
+def has_readings(folder):
+    try:
+        return any(len(table) for table in load_run(folder).readings.values())
+    except InputError:
+        return False
+
+
+@posix_only
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_the_bench_safe(serve, stop):
+    served = serve("btex", "--speed", 10, "--sockets-only")
+    assert address(served, "pump").startswith("TCPIP::127.0.0.1::")
+    run = subprocess.Popen(
+        [*BENCHTWIN, "run", "btex", "--hardware", "--bench", served, "--out", "r"]
+    )
+    while not has_readings("r"):
+        assert run.poll() is None
+        time.sleep(0.1)
+    run.send_signal(stop)
+    assert run.wait() == 130
+    assert load_run("r").info["status"] == "interrupted"
+    with connect(served, "pump") as pump, connect(served, "analyzer") as analyzer:
+        pump.write_raw(b"1E\r")
+        assert pump.read_bytes(1) == b"-"
+        assert analyzer.query("SOUP?") == "0"
+
+
+def test_serve_does_not_overwrite_a_users_file():
+    Path("bench.toml").write_text("# mine")
+    benchtwin_command("serve", "btex", "--write", "bench.toml", status=2)
+    assert Path("bench.toml").read_text() == "# mine"
