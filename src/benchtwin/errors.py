@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class BenchtwinError(Exception):
@@ -28,3 +29,12 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
         message += f" Did you mean {by_lower_case[close[0]]!r}?"
     choices = ", ".join(by_lower_case.values())
     return InputError(f"{message} Choose from: {choices}." if choices else f"{message} None exist.")
+
+
+def require_extra(extra: str, module: str) -> None:
+    """Call this before importing a module that only an optional extra installs."""
+    if find_spec(module) is None:
+        raise InputError(
+            f'this needs the "{extra}" extra. In the benchtwin checkout, run:'
+            f' pip install ".[{extra}]"'
+        )

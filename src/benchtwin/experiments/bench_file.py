@@ -11,7 +11,7 @@ from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.experiments.instrument_entry import InstrumentEntry
 from benchtwin.experiments.rigs import Rig, find_rig
-from benchtwin.experiments.toml_files import AnyPath, blaming, parse_toml, read_text
+from benchtwin.experiments.text_files import AnyPath, blaming, parse_toml, read_text
 from benchtwin.schema import Table
 
 

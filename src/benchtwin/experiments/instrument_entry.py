@@ -8,7 +8,7 @@ from pyvisa.rname import InvalidResourceName, to_canonical_name
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.experiments.catalog import Model, find_model
-from benchtwin.experiments.toml_files import blaming
+from benchtwin.experiments.text_files import blaming
 from benchtwin.instruments.driver import Driver
 from benchtwin.schema import Table
 from benchtwin.simulator.emulator import Emulator

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.estimator import Estimator
-from benchtwin.experiments.results import Result, quote
+from benchtwin.experiments.results import Result, quote, truth_name
 from benchtwin.experiments.store.writer import RunWriter
 from benchtwin.experiments.stream import Stream
 from benchtwin.experiments.twin import Twin
 from benchtwin.instruments.clock import Clock
+from benchtwin.instruments.roles import Missing, Trace
 
 
 class Observer:
@@ -29,9 +30,10 @@ class Subscription:
     inputs: tuple[str, ...]
     signal_unit: str
     series: int
+    finding_columns: dict[str, str]
 
     def findings(self) -> dict[str, Result]:
-        columns = self.estimator.findings
+        columns = self.finding_columns
         return {name: quote(self.estimator, columns[name], self.signal_unit) for name in columns}
 
 
@@ -39,6 +41,7 @@ class Subscription:
 class _Feed:
     series: int
     subscriptions: list[Subscription] = field(default_factory=list)
+    reasons_missing: dict[str, str] = field(default_factory=dict)
 
 
 class Journal:
@@ -57,6 +60,7 @@ class Journal:
         if twin is not None:
             units = {name: truth.unit for name, truth in twin.world.truths.items()}
             self._truth_series = writer.add_series("truth", "truth", units)
+            twin.world.announce_fault = lambda text: self.event("fault", text)
         observer.on_start(writer)
 
     def event(self, kind: str, text: str, **details: object) -> float:
@@ -73,8 +77,12 @@ class Journal:
         return stream
 
     def subscribe(
-        self, estimator: Estimator, stream: Stream, name: str, inputs: tuple[str, ...]
+        self, estimator: Estimator, stream: Stream, name: str | None, inputs: tuple[str, ...]
     ) -> None:
+        findings = estimator.findings
+        if name and len(findings) == 1:
+            findings = dict.fromkeys([name], *findings.values())
+        name = name or type(estimator).__name__.removesuffix("Estimator").lower()
         for channel in inputs:
             if channel not in stream.channels:
                 problem = unknown("channel", channel, stream.signals)
@@ -91,16 +99,29 @@ class Journal:
             {c: signal_unit if unit is None else unit for c, unit in estimator.columns.items()},
             stream=stream.name,
             inputs=inputs,
-            findings=estimator.findings,
+            findings=findings,
         )
-        subscription = Subscription(estimator, inputs, signal_unit, series)
+        subscription = Subscription(estimator, inputs, signal_unit, series, findings)
         self.subscriptions.append(subscription)
         self._feeds[stream].subscriptions.append(subscription)
 
-    def reading(self, stream: Stream, time_s: float, values: Mapping[str, float]) -> None:
+    def reading(
+        self,
+        stream: Stream,
+        time_s: float,
+        values: Mapping[str, float],
+        traces: Mapping[str, Trace] | None = None,
+    ) -> None:
         feed = self._feeds[stream]
         reading = {channel: float(values.get(channel, math.nan)) for channel in stream.channels}
         self.writer.append(feed.series, time_s, reading.values())
+        for name, trace in (traces or {}).items():
+            self.writer.add_trace(time_s, name, trace)
+        reasons = {name: each.reason for name, each in values.items() if isinstance(each, Missing)}
+        for name, reason in reasons.items():
+            if feed.reasons_missing.get(name) != reason:
+                self.event("gap", f"no reading of {name}: {reason}", channel=name)
+        feed.reasons_missing = reasons
         if self._twin is not None and self._truth_series is not None:
             self.writer.append(self._truth_series, time_s, self._twin.truth().values())
         stream._append(time_s, reading)
@@ -115,7 +136,7 @@ class Journal:
         """Store an estimator's present findings as results."""
         truth = {} if self._twin is None else self._twin.truth()
         for name, result in subscription.findings().items():
-            true_value = truth.get(subscription.estimator.findings[name])
+            true_value = truth.get(truth_name(name, result.unit))
             self.result(name, replace(result, truth=true_value, exposure=exposure))
         for remark in subscription.estimator.remarks():
             self.event("warning", remark)

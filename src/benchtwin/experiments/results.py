@@ -54,6 +54,11 @@ def quote(estimator: Estimator, column: str, signal_unit: str) -> Result:
     return Result(latest[column], sd, signal_unit if unit is None else unit, sd_measurement)
 
 
+def truth_name(name: str, unit: str) -> str:
+    """The column of the twin's truth that a finding is compared with."""
+    return f"{name}_{unit.lower()}"
+
+
 def minutes_and_seconds(duration_s: float) -> str:
     minutes, seconds = divmod(round(duration_s), 60)
     hours, minutes = divmod(minutes, 60)

@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
+from pathlib import Path
 from typing import TypeVar
+
+import pandas as pd
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.coating_calibration import CoatingCalibration
@@ -15,6 +18,7 @@ from benchtwin.experiments.probes import Probe
 from benchtwin.experiments.results import Result, minutes_and_seconds
 from benchtwin.experiments.rigs import SampleSource
 from benchtwin.experiments.sampler import Sampler, Schedule
+from benchtwin.experiments.store.reader import load_run
 from benchtwin.experiments.stream import Stream
 
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
@@ -36,6 +40,11 @@ class Run:
     def time_s(self) -> float:
         """Since the run began."""
         return self.bench.clock.now()
+
+    @property
+    def folder(self) -> Path:
+        """Where the run is stored. A script may put its own files there."""
+        return self._journal.writer.folder
 
     @property
     def calibration(self) -> CoatingCalibration:
@@ -62,13 +71,12 @@ class Run:
         """Feed `estimator` each new reading of a stream, store its estimates, and return it.
 
         Its findings become results at the end of each exposure or, if it takes no notice of
-        exposures, at the end of the run.
+        exposures, at the end of the run. `name` also names the result, if there is only one.
         """
         if self._sample is not None and isinstance(estimator, ExposureEstimator):
             raise InputError("call `estimate` before the exposure, so that it sees the baseline.")
-        default_name = type(estimator).__name__.removesuffix("Estimator").lower()
         inputs = tuple(channels or estimator.inputs or on.signals)
-        self._journal.subscribe(estimator, on, name or default_name, inputs)
+        self._journal.subscribe(estimator, on, name, inputs)
         return estimator
 
     def wait(
@@ -121,6 +129,10 @@ class Run:
             self._flush(source)
             raise
         self._flush(source)
+
+    def readings(self, stream: Stream) -> pd.DataFrame:
+        """All of a stream's readings so far: `time_s`, then its channels."""
+        return load_run(self.folder).readings[stream.name]
 
     def log(self, text: str) -> None:
         """Put a line into the run's events and its progress display."""

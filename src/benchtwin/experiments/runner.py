@@ -4,7 +4,7 @@ import platform
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from benchtwin.experiments.script import Script, explain_failure, find_bench_fil
 from benchtwin.experiments.station import Station
 from benchtwin.experiments.store.reader import StoredRun, load_run
 from benchtwin.experiments.store.writer import RunWriter, claim_folder
-from benchtwin.experiments.toml_files import AnyPath
+from benchtwin.experiments.text_files import AnyPath
 
 _RECORDED_PACKAGES = ("benchtwin", "numba", "numpy", "pyvisa", "pyvisa-py", "scipy", "simpy")
 
@@ -62,6 +62,8 @@ def run_experiment(
         }
         with closing(RunWriter(folder, info)) as writer:
             journal = Journal(writer, station.clock, station.twin, observer or Observer())
+            for driver in station.drivers.values():
+                driver.link.notify = partial(journal.event, "fault")
             run = Run(station.bench, bench_file.calibration, journal)
             _carry_out(script, parameters, run, station, journal)
     return load_run(folder)

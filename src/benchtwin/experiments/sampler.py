@@ -59,7 +59,8 @@ class Sampler:
         except InstrumentError as error:
             values, failure = {}, error
         end_s = self._clock.now()
-        self._journal.reading(schedule.stream, (start_s + end_s) / 2, values)
+        traces = {} if failure else getattr(schedule.probe, "traces", {})
+        self._journal.reading(schedule.stream, (start_s + end_s) / 2, values, traces)
         schedule.gaps_in_a_row = schedule.gaps_in_a_row + 1 if failure else 0
         if failure:
             self._journal.event("gap", f"no reading of {schedule.stream.name}: {failure}")

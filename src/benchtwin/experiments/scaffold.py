@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.experiments.script import bundled_experiments
-from benchtwin.experiments.toml_files import AnyPath
+from benchtwin.experiments.text_files import AnyPath
 
 
 def init_experiment(experiment: str, folder: AnyPath) -> list[Path]:

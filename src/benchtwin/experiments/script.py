@@ -13,7 +13,7 @@ from typing import Any, Self
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from benchtwin.errors import BenchtwinError, InputError, unknown
-from benchtwin.experiments.toml_files import AnyPath, blaming, read_text
+from benchtwin.experiments.text_files import AnyPath, blaming, read_text
 
 _BUNDLED = Path(__file__).with_name("bundled")
 _MODULE_NAME = "benchtwin_experiment"

@@ -10,7 +10,7 @@ import tomlkit
 from benchtwin.errors import InputError
 from benchtwin.experiments.bench_file import BenchFile, Connection
 from benchtwin.experiments.script import find_bench_file
-from benchtwin.experiments.toml_files import AnyPath
+from benchtwin.experiments.text_files import AnyPath, write_text
 from benchtwin.experiments.twin import Twin
 from benchtwin.simulator.server import Server
 
@@ -62,12 +62,7 @@ class ServedBench:
         document["connection"] = self._connection.model_dump()
         for name, addresses in self.addresses.items():
             document["instruments"][name]["address"] = addresses[0]
-        partial = target.with_name(f".{target.name}.partial")
-        try:
-            partial.write_text(f"# {_HEADING}\n\n{tomlkit.dumps(document)}", encoding="utf-8")
-            partial.replace(target)
-        except OSError as error:
-            raise InputError(f"cannot write {target}: {error.strerror}.") from None
+        write_text(target, f"# {_HEADING}\n\n{tomlkit.dumps(document)}")
 
     def serve(self) -> None:
         """Answer clients until Ctrl-C."""

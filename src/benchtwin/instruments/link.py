@@ -33,6 +33,8 @@ class Link:
 
     def __init__(self, label: str, port: Port, framing: Framing) -> None:
         self.label = label
+        self.notify: Callable[[str], object] = lambda text: None
+        """Is told of trouble that was overcome, for the run's record."""
         self._port = port
         self._command_end = framing.command_end
         self._reply_is_outstanding = False

@@ -1,11 +1,33 @@
 """What scripts and probes may ask of an instrument, whatever its model."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Literal, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+Quantity: TypeAlias = Literal["volts", "ohms", "celsius"]
+
+
+class Missing(float):
+    """A NaN that says why there is no value. A run records the reason beside the gap."""
+
+    reason: str
+
+    def __new__(cls, reason: str) -> Self:
+        missing = super().__new__(cls, math.nan)
+        missing.reason = reason
+        return missing
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """One acquisition of a digitizer."""
+
+    time_s: NDArray[np.float64]
+    volts: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -55,3 +77,30 @@ class Valve(Protocol):
 
     def port(self) -> int:
         """Ask the valve where it is."""
+
+
+@runtime_checkable
+class Scanner(Protocol):
+    def scan(self, channels: Mapping[int, Quantity]) -> dict[int, float]:
+        """Measure each channel once. An overload is `Missing`."""
+
+
+@runtime_checkable
+class Detector(Protocol):
+    def read_ppm(self) -> float:
+        """The concentration of the gas that it is set up for, or `Missing`."""
+
+
+@runtime_checkable
+class FlowController(Protocol):
+    def set_flow(self, *, sccm: float) -> None:
+        """Hold this mass flow; zero shuts it."""
+
+    def flow_sccm(self) -> float:
+        """Ask for the measured mass flow."""
+
+
+@runtime_checkable
+class Digitizer(Protocol):
+    def acquire(self, channel: int, *, averages: int, points: int) -> Waveform:
+        """Average so many triggered records. Fewer points than asked for may come back."""

@@ -46,6 +46,8 @@ class World:
         self.env = simpy.Environment()
         self.terminals: defaultdict[str, Terminals] = defaultdict(Terminals)
         self.truths: dict[str, Truth] = {}
+        """By `<name>_<unit>`, so that a result finds its own."""
+        self.announce_fault: Callable[[str], object] = lambda text: None
 
     def now(self) -> float:
         return float(self.env.now)

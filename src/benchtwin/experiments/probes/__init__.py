@@ -5,6 +5,8 @@ from typing import Protocol
 
 
 class Probe(Protocol):
+    """One that also has `traces`, a `Trace` by name, has them stored after each reading."""
+
     @property
     def name(self) -> str:
         """The name of its stream."""
@@ -18,4 +20,4 @@ class Probe(Protocol):
         """The channels that matter; the rest are kept for the record."""
 
     def read(self) -> Mapping[str, float]:
-        """Measure now. A value that could not be had is NaN."""
+        """Measure now. A value that could not be had is NaN, or `Missing` with its reason."""

@@ -71,6 +71,7 @@ class DelayLineArray:
         self._trackers = {line: PhaseTracker(wiring.center_mhz * 1e6) for line in self._routes}
         self._span_hz, self._points = span_hz, points
         self._if_bandwidth_hz, self._power_dbm = if_bandwidth_hz, power_dbm
+        self.traces: dict[str, Trace] = {}
         self.signals = [f"{coating}_hz" for coating in coatings]
         line_channels = [f"{line}_line_hz" for line in self._routes]
         self.channels = dict.fromkeys(self.signals + line_channels, "Hz")
@@ -82,7 +83,7 @@ class DelayLineArray:
 
     def _measure(self, line: str) -> float:
         self._switch.route(self._routes[line])
-        trace = self._analyzer.sweep(
+        self.traces[line] = trace = self._analyzer.sweep(
             center_hz=self._trackers[line].center_hz,
             span_hz=self._span_hz,
             points=self._points,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchtwin.errors import InputError, unknown
-from benchtwin.experiments.toml_files import AnyPath, blaming
+from benchtwin.experiments.text_files import AnyPath, blaming
 
 
 @dataclass(frozen=True)

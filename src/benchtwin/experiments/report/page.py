@@ -10,7 +10,7 @@ from benchtwin.errors import InputError
 from benchtwin.experiments.report.figures import run_figures
 from benchtwin.experiments.results import minutes_and_seconds
 from benchtwin.experiments.store.reader import StoredRun
-from benchtwin.experiments.toml_files import AnyPath
+from benchtwin.experiments.text_files import AnyPath
 
 
 def write_report(run: StoredRun, out: AnyPath | None = None) -> Path:

@@ -9,6 +9,7 @@ SCHEMA = """
 CREATE TABLE info (key TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE series (id INTEGER PRIMARY KEY, kind TEXT, name TEXT, units TEXT, details TEXT);
 CREATE TABLE events (time_s REAL, kind TEXT, text TEXT, details TEXT);
+CREATE TABLE traces (time_s REAL, name TEXT, frequency_hz BLOB, s21 BLOB);
 CREATE TABLE results (
     name TEXT PRIMARY KEY, value REAL, sd REAL, unit TEXT, sd_measurement REAL, truth REAL,
     exposure TEXT, time_s REAL

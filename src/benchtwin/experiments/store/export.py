@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchtwin.experiments.csv_files import write_csv
 from benchtwin.experiments.store.reader import StoredRun
-from benchtwin.experiments.toml_files import AnyPath
+from benchtwin.experiments.text_files import AnyPath
 
 
 def export_run(run: StoredRun, out: AnyPath) -> list[Path]:

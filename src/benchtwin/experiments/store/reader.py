@@ -16,7 +16,8 @@ import pandas as pd
 from benchtwin.errors import InputError
 from benchtwin.experiments.results import Exposure, Result
 from benchtwin.experiments.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION
-from benchtwin.experiments.toml_files import AnyPath
+from benchtwin.experiments.text_files import AnyPath
+from benchtwin.instruments.roles import Trace
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,12 @@ class StoredRun:
             last = "SELECT time_s FROM {} ORDER BY rowid DESC LIMIT 1"
             rows = [database.execute(last.format(table)).fetchone() for table in tables]
         return max((float(row[0]) for row in rows if row), default=0.0)
+
+    def traces(self) -> Iterator[tuple[float, str, Trace]]:
+        """The time, the line's name and the data of each sweep."""
+        with self._open() as database:
+            for time_s, name, hz, s21 in database.execute("SELECT * FROM traces ORDER BY rowid"):
+                yield time_s, name, Trace(np.frombuffer(hz, "<f8"), np.frombuffer(s21, "<c16"))
 
     def _tables(self, kind: str) -> dict[str, pd.DataFrame]:
         return {series.name: self._table(series) for series in self._series if series.kind == kind}

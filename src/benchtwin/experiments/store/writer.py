@@ -13,6 +13,7 @@ from typing import Any, Literal
 from benchtwin.errors import InputError, RunError
 from benchtwin.experiments.results import Result
 from benchtwin.experiments.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, SCHEMA
+from benchtwin.instruments.roles import Trace
 
 
 def claim_folder(out: Path | None, name: str) -> Path:
@@ -70,6 +71,10 @@ class RunWriter:
 
     def append(self, series: int, time_s: float, values: Iterable[float]) -> None:
         self._execute(self._inserts[series], (time_s, *values))
+
+    def add_trace(self, time_s: float, name: str, trace: Trace) -> None:
+        blobs = (trace.frequency_hz.astype("<f8").tobytes(), trace.s21.astype("<c16").tobytes())
+        self._execute("INSERT INTO traces VALUES (?, ?, ?, ?)", (time_s, name, *blobs))
 
     def add_event(self, time_s: float, kind: str, text: str, details: object) -> None:
         self._execute(

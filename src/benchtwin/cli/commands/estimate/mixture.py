@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.recordings import Destination, Exposures, Sources, estimate_each, parse_exposures
+from benchtwin.cli.estimating import Destination, estimate_each
+from benchtwin.cli.recordings import Exposures, Sources, parse_exposures
 from benchtwin.errors import InputError
 
 

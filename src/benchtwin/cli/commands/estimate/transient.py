@@ -2,14 +2,8 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.recordings import (
-    Destination,
-    Exposures,
-    Signal,
-    Sources,
-    estimate_each,
-    parse_exposures,
-)
+from benchtwin.cli.estimating import Destination, estimate_each
+from benchtwin.cli.recordings import Exposures, Signal, Sources, parse_exposures
 
 
 def command(

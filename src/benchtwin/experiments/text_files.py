@@ -1,4 +1,4 @@
-"""Reading the TOML files that users write."""
+"""The small text files that users write and keep: scripts, bench files and calibrations."""
 
 import codecs
 import tomllib
@@ -6,12 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, overload
+
+import tomlkit
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.schema import Table
 
 AnyPath: TypeAlias = str | PathLike[str]
+AnyTable = TypeVar("AnyTable", bound=Table)
 
 _LARGEST_BYTES = 4_000_000
 
@@ -53,7 +57,31 @@ def parse_toml(text: str) -> dict[str, Any]:
         ) from None
 
 
-def load_calibration(path: AnyPath) -> CoatingCalibration:
-    """Read a coating calibration."""
+@overload
+def load_calibration(path: AnyPath) -> CoatingCalibration: ...
+@overload
+def load_calibration(path: AnyPath, kind: type[AnyTable]) -> AnyTable: ...
+def load_calibration(path: AnyPath, kind: type[Table] = CoatingCalibration) -> Table:
+    """Read a calibration of coatings, or of another `kind`."""
     with blaming(path):
-        return CoatingCalibration.parse(parse_toml(read_text(Path(path))))
+        return kind.parse(parse_toml(read_text(Path(path))))
+
+
+def save_calibration(calibration: Table, path: AnyPath) -> Path:
+    """Write a calibration of any kind."""
+    return write_text(Path(path), tomlkit.dumps(calibration.model_dump(exclude_none=True)))
+
+
+def write_text(path: Path, text: str) -> Path:
+    """The file appears whole or not at all."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not path.is_file():
+            path.write_text(text, encoding="utf-8")  # A device or a pipe cannot be replaced.
+        else:
+            partial = path.with_name(f".{path.name}.partial")
+            partial.write_text(text, encoding="utf-8")
+            partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    return path
