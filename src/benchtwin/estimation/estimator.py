@@ -1,6 +1,7 @@
 """The one shape that all estimators have."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
+
+_TIMES_MUST_ADVANCE = "times must be finite and must not go back."
 
 
 class Estimator(ABC):
@@ -32,7 +35,8 @@ class Estimator(ABC):
         self.inputs = tuple(inputs)
         """The stream's channels that it reads. If none are named, it reads any single one."""
         self.latest = dict.fromkeys(columns, math.nan)
-        self._last_time_s = -math.inf
+        self._last_time_s = -sys.float_info.max
+        self._blank_estimate = np.full((1, len(columns)), math.nan)
 
     @abstractmethod
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
@@ -40,8 +44,28 @@ class Estimator(ABC):
 
     def update(self, t: float, y: ArrayLike) -> dict[str, float]:
         """Take one reading, with a value for each input, and return the new estimate."""
-        self.update_all([t], np.reshape(y, (1, -1)))
+        # On one row NumPy's checks would cost more than most filters, so these are plain Python.
+        if not self._last_time_s <= t < math.inf:
+            raise InputError(_TIMES_MUST_ADVANCE)
+        time_s, out = np.empty(1), self._blank_estimate.copy()
+        time_s[0] = t
+        self._advance(time_s, self._one_row(y), out)
+        self._last_time_s = t
+        self.latest = dict(zip(self.columns, out.tolist()[0]))  # noqa: B905
         return self.latest
+
+    def _one_row(self, y: ArrayLike) -> Floats:
+        if isinstance(y, float) and len(self.inputs) < 2:
+            row = np.empty((1, 1))
+            row[0, 0] = math.nan if math.isinf(y) else y
+            return row
+        row = np.array(y, dtype=float).reshape(1, -1)
+        values = row.tolist()[0]
+        if len(values) != (len(self.inputs) or 1):
+            raise InputError(f"expected {len(self.inputs) or 1} value(s), not {len(values)}.")
+        if math.inf in values or -math.inf in values:
+            row[np.isinf(row)] = math.nan
+        return row
 
     def update_all(self, t: ArrayLike, y: ArrayLike) -> dict[str, Floats]:
         """Take many readings, a row each. The results equal those of repeated `update`."""
@@ -53,15 +77,14 @@ class Estimator(ABC):
                 f"expected {shape[0]} readings of {shape[1]} value(s) each, but their shape is"
                 f" {readings.shape}."
             )
-        if not (
-            np.isfinite(time_s).all() and (np.diff(time_s, prepend=self._last_time_s) >= 0).all()
-        ):
-            raise InputError("times must be finite and must not go back.")
+        bounded = np.concatenate([[self._last_time_s], time_s, [sys.float_info.max]])
+        if not (bounded[:-1] <= bounded[1:]).all():
+            raise InputError(_TIMES_MUST_ADVANCE)
         readings[np.isinf(readings)] = math.nan
         out = np.full((len(time_s), len(self.columns)), math.nan)
         if len(time_s):
             self._advance(time_s, readings.reshape(shape), out)
-            self._last_time_s = time_s[-1]
+            self._last_time_s = float(time_s[-1])
             self.latest = dict(zip(self.columns, out[-1].tolist(), strict=True))
         return dict(zip(self.columns, out.T, strict=True))
 
