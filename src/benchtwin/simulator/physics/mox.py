@@ -1,0 +1,113 @@
+"""A metal-oxide gas sensor, and the air around it."""
+
+import math
+from collections.abc import Callable
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from benchtwin.schema import Table
+from benchtwin.simulator.physics.wander import Wander
+from benchtwin.simulator.world import World
+
+_NOMINAL_CELSIUS = 22.0
+_NOMINAL_HUMIDITY_PERCENT = 45.0
+_WEATHER_MEMORY_S = 3600.0
+_DRIFT_MEMORY_S = 6 * 3600.0
+
+
+class AirSettings(Table):
+    """Means, and the standard deviations with which they wander over about an hour."""
+
+    temperature_c: float = _NOMINAL_CELSIUS
+    temperature_sd_c: NonNegativeFloat = 0.3
+    humidity_percent: float = Field(_NOMINAL_HUMIDITY_PERCENT, ge=0, le=100)
+    humidity_sd_percent: NonNegativeFloat = 1.5
+
+
+class Air:
+    def __init__(self, world: World, settings: AirSettings, name: str = "air") -> None:
+        self._settings = settings
+        self._warmth = Wander(world, f"{name} temperature", _WEATHER_MEMORY_S)
+        self._moisture = Wander(world, f"{name} humidity", _WEATHER_MEMORY_S)
+
+    def temperature_c(self, time_s: float) -> float:
+        return self._settings.temperature_c + self._settings.temperature_sd_c * self._warmth(time_s)
+
+    def humidity_percent(self, time_s: float) -> float:
+        swing = self._settings.humidity_sd_percent * self._moisture(time_s)
+        return min(max(self._settings.humidity_percent + swing, 0.0), 100.0)
+
+
+class MoxSettings(Table):
+    """The steady resistance is `clean_ohms * (1 + ppm / knee_ppm) ** -exponent`."""
+
+    clean_ohms: PositiveFloat = 40e3
+    knee_ppm: PositiveFloat = 3.0
+    exponent: float = Field(0.55, gt=0, le=2)
+    rise_s: PositiveFloat = 4.0
+    recovery_s: PositiveFloat = 20.0
+    tail: float = Field(0.08, ge=0, lt=1)
+    """The share of the response that comes and goes slowly, with `tail_s`."""
+    tail_s: PositiveFloat = 90.0
+    per_humidity_percent: float = Field(0.005, ge=-1, le=1)
+    """The conductance's relative change."""
+    per_kelvin: float = Field(0.012, ge=-1, le=1)
+    drift: float = Field(0.02, ge=0, le=1)
+    """The relative standard deviation of a baseline that wanders over hours."""
+    noise: float = Field(0.003, ge=0, le=1)
+    """The relative standard deviation of one reading."""
+
+
+class MoxSensor:
+    """Its conductance follows `ppm(time_s)`, quickly upwards and slowly downwards.
+
+    The gas is sampled in the middle of each `step_s`, whenever the sensor is read. Sensors at one
+    place ask for the same times, so they can share a cached `ppm`.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        name: str,
+        settings: MoxSettings,
+        ppm: Callable[[float], float],
+        air: Air,
+        step_s: float = 0.125,
+    ) -> None:
+        self._world = world
+        self._settings = settings
+        self._ppm = ppm
+        self._air = air
+        self._step_s = step_s
+        self._drift = Wander(world, f"{name} drift", _DRIFT_MEMORY_S)
+        self._noise = world.random(f"{name} noise")
+        self._steps = math.floor(world.now() / step_s)
+        self._surface = self._bulk = 1.0
+
+    def ohms(self) -> float:
+        """A reading, now."""
+        settings, now_s = self._settings, self._world.now()
+        while (self._steps + 1) * self._step_s <= now_s:
+            self._surface, self._bulk = self._after(self._step_s)
+            self._steps += 1
+        surface, bulk = self._after(now_s - self._steps * self._step_s)
+        humidity_percent = self._air.humidity_percent(now_s)
+        disturbance = (
+            settings.per_humidity_percent * (humidity_percent - _NOMINAL_HUMIDITY_PERCENT)
+            + settings.per_kelvin * (self._air.temperature_c(now_s) - _NOMINAL_CELSIUS)
+            + settings.drift * self._drift(now_s)
+            + settings.noise * self._noise.standard_normal()
+        )
+        conductance = surface + settings.tail * (bulk - surface)
+        return settings.clean_ohms / conductance * math.exp(-disturbance)
+
+    def _after(self, elapsed_s: float) -> tuple[float, float]:
+        """Both parts of the conductance, relative to clean air, so far into the present step."""
+        settings = self._settings
+        ppm = self._ppm((self._steps + 0.5) * self._step_s)
+        steady = math.pow(1 + ppm / settings.knee_ppm, settings.exponent)
+        tau_s = settings.rise_s if steady > self._surface else settings.recovery_s
+        return (
+            steady + (self._surface - steady) * math.exp(-elapsed_s / tau_s),
+            steady + (self._bulk - steady) * math.exp(-elapsed_s / settings.tail_s),
+        )

@@ -1,0 +1,89 @@
+"""Gas from a point source in a turbulent draught, and its build-up in the room.
+
+This is Gifford's fluctuating plume: a narrow Gaussian plume whose centre meanders. Eddies smaller
+than the plume multiply it by log-normal whiffs. The wind carries the whole pattern along unchanged.
+"""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from benchtwin.schema import Table
+from benchtwin.simulator.physics.wander import Wander
+from benchtwin.simulator.world import World
+
+_M3_PER_S_PER_SCCM = 1e-6 / 60
+
+
+class PlumeSettings(Table):
+    wind_m_per_s: PositiveFloat = 0.05
+    spread: NonNegativeFloat = 0.03
+    """How much the plume's own standard deviation grows, per distance downwind."""
+    meander: NonNegativeFloat = 0.025
+    """The standard deviation of its centre, sideways and upwards, per distance downwind."""
+    meander_s: PositiveFloat = 15.0
+    whiffs: NonNegativeFloat = 0.5
+    """The relative standard deviation of the concentration inside the plume."""
+    whiffs_s: PositiveFloat = 3.0
+    room_m3: PositiveFloat = 50.0
+    air_changes_per_h: PositiveFloat = 0.5
+
+
+class Position(NamedTuple):
+    """Seen from the source."""
+
+    downwind_m: float
+    sideways_m: float = 0.0
+    upwards_m: float = 0.0
+
+
+class _Release(NamedTuple):
+    start_s: float
+    ppm: float
+    m3_per_s: float
+    room_ppm: float
+
+
+class Plume:
+    def __init__(self, world: World, settings: PlumeSettings, name: str = "plume") -> None:
+        self._world = world
+        self._settings = settings
+        self._sideways = Wander(world, f"{name} sideways", settings.meander_s)
+        self._upwards = Wander(world, f"{name} upwards", settings.meander_s)
+        self._whiffs = Wander(world, f"{name} whiffs", settings.whiffs_s)
+        self._log_sd = math.sqrt(math.log1p(settings.whiffs**2))
+        self._releases = [_Release(-math.inf, 0.0, 0.0, 0.0)]
+
+    def release(self, *, ppm: float, sccm: float) -> None:
+        """From now on, the source gives off this flow at this concentration."""
+        now_s = self._world.now()
+        room_ppm = self._room_ppm(self._releases[-1], now_s)
+        self._releases.append(_Release(now_s, ppm, sccm * _M3_PER_S_PER_SCCM, room_ppm))
+
+    def ppm(self, position: Position, time_s: float) -> float:
+        """The concentration there, at any time up to now."""
+        settings, distance_m = self._settings, max(position.downwind_m, 0.0)
+        left_s = time_s - distance_m / settings.wind_m_per_s
+        release = self._releases[bisect_right(self._releases, (left_s, math.inf)) - 1]
+        room_ppm = self._room_ppm(release, left_s)
+        if not (release.ppm and release.m3_per_s) or position.downwind_m < 0:
+            return room_ppm
+        # The width at the source is that at which the wind carries off just what is released.
+        source_m2 = release.m3_per_s / (math.tau * settings.wind_m_per_s)
+        width_m2 = source_m2 + (settings.spread * distance_m) ** 2
+        meander_m = settings.meander * distance_m
+        off_centre_m = math.hypot(
+            position.sideways_m - meander_m * self._sideways(left_s),
+            position.upwards_m - meander_m * self._upwards(left_s),
+        )
+        whiff = self._log_sd * self._whiffs(left_s) - self._log_sd**2 / 2
+        share = source_m2 / width_m2 * math.exp(whiff - off_centre_m**2 / (2 * width_m2))
+        return room_ppm + share * release.ppm
+
+    def _room_ppm(self, release: _Release, time_s: float) -> float:
+        changes_per_s = self._settings.air_changes_per_h / 3600
+        steady_ppm = release.ppm * release.m3_per_s / (self._settings.room_m3 * changes_per_s)
+        kept = math.exp(-changes_per_s * (time_s - release.start_s))
+        return steady_ppm + (release.room_ppm - steady_ppm) * kept
