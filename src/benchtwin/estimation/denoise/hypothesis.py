@@ -1,0 +1,118 @@
+"""One account of the readings: a model, and its Kalman filter since the last sudden change."""
+
+import math
+
+import numpy as np
+
+from benchtwin.estimation.compiled import kernel
+from benchtwin.estimation.denoise.texture import Record
+
+HYPOTHESIS = np.dtype(
+    [
+        ("weight", "f8"),
+        ("age", "i8"),  # in readings
+        ("level", "f8"),
+        ("other", "f8"),  # the slope, or the correlated noise
+        ("level_variance", "f8"),  # These three are in units of the noise variance.
+        ("covariance", "f8"),
+        ("other_variance", "f8"),
+        ("noise_variance", "f8"),
+        ("degrees_of_freedom", "f8"),  # of the noise variance
+        ("spike", "f8"),  # the probability that the last reading was one
+        ("spikes_in_a_row", "f8"),
+    ]
+)
+
+_SPIKE_PROBABILITY = 0.01
+_LEAP_SIGMAS = 5.0
+_FIRST_DEGREES_OF_FREEDOM = 4.0
+
+
+@kernel
+def leap_density(distance: float, noise_variance: float) -> float:
+    """Spikes and steps come in all sizes: Cauchy's distribution."""
+    width = _LEAP_SIGMAS * math.sqrt(noise_variance)
+    return width / (math.pi * (width**2 + distance**2))
+
+
+@kernel
+def begin(h: Record, model: Record, value: float, slope: float, roughness: float) -> None:
+    """Start afresh from one reading."""
+    correlation = model.correlation
+    # How rough this model's readings are, for a noise variance of one.
+    own_roughness = (1 - correlation) * (1 - correlation / 3) + model.walk / 3 + model.bend / 9
+    h.noise_variance = roughness / own_roughness
+    h.degrees_of_freedom = _FIRST_DEGREES_OF_FREEDOM
+    h.age, h.spike, h.spikes_in_a_row = 1, 0.0, 0.0
+    h.level, h.level_variance = value, 1.0
+    if correlation:
+        h.other, h.covariance, h.other_variance = 0.0, -1.0, 1.0
+    else:
+        h.other = slope if model.first_slope else 0.0
+        h.covariance, h.other_variance = 0.0, model.first_slope
+
+
+@kernel
+def forecast(h: Record, model: Record, intervals: float) -> tuple[float, float]:
+    """The level and its variance, in units of the noise's, some intervals on."""
+    # Readings that share a time stamp were still taken one after the other.
+    variance = h.level_variance + model.walk * max(intervals, 0.5)
+    if not model.first_slope:
+        return h.level, variance
+    variance += intervals * (2 * h.covariance + intervals * h.other_variance)
+    return h.level + intervals * h.other, variance + model.bend * intervals**3 / 3
+
+
+@kernel
+def predict(h: Record, model: Record, intervals: float, stretch: float) -> None:
+    """Move on by `intervals`, after which the usual interval is `stretch` times as long."""
+    h.level, h.level_variance = forecast(h, model, intervals)
+    if model.correlation:
+        factor = model.correlation ** max(intervals, 0.5)
+        h.other_variance = 1 + factor**2 * (h.other_variance - 1)
+    else:
+        factor = stretch
+        h.covariance += intervals * (h.other_variance + model.bend * intervals / 2)
+        h.other_variance = factor**2 * (h.other_variance + model.bend * intervals)
+    h.other *= factor
+    h.covariance *= factor
+
+
+@kernel
+def correct(h: Record, model: Record, value: float, spike_density: float) -> float:
+    """Take a reading as far as it is no spike, and return its probability density."""
+    innovation = value - h.level
+    with_level, with_other = h.level_variance, h.covariance
+    if model.correlation:
+        innovation -= h.other
+        with_level += h.covariance
+        with_other += h.other_variance
+        spread = with_level + with_other
+    else:
+        spread = with_level + 1
+
+    square = innovation**2 / spread
+    density = _student_density(square, h.noise_variance, h.degrees_of_freedom) / math.sqrt(spread)
+    spike_probability = _SPIKE_PROBABILITY * (1.0 if h.spikes_in_a_row < 1.5 else 1e-3)
+    as_spike = spike_probability * spike_density
+    total = (1 - spike_probability) * density + as_spike
+    h.spike = as_spike / total
+    h.spikes_in_a_row = h.spike * (h.spikes_in_a_row + 1)
+    h.age += 1
+
+    trust = 1 - h.spike
+    gain = trust / spread
+    h.level += gain * with_level * innovation
+    h.other += gain * with_other * innovation
+    h.level_variance -= gain * with_level**2
+    h.covariance -= gain * with_level * with_other
+    h.other_variance -= gain * with_other**2
+    h.degrees_of_freedom = min(h.degrees_of_freedom + trust, model.memory)
+    h.noise_variance += trust * (square - h.noise_variance) / h.degrees_of_freedom
+    return float(total)
+
+
+@kernel
+def _student_density(square: float, variance: float, freedom: float) -> float:
+    peak = (1 - 0.25 / freedom) / math.sqrt(2 * math.pi * variance)  # within 0.3 % from 4 on
+    return peak * math.exp(-(freedom + 1) / 2 * math.log(1 + square / (freedom * variance)))

@@ -1,0 +1,47 @@
+"""The ways in which a signal may behave between two sudden changes.
+
+A model has a level and one more state: a slope, or the noise if that is correlated. Time is counted
+in usual intervals and variances in units of the noise's, so the table suits every signal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class _Model(NamedTuple):
+    prior: float
+    walk: float = 0.0
+    """The variance that the level gains in one interval."""
+    bend: float = 0.0
+    """The variance that the slope gains in one interval."""
+    first_slope: float = 0.0
+    """The variance of the slope after a sudden change."""
+    correlation: float = 0.0
+    """Of the noise, from one reading to the next."""
+    memory: float = 60.0
+    """How many readings the noise level is learned from."""
+    surge: float = 0.0
+    """The share of a sudden change's square that becomes the noise variance."""
+
+
+_FLAT = [_Model(0.4)]
+_WANDERING = [_Model(0.03, walk=walk) for walk in (1e-4, 6e-4, 4e-3, 0.025, 0.15, 1.0, 10.0)]
+_SLOPING = [
+    _Model(0.03, bend=bend, first_slope=first_slope)
+    for bend, first_slope in (
+        (0.0, 1e-4), (1e-8, 1e-3), (1e-6, 0.02), (1e-4, 0.3), (1e-2, 3.0), (1.0, 30.0)
+    )
+]  # fmt: skip
+_CORRELATED = [
+    _Model(prior, walk=walk, correlation=correlation)
+    for correlation in (0.4, 0.7, 0.87)
+    for prior, walk in ((0.02, 0.0), (0.005, 0.01))
+]
+_PLUME = [_Model(0.1, walk=10.0, memory=4.0, surge=0.1)]
+
+MODELS = np.array(
+    _FLAT + _WANDERING + _SLOPING + _CORRELATED + _PLUME,
+    dtype=[(field, "f8") for field in _Model._fields],
+)
+MODELS["prior"] /= MODELS["prior"].sum()

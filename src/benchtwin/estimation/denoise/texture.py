@@ -1,0 +1,112 @@
+"""What the raw readings tell with no model of the signal: pace, resolution, repeats, roughness."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from benchtwin.estimation.compiled import kernel
+
+Record: TypeAlias = Any
+"""One element of a structured array. Kernels reach its fields as attributes."""
+
+_WINDOW = 15
+_LONGEST_HOLD = 20
+_MEDIAN_OF_CHI_SQUARE = 0.455
+
+TEXTURE = np.dtype(
+    [
+        ("readings", "i8"),  # that were not held
+        ("times_s", "f8", 3),  # of the last three, the latest first
+        ("values", "f8", 3),
+        ("interval_s", "f8"),  # the usual one
+        ("changes", "i8"),
+        ("resolution", "f8"),  # the smallest change
+        ("coarseness", "f8"),  # the share of recent changes that were that small
+        ("repeats", "i8"),  # of the latest value
+        ("earlier_repeats", "i8"),  # of the value before it
+        ("bends", "f8", _WINDOW),  # squared distances of readings from their neighbours' chord
+    ]
+)
+
+
+@kernel
+def is_held(texture: Record, value: float) -> bool:
+    """Whether a logger wrote the last reading again, and not a coarse converter a new one."""
+    if texture.readings == 0:
+        return False
+    if value != texture.values[0]:
+        _note_change(texture, abs(value - texture.values[0]))
+        return False
+    texture.repeats += 1
+    return bool(
+        texture.coarseness < 0.3
+        and texture.changes > 0
+        and texture.earlier_repeats < _LONGEST_HOLD
+        and texture.repeats <= 2 * texture.earlier_repeats + 2
+    )
+
+
+@kernel
+def _note_change(texture: Record, change: float) -> None:
+    is_one_step = abs(change - texture.resolution) < 0.03 * change
+    texture.changes += 1
+    texture.coarseness += (is_one_step - texture.coarseness) / min(texture.changes, 30)
+    if texture.changes == 1 or change < texture.resolution:
+        texture.resolution = change
+    texture.earlier_repeats, texture.repeats = texture.repeats, 0
+
+
+@kernel
+def note_reading(texture: Record, time_s: float, value: float) -> None:
+    times_s, values = texture.times_s, texture.values
+    times_s[2], times_s[1], times_s[0] = times_s[1], times_s[0], time_s
+    values[2], values[1], values[0] = values[1], values[0], value
+    if texture.readings >= 1:
+        interval_s = time_s - times_s[1]
+        if texture.interval_s > 0:
+            interval_s = min(interval_s, 10 * texture.interval_s)  # A gap is not the pace.
+        texture.interval_s += (interval_s - texture.interval_s) / min(texture.readings, 50)
+    if texture.readings >= 2:
+        span_s = time_s - times_s[2]
+        share = (times_s[1] - times_s[2]) / span_s if span_s > 0 else 0.5
+        bend = values[1] - values[2] - share * (value - values[2])
+        variance_factor = 1 + share**2 + (1 - share) ** 2
+        texture.bends[(texture.readings - 2) % _WINDOW] = bend**2 / variance_factor
+    texture.readings += 1
+
+
+@kernel
+def intervals_since_reading(texture: Record, time_s: float) -> float:
+    return float((time_s - texture.times_s[0]) / texture.interval_s if texture.interval_s else 0.0)
+
+
+@kernel
+def least_variance(texture: Record) -> float:
+    """No noise is smaller than the rounding, be it the converter's or the computer's."""
+    rounding = texture.resolution**2 * (texture.coarseness / 8 + 1e-6)
+    return float(max(rounding, (2e-16 * texture.values[0]) ** 2, 1e-200))
+
+
+@kernel
+def rounding_bias_variance(texture: Record, noise_variance: float) -> float:
+    """Averaging removes the rounding error only as far as noise dithers the converter."""
+    dither = max(noise_variance / texture.resolution**2 - 1 / 8, 0.0) if texture.changes else 0.0
+    return float(texture.coarseness * texture.resolution**2 / 12 * math.exp(-40 * dither))
+
+
+@kernel
+def roughness(texture: Record) -> float:
+    """The variance of the white noise that would make the last few readings as rough as they are.
+
+    It comes from a median, so that neither a spike nor a step counts.
+    """
+    count = min(texture.readings - 2, _WINDOW)
+    median = math.inf
+    for i in range(count):
+        not_above = 0
+        for j in range(count):
+            not_above += texture.bends[j] <= texture.bends[i]
+        if 2 * not_above > count:
+            median = min(median, texture.bends[i])
+    return max(median / _MEDIAN_OF_CHI_SQUARE, least_variance(texture))
