@@ -13,9 +13,12 @@ from .estimation.mox.fit import calibrate_mox as calibrate_mox
 from .estimation.sorption.mixture import MixtureEstimator as MixtureEstimator
 from .estimation.sorption.transient import TransientEstimator as TransientEstimator
 from .experiments.bench import Bench as Bench
+from .experiments.checkup import check_bench as check_bench
+from .experiments.checkup import make_bench_safe as make_bench_safe
 from .experiments.coating_runs import calibrate_coating as calibrate_coating
 from .experiments.enose.collector import collect as collect
 from .experiments.enose.network import NodeNetwork as NodeNetwork
+from .experiments.enose.publisher import publish_nodes as publish_nodes
 from .experiments.live.server import watch_run as watch_run
 from .experiments.offline import estimate_recording as estimate_recording
 from .experiments.probes import Probe as Probe
@@ -27,6 +30,7 @@ from .experiments.probes.laser import LaserSpectrometer as LaserSpectrometer
 from .experiments.readers.recording import Recording as Recording
 from .experiments.readers.recording import read_recording as read_recording
 from .experiments.readers.touchstone import export_traces as export_traces
+from .experiments.replay import replay_run as replay_run
 from .experiments.report.page import write_report as write_report
 from .experiments.results import Result as Result
 from .experiments.run import Run as Run

@@ -11,6 +11,8 @@ from benchtwin import (
     load_run,
     run_experiment,
 )
+from benchtwin.experiments import seam
+from benchtwin.experiments.twin import Twin
 
 
 def test_streams_keep_their_own_absolute_schedules():
@@ -71,11 +73,11 @@ def test_each_exposure_gives_its_own_results():
         (KeyboardInterrupt, KeyboardInterrupt, "interrupted"),
     ],
 )
-def test_any_exit_keeps_the_readings_and_makes_the_bench_safe(failure, raised, status):
-    terminals = {}
+def test_any_exit_keeps_the_readings_and_makes_the_bench_safe(failure, raised, status, monkeypatch):
+    twins = []
+    monkeypatch.setattr(seam, "Twin", lambda *given: twins.append(Twin(*given)) or twins[-1])
 
     def script(run):
-        terminals.update(run.bench.clock.terminals)
         run.sample(DelayLinePair(run.bench), every=12)
         run.bench.pump.start(ml_per_min=0.4)
         with run.exposure("sample"):
@@ -87,7 +89,7 @@ def test_any_exit_keeps_the_readings_and_makes_the_bench_safe(failure, raised, s
         run_experiment(script, bench="btex", out="run")
     assert load_run("run").info["status"] == status
     assert len(load_run("run").readings["shift"]) == 5
-    outputs = [terminals[name].output for name in ("pump", "valve", "switch")]
+    outputs = [twins[0].world.terminals[name].output for name in ("pump", "valve", "switch")]
     assert outputs == [0, 1, frozenset()]
 
 

@@ -16,7 +16,7 @@ def print_results(results: Sequence[tuple[str, Result]]) -> None:
             name,
             str(result),
             f"(measurement alone ± {result.rounded(result.sd_measurement)})"
-            if result.sd_measurement < result.sd
+            if result.sd_measurement < result.sd and not result.is_below_limit
             else "",
             "" if result.truth is None else f"truth {result.rounded(result.truth)} {result.unit}",
             result.exposure or "" if several_exposures else "",
@@ -29,10 +29,16 @@ def print_results(results: Sequence[tuple[str, Result]]) -> None:
         print(f"  {'   '.join(cells).rstrip()}")
 
 
+def where(run: StoredRun) -> str:
+    if run.info["simulated"]:
+        return f"simulated, seed {run.info['seed']}"
+    parts = ", ".join(run.info.get("simulated_parts", ()))
+    return f"on hardware, with {parts} simulated" if parts else "on hardware"
+
+
 def print_run(run: StoredRun) -> None:
-    where = f"simulated, seed {run.info['seed']}" if run.info["simulated"] else "on hardware"
     duration = minutes_and_seconds(run.duration_s)
-    print(f"{run.info['experiment']} ({where}): {duration} of bench time")
+    print(f"{run.info['experiment']} ({where(run)}): {duration} of bench time")
     print_results(list(run.results.items()))
     for each in run.exposures:
         if each.time_saved_s > 0:
@@ -47,6 +53,7 @@ def print_run_as_json(run: StoredRun) -> None:
     summary = {
         "run": str(run.folder),
         "simulated": run.info["simulated"],
+        "simulated_parts": run.info["simulated_parts"],
         "seed": run.info["seed"],
         "duration_s": run.duration_s,
         "results": {name: _plain(asdict(result)) for name, result in run.results.items()},

@@ -25,10 +25,15 @@ class Bench:
     valve: Valve
 
     def __init__(
-        self, instruments: Mapping[str, object], rigs: Mapping[str, Rig], clock: Clock
+        self,
+        instruments: Mapping[str, object],
+        rigs: Mapping[str, Rig],
+        clock: Clock,
+        simulations: Mapping[str, object],
     ) -> None:
         self._instruments = instruments
         self._rigs = rigs
+        self._simulations = simulations
         self.clock = clock
 
     def __getitem__(self, name: str) -> Any:
@@ -47,3 +52,8 @@ class Bench:
                 return rig
         tables = [f"[wiring.{name}]" for name in rig_names() if issubclass(find_rig(name), kind)]
         raise InputError(f"the script needs {' or '.join(tables)} in the bench file.")
+
+    def simulation(self, kind: type[Rig]) -> Any:
+        """The twin of a rig that no instrument stands in front of, or None on hardware."""
+        rig = self.wiring(kind)
+        return next(self._simulations.get(name) for name in self._rigs if self._rigs[name] is rig)

@@ -1,5 +1,6 @@
 """The bench file: instruments, wiring, calibration and the twin's physics."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from pydantic import ConfigDict, Field
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.experiments.instrument_entry import InstrumentEntry
+from benchtwin.experiments.limits import Limits
 from benchtwin.experiments.rigs import Rig, find_rig
 from benchtwin.experiments.text_files import AnyPath, blaming, parse_toml, read_text
 from benchtwin.schema import Table
@@ -25,6 +27,7 @@ class Connection(Table):
 class _TwinTables(Table):
     model_config = ConfigDict(extra="allow")
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    faults: list[dict[str, Any]] = Field(default_factory=list)
 
 
 class _Layout(Table):
@@ -32,6 +35,7 @@ class _Layout(Table):
     wiring: dict[str, dict[str, Any]] = Field(default_factory=dict)
     calibration: CoatingCalibration | None = None
     connection: Connection = Connection()
+    limits: Limits = Limits()
     twin: _TwinTables = _TwinTables()
 
 
@@ -46,16 +50,21 @@ class BenchFile:
     physics: dict[str, Table]
     calibration: CoatingCalibration | None
     connection: Connection
+    limits: Limits
+    faults: list[dict[str, Any]]
+    simulated: frozenset[str]
+    """The instruments that stay in the twin when the rest are real."""
 
     @classmethod
     def load(cls, path: AnyPath, changes: Mapping[str, object] | None = None) -> Self:
-        """Read the file, and give new values to the dotted keys in `changes`."""
         with blaming(path):
             text = read_text(Path(path))
             document = _resolved(parse_toml(text), Path(path).parent)
-            for key, value in (changes or {}).items():
-                _assign(document, key, value)
-            return cls.parse(_resolved(document, Path()), text)
+            return cls.parse(_changed(document, changes or {}), text)
+
+    def changed(self, changes: Mapping[str, object]) -> Self:
+        """With new values for these dotted keys."""
+        return self.parse(_changed(self.document, changes), self.text)
 
     @classmethod
     def parse(cls, document: dict[str, Any], text: str = "") -> Self:
@@ -67,7 +76,11 @@ class BenchFile:
             known = [*layout.wiring, *_TwinTables.model_fields]
             raise InputError(f"twin: {unknown('table', name, known)}")
         instruments = {
-            name: InstrumentEntry.parse(name, table, layout.twin.instruments.get(name, {}))
+            name: InstrumentEntry.parse(
+                name,
+                {key: value for key, value in table.items() if key != "simulated"},
+                layout.twin.instruments.get(name, {}),
+            )
             for name, table in layout.instruments.items()
         }
         _require_own_addresses(instruments)
@@ -82,12 +95,21 @@ class BenchFile:
             for name, rig in rigs.items()
         }
         return cls(
-            text, document, instruments, rigs, physics, layout.calibration, layout.connection
+            text,
+            document,
+            instruments,
+            rigs,
+            physics,
+            layout.calibration,
+            layout.connection,
+            layout.limits,
+            layout.twin.faults,
+            _simulated(layout, instruments),
         )
 
 
 def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Fold in each calibration that is given as a file's name, and anchor pyvisa-sim's file."""
+    """Fold in each calibration that is given as a file's name, and anchor other files' names."""
     resolved = dict(table)
     for key, value in table.items():
         if isinstance(value, dict):
@@ -95,19 +117,34 @@ def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         elif key == "calibration" and isinstance(value, str):
             with blaming(f"calibration {value}"):
                 resolved[key] = parse_toml(read_text(folder / value))
-        elif key == "visa_library" and isinstance(value, str) and value[1:].endswith("@sim"):
+        elif isinstance(value, str) and (key.endswith("_file") or value[1:].endswith("@sim")):
             resolved[key] = str((folder / value).absolute())
     return resolved
 
 
-def _assign(document: dict[str, Any], dotted_key: str, value: object) -> None:
-    *parents, last = dotted_key.split(".")
-    table = document
-    for parent in parents:
-        table = table.setdefault(parent, {})
-        if not isinstance(table, dict):
-            raise InputError(f"{dotted_key}: {parent} is a value and has no keys.")
-    table[last] = value
+def _changed(document: dict[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
+    document = copy.deepcopy(document)
+    for dotted_key, value in changes.items():
+        *parents, last = dotted_key.split(".")
+        table = document
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{dotted_key}: {parent} is a value and has no keys.")
+        table[last] = value
+    return _resolved(document, Path())
+
+
+def _simulated(layout: _Layout, instruments: Mapping[str, InstrumentEntry]) -> frozenset[str]:
+    """Instruments that share an address are simulated together."""
+    addresses = set()
+    for name, table in layout.instruments.items():
+        is_simulated = table.get("simulated", False)
+        if not isinstance(is_simulated, bool):
+            raise InputError(f"instruments.{name}.simulated: write true or false, without quotes.")
+        if is_simulated:
+            addresses.add(instruments[name].address)
+    return frozenset(name for name, entry in instruments.items() if entry.address in addresses)
 
 
 def _require_own_addresses(instruments: Mapping[str, InstrumentEntry]) -> None:

@@ -1,7 +1,9 @@
 """Ctrl-C and requests to terminate."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -11,20 +13,20 @@ _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 @contextmanager
 def stop_signals_interrupt() -> Iterator[Callable[[], None]]:
-    """Turn the first stop signal into `KeyboardInterrupt`, and ignore the rest.
+    """Turn stop signals into `KeyboardInterrupt`, at most one a second.
 
-    Call the yielded function to ignore all of them from then on: making the bench safe must not be
-    cut short by an impatient second Ctrl-C.
+    Call the yielded function to ignore them from then on: making the bench safe must not be cut
+    short by an impatient second Ctrl-C.
     """
-    is_armed = True
+    deaf_until_s = -math.inf
 
-    def disarm() -> None:
-        nonlocal is_armed
-        is_armed = False
+    def disarm(duration_s: float = math.inf) -> None:
+        nonlocal deaf_until_s
+        deaf_until_s = time.monotonic() + duration_s
 
     def interrupt(number: int, frame: FrameType | None) -> None:
-        if is_armed:
-            disarm()
+        if time.monotonic() >= deaf_until_s:
+            disarm(1.0)
             raise KeyboardInterrupt
 
     previous = {}

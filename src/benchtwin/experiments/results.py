@@ -19,10 +19,17 @@ class Result:
     """Known only to the twin."""
     exposure: str | None = None
     time_s: float = math.nan
+    detection_limit: float | None = None
+
+    @property
+    def is_below_limit(self) -> bool:
+        return self.detection_limit is not None and self.value < self.detection_limit
 
     def __str__(self) -> str:
         if not math.isfinite(self.value):
             return "no estimate"
+        if self.detection_limit is not None and self.is_below_limit:
+            return f"below {self.rounded(self.detection_limit)} {self.unit}".rstrip()
         spread = f" ± {self.rounded(self.sd)}" if self.sd > 0 else ""
         return f"{self.rounded(self.value)}{spread} {self.unit}".rstrip()
 
@@ -51,7 +58,9 @@ def quote(estimator: Estimator, column: str, signal_unit: str) -> Result:
     latest, unit = estimator.latest, estimator.columns[column]
     sd_measurement = latest.get(f"{column}_sd", math.nan)
     sd = latest.get(f"{column}_sd_total", sd_measurement)
-    return Result(latest[column], sd, signal_unit if unit is None else unit, sd_measurement)
+    limit = latest.get(f"{column}_detection_limit")
+    unit = signal_unit if unit is None else unit
+    return Result(latest[column], sd, unit, sd_measurement, detection_limit=limit)
 
 
 def truth_name(name: str, unit: str) -> str:

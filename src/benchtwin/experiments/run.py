@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
-from benchtwin.errors import InputError
+from benchtwin.errors import BenchtwinError, InputError
 from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.experiments.bench import Bench
@@ -17,23 +17,28 @@ from benchtwin.experiments.journal import Journal, Subscription
 from benchtwin.experiments.probes import Probe
 from benchtwin.experiments.results import Result, minutes_and_seconds
 from benchtwin.experiments.rigs import SampleSource
-from benchtwin.experiments.sampler import Sampler, Schedule
+from benchtwin.experiments.sampler import Sampler, Source
 from benchtwin.experiments.store.reader import load_run
 from benchtwin.experiments.stream import Stream
 
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
+AnySource = TypeVar("AnySource", bound=Source)
 
 
 class Run:
     """Handed to a script's `experiment` function. All times are seconds on the bench's clock."""
 
     def __init__(
-        self, bench: Bench, calibration: CoatingCalibration | None, journal: Journal
+        self,
+        bench: Bench,
+        calibration: CoatingCalibration | None,
+        journal: Journal,
+        sampler: Sampler,
     ) -> None:
         self.bench = bench
         self._calibration = calibration
         self._journal = journal
-        self._sampler = Sampler(bench.clock, journal)
+        self._sampler = sampler
         self._sample: str | None = None
 
     @property
@@ -57,8 +62,15 @@ class Run:
         """Read `probe` every so many seconds, whenever the script waits."""
         _require_seconds("every", every, at_least=1e-6)
         stream = self._journal.add_stream(name or probe.name, probe.channels, list(probe.signals))
-        self._sampler.schedules.append(Schedule(probe, stream, every))
+        self._sampler.add_probe(probe, stream, every)
         return stream
+
+    def listen(self, source: AnySource, *, every: float = 1.0) -> AnySource:
+        """Store what `source` receives by itself, looking every so many seconds, and return it."""
+        _require_seconds("every", every, at_least=1e-6)
+        self._journal.writer.note(not_replayable="its readings did not come from instruments")
+        self._sampler.add_source(source, every)
+        return source
 
     def estimate(
         self,
@@ -120,13 +132,14 @@ class Run:
         start_s = self._journal.event("exposure", f"exposing to {sample}", sample=sample)
         for _, estimator in self._exposure_estimators():
             estimator.begin_exposure(start_s)
-        self._forget_stability()
+        self._journal.forget_stability()
         try:
             yield
             for subscription, _ in self._exposure_estimators():
                 self._journal.conclude(subscription, sample)
         except Exception:
-            self._flush(source)
+            with suppress(BenchtwinError):  # The first error is the one to report.
+                self._flush(source)
             raise
         self._flush(source)
 
@@ -152,21 +165,12 @@ class Run:
         )
         for estimator in estimators:
             estimator.end_exposure(end_s)
-        self._forget_stability()
-
-    def _finish(self) -> None:
-        for subscription in self._journal.subscriptions:
-            if not isinstance(subscription.estimator, ExposureEstimator):
-                self._journal.conclude(subscription)
+        self._journal.forget_stability()
 
     def _exposure_estimators(self) -> Iterator[tuple[Subscription, ExposureEstimator]]:
         for subscription in self._journal.subscriptions:
             if isinstance(subscription.estimator, ExposureEstimator):
                 yield subscription, subscription.estimator
-
-    def _forget_stability(self) -> None:
-        for schedule in self._sampler.schedules:
-            schedule.stream._forget()
 
 
 def _require_seconds(name: str, value: object, at_least: float = 0.0) -> None:

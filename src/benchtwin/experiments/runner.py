@@ -1,26 +1,50 @@
 """Carries a script out from start to end."""
 
-import platform
 from collections.abc import Callable, Mapping
-from contextlib import closing, suppress
-from datetime import datetime
-from functools import cache, partial
-from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Self
 
-from benchtwin.errors import BenchtwinError, InputError, RunError
+from benchtwin.errors import InputError, RunError
 from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.guardian import guardian
 from benchtwin.experiments.interrupts import stop_signals_interrupt
-from benchtwin.experiments.journal import Journal, Observer
+from benchtwin.experiments.journal import Journal, Observer, open_journal
 from benchtwin.experiments.run import Run
+from benchtwin.experiments.sampler import Sampler
 from benchtwin.experiments.script import Script, explain_failure, find_bench_file
+from benchtwin.experiments.seam import Seam, hardware_seam, twin_seam
 from benchtwin.experiments.station import Station
 from benchtwin.experiments.store.reader import StoredRun, load_run
-from benchtwin.experiments.store.writer import RunWriter, claim_folder
 from benchtwin.experiments.text_files import AnyPath
+from benchtwin.experiments.traffic import Recorder
 
-_RECORDED_PACKAGES = ("benchtwin", "numba", "numpy", "pyvisa", "pyvisa-py", "scipy", "simpy")
+
+@dataclass(frozen=True)
+class Plan:
+    """What to run, on what."""
+
+    script: Script
+    bench_file: BenchFile
+    settings: Mapping[str, object]
+    """The script's parameters and, under dotted names, changes that `bench_file` has had."""
+
+    @classmethod
+    def load(
+        cls,
+        experiment: AnyPath | Callable[..., object],
+        bench: AnyPath | None,
+        settings: Mapping[str, object],
+    ) -> Self:
+        script = Script.find(experiment)
+        path = script.path.with_name("bench.toml") if bench is None else find_bench_file(bench)
+        changes = {name: value for name, value in settings.items() if "." in name}
+        return cls(script, BenchFile.load(path, changes), settings)
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        return self.script.bind({k: v for k, v in self.settings.items() if "." not in k})
 
 
 def run_experiment(
@@ -31,78 +55,101 @@ def run_experiment(
     seed: int = 0,
     settings: Mapping[str, object] | None = None,
     out: AnyPath | None = None,
+    speed: float | None = None,
     observer: Observer | None = None,
 ) -> StoredRun:
     """Run a bundled experiment, a script or a function, on the twin unless `hardware` is set.
 
     `bench` is by default the `bench.toml` beside the script. `settings` has values for the script's
     parameters and, under dotted names, for keys of the bench file. `out` is the run's own folder;
-    by default a new one under `runs`.
+    by default a new one under `runs`. `speed` holds the twin back to so many times real time.
     """
+    if hardware and speed is not None:
+        raise InputError("a run on hardware keeps real time, and takes no speed.")
+    plan = Plan.load(experiment, bench, settings or {})
+    return run_plan(plan, hardware=hardware, seed=seed, out=out, speed=speed, observer=observer)
+
+
+def run_plan(
+    plan: Plan,
+    *,
+    hardware: bool = False,
+    seed: int = 0,
+    out: AnyPath | None = None,
+    speed: float | None = None,
+    observer: Observer | None = None,
+) -> StoredRun:
     if not (isinstance(seed, int) and seed >= 0):
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}.")
-    script = Script.find(experiment)
-    settings = settings or {}
-    bench_path = script.path.with_name("bench.toml") if bench is None else find_bench_file(bench)
-    bench_file = BenchFile.load(bench_path, {k: v for k, v in settings.items() if "." in k})
-    parameters = script.bind({k: v for k, v in settings.items() if "." not in k})
-    with closing(Station(bench_file, hardware=hardware, seed=seed)) as station:
-        folder = claim_folder(None if out is None else Path(out), script.name)
-        info = {
-            "experiment": script.name,
-            "status": "running",
-            "started": datetime.now().astimezone().isoformat(timespec="seconds"),
-            "simulated": not hardware,
-            "seed": seed,
-            "parameters": parameters,
-            "script": script.source,
-            "bench_text": bench_file.text,
-            "bench": bench_file.document,
-            "versions": _versions(),
-        }
-        with closing(RunWriter(folder, info)) as writer:
-            journal = Journal(writer, station.clock, station.twin, observer or Observer())
-            for driver in station.drivers.values():
-                driver.link.notify = partial(journal.event, "fault")
-            run = Run(station.bench, bench_file.calibration, journal)
-            _carry_out(script, parameters, run, station, journal)
-    return load_run(folder)
-
-
-def _carry_out(
-    script: Script, parameters: dict[str, Any], run: Run, station: Station, journal: Journal
-) -> None:
-    ending: BaseException | None = None
-    with stop_signals_interrupt() as disarm:
+    info = _describe(plan, hardware, seed)
+    with stop_signals_interrupt() as disarm, ExitStack() as stack:
+        guard = stack.enter_context(guardian(plan.bench_file)) if hardware else None
+        seam: Seam = (
+            hardware_seam(plan.bench_file, seed)
+            if hardware
+            else twin_seam(plan.bench_file, seed, speed)
+        )
+        recorder = Recorder(seam)
+        station = Station(plan.bench_file, recorder.seam)
+        stack.enter_context(station.reserved())
+        journal = stack.enter_context(
+            open_journal(plan.script.name, out, info, recorder, seam.twin, observer)
+        )
+        journal.take_traffic = recorder.take
+        if guard:
+            guard(journal.writer.folder)
         try:
-            station.connect()
-            journal.writer.note(instruments=station.identities)
-            script.function(run, **parameters)
-            run._finish()
-        except BaseException as error:
-            ending = error
+            try:
+                follow_script(plan, station, journal)
+            finally:
+                disarm()
         finally:
-            disarm()
-            unsafe = station.make_safe()
-        problems = [explain_failure(ending, script.path)] if ending else []
-        if isinstance(ending, KeyboardInterrupt):
-            status, problems = "interrupted", []
-        else:
-            status = "failed" if problems or unsafe else "finished"
-        # A store that cannot be written any more must not hide why the run ended.
-        with suppress(BenchtwinError):
-            for failure in unsafe:
-                journal.event("warning", failure)
-            safety = "not every instrument is safe" if unsafe else "the bench is in its safe state"
-            journal.event("end", f"{status}; {safety}")
-            journal.writer.note(status=status, error="\n".join(problems + unsafe))
-    if status == "interrupted":
-        raise KeyboardInterrupt
-    if status == "failed":
-        kind = InputError if isinstance(ending, InputError) else RunError
-        raise kind("\n".join(problems + unsafe)) from ending
+            recorder.mark_end_of_script()
+            _leave_safe(station, journal)
+        if journal.problems:
+            raise RunError("\n".join(journal.problems))
+    return load_run(journal.writer.folder)
 
 
-@cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {p: version(p) for p in _RECORDED_PACKAGES}
+def follow_script(plan: Plan, station: Station, journal: Journal) -> None:
+    """Connect, and call the script. A failure names the script's line in place of a traceback."""
+    station.on_order = lambda name, order: journal.event(
+        "command", f"{name}: {order}", instrument=name
+    )
+    for driver in station.drivers.values():
+        driver.link.notify = partial(journal.event, "fault")
+    if (speed := plan.bench_file.connection.speed) != 1 and station.seam.is_hardware:
+        journal.event("note", f"the clock runs at {speed:g} times real time, for a served twin")
+    try:
+        station.connect()
+        journal.writer.note(instruments=station.identities)
+        with closing(Sampler(station.bench.clock, journal)) as sampler:
+            run = Run(station.bench, plan.bench_file.calibration, journal, sampler)
+            plan.script.function(run, **plan.parameters)
+        journal.conclude_run()
+    except (Exception, SystemExit) as error:
+        kind = InputError if isinstance(error, InputError) else RunError
+        raise kind(explain_failure(error, plan.script.path)) from error
+
+
+def _leave_safe(station: Station, journal: Journal) -> None:
+    journal.holds_errors = True
+    journal.problems += station.make_safe().values()
+    for problem in journal.problems:
+        journal.event("warning", problem)
+    if station.identities and not journal.problems:
+        journal.event("note", "the bench is in its safe state")
+
+
+def _describe(plan: Plan, hardware: bool, seed: int) -> dict[str, object]:
+    return {
+        "simulated": not hardware,
+        "simulated_parts": sorted(plan.bench_file.simulated) if hardware else [],
+        "seed": seed,
+        "settings": dict(plan.settings),
+        "parameters": plan.parameters,
+        "script": plan.script.source,
+        "script_path": str(plan.script.path) if plan.script.is_a_file else None,
+        "bench_text": plan.bench_file.text,
+        "bench": plan.bench_file.document,
+    }

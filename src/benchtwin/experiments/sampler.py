@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Protocol
 
 from benchtwin.errors import InstrumentError
 from benchtwin.experiments.journal import Journal
@@ -10,20 +12,28 @@ from benchtwin.experiments.probes import Probe
 from benchtwin.experiments.stream import Stream
 from benchtwin.instruments.clock import Clock
 
-_MOST_GAPS_IN_A_ROW = 5
+_MOST_GAPS_IN_A_ROW = 10
 _IDLE_POLL_S = 1.0
 
 
+class Source(Protocol):
+    """Receives readings without asking for them, and hands them to the journal when polled."""
+
+    def open(self, journal: Journal) -> None: ...
+
+    def poll(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
 @dataclass
-class Schedule:
-    probe: Probe
-    stream: Stream
+class _Schedule:
+    action: Callable[[], None]
     every_s: float
+    stream_name: str | None
     origin_s: float | None = None
     """Set by the first wait, so that the script's own set-up does not make a reading late."""
     slot: int = 0
-    gaps_in_a_row: int = 0
-    has_overrun: bool = False
 
     @property
     def due_s(self) -> float:
@@ -32,47 +42,64 @@ class Schedule:
 
 class Sampler:
     def __init__(self, clock: Clock, journal: Journal) -> None:
-        self.schedules: list[Schedule] = []
         self._clock = clock
         self._journal = journal
+        self._schedules: list[_Schedule] = []
+        self._gaps_in_a_row: dict[str, int] = {}
+        self._overrun: set[str | None] = {None}
+        self._sources = ExitStack()
+
+    def add_probe(self, probe: Probe, stream: Stream, every_s: float) -> None:
+        self._schedules.append(_Schedule(lambda: self._read(probe, stream), every_s, stream.name))
+
+    def add_source(self, source: Source, every_s: float) -> None:
+        source.open(self._journal)
+        self._sources.callback(source.close)
+        self._schedules.append(_Schedule(source.poll, every_s, None))
+
+    def close(self) -> None:
+        self._sources.close()
 
     def run_until(self, is_done: Callable[[], object], deadline_s: float) -> bool:
         """Sample until `is_done()`, which is asked after every reading, or until the deadline."""
-        for schedule in self.schedules:
+        for schedule in self._schedules:
             if schedule.origin_s is None:
                 schedule.origin_s = self._clock.now()
         while not is_done():
-            first = min(self.schedules, key=lambda schedule: schedule.due_s, default=None)
+            first = min(self._schedules, key=lambda schedule: schedule.due_s, default=None)
             due_s = self._clock.now() + _IDLE_POLL_S if first is None else first.due_s
             self._clock.sleep_until(min(due_s, deadline_s))
             if due_s >= deadline_s:
                 return bool(is_done())
             if first is not None:
-                self._take_reading(first)
+                first.action()
+                self._advance(first)
         return True
 
-    def _take_reading(self, schedule: Schedule) -> None:
+    def _read(self, probe: Probe, stream: Stream) -> None:
         start_s = self._clock.now()
-        failure = None
         try:
-            values = schedule.probe.read()
+            values = probe.read()
         except InstrumentError as error:
-            values, failure = {}, error
-        end_s = self._clock.now()
-        traces = {} if failure else getattr(schedule.probe, "traces", {})
-        self._journal.reading(schedule.stream, (start_s + end_s) / 2, values, traces)
-        schedule.gaps_in_a_row = schedule.gaps_in_a_row + 1 if failure else 0
-        if failure:
-            self._journal.event("gap", f"no reading of {schedule.stream.name}: {failure}")
-            if schedule.gaps_in_a_row >= _MOST_GAPS_IN_A_ROW:
-                raise InstrumentError(f"{_MOST_GAPS_IN_A_ROW} readings in a row failed. {failure}")
-        # Slots that have passed are skipped, so that the rest stay on the grid.
-        slots = max(math.ceil((end_s - schedule.due_s) / schedule.every_s), 1)
+            self._journal.reading(stream, (start_s + self._clock.now()) / 2, {})
+            self._journal.event("gap", f"no reading of {stream.name}: {error}")
+            gaps = self._gaps_in_a_row[stream.name] = self._gaps_in_a_row.get(stream.name, 0) + 1
+            if gaps >= _MOST_GAPS_IN_A_ROW:
+                raise InstrumentError(f"{gaps} readings in a row failed. {error}") from None
+        else:
+            self._gaps_in_a_row[stream.name] = 0
+            traces = getattr(probe, "traces", None)
+            self._journal.reading(stream, (start_s + self._clock.now()) / 2, values, traces)
+
+    def _advance(self, schedule: _Schedule) -> None:
+        """Slots that have passed are skipped, so that the rest stay on the grid."""
+        late_s = self._clock.now() - schedule.due_s
+        slots = max(math.ceil(late_s / schedule.every_s), 1)
         schedule.slot += slots
-        if slots > 1 and not failure and not schedule.has_overrun:
-            schedule.has_overrun = True
+        if slots > 1 and schedule.stream_name not in self._overrun:
+            self._overrun.add(schedule.stream_name)
             self._journal.event(
                 "warning",
-                f"{schedule.stream.name} fell behind its interval of {schedule.every_s:g} s and"
-                f" skips readings; the last took {end_s - start_s:.2g} s",
+                f"{schedule.stream_name} skips readings: one ended {late_s:.3g} s after it was due,"
+                f" and the interval is {schedule.every_s:g} s",
             )

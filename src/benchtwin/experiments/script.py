@@ -38,6 +38,11 @@ class Script:
     source: str
     function: Callable[..., object]
 
+    @property
+    def is_a_file(self) -> bool:
+        """If not, `source` is a function's alone, and cannot be run by itself."""
+        return self.function.__module__ == _MODULE_NAME
+
     @classmethod
     def find(cls, experiment: AnyPath | Callable[..., object]) -> Self:
         """From a bundled name, a script's path, a folder with `experiment.py`, or a function."""

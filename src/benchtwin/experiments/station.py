@@ -1,58 +1,98 @@
-"""A bench's drivers, from connecting to the safe state, on hardware or on the twin."""
+"""A bench's drivers, from connecting to the safe state."""
 
-from collections.abc import Callable
-from functools import cache
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
+from typing import Any
 
-from pyvisa import ResourceManager
-
+from benchtwin.errors import BenchtwinError, RunError
 from benchtwin.experiments.assembly import assemble_drivers
 from benchtwin.experiments.bench import Bench
 from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.instrument_entry import InstrumentEntry
-from benchtwin.experiments.twin import Twin
-from benchtwin.instruments.clock import Clock, WallClock
-from benchtwin.instruments.port import Port, VisaPort
+from benchtwin.experiments.limits import LimitedClock
+from benchtwin.experiments.locks import lock_instruments
+from benchtwin.experiments.seam import Seam
+from benchtwin.instruments.driver import Driver
+from benchtwin.instruments.error_queue import ErrorQueueDriver
+
+_ORDERS = ("start", "stop", "select", "set_flow")
 
 
 class Station:
-    """This is the seam: the twin differs from hardware only in the VISA backend and the clock."""
-
-    def __init__(self, bench_file: BenchFile, *, hardware: bool, seed: int = 0) -> None:
-        self.twin = None if hardware else Twin(bench_file, seed)
-        self.clock: Clock
-        manager: Callable[[], ResourceManager]
-        if self.twin is None:
-            self.clock = WallClock(bench_file.connection.speed)
-            manager = cache(lambda: ResourceManager(bench_file.connection.visa_library))
-        else:
-            self.clock = self.twin.world
-            manager = cache(self.twin.resource_manager)
-
-        def new_port(entry: InstrumentEntry) -> Port:
-            return VisaPort(manager, entry.address, entry.model.driver.framing)
-
-        self.drivers = assemble_drivers(bench_file.instruments, new_port, self.clock)
-        self.bench = Bench(self.drivers, bench_file.rigs, self.clock)
+    def __init__(self, bench_file: BenchFile, seam: Seam) -> None:
+        self.bench_file = bench_file
+        self.seam = seam
+        self.drivers = assemble_drivers(bench_file.instruments, seam.new_port, seam.clock)
         self.identities: dict[str, str] = {}
+        self.on_order: Callable[[str, str], object] = lambda instrument, order: None
+        """Is told of each order to a pump, a valve or a flow controller."""
+        self.bench = Bench(
+            {name: self._for_scripts(name, driver) for name, driver in self.drivers.items()},
+            bench_file.rigs,
+            LimitedClock(seam.clock, bench_file.limits),
+            {} if seam.is_hardware or seam.twin is None else getattr(seam.twin, "built", {}),
+        )
+
+    @contextmanager
+    def reserved(self, patience_s: float = 0.0) -> Iterator[None]:
+        """Keep other runs off the instruments, and close the links at the end."""
+        with ExitStack() as stack:
+            if self.seam.is_hardware:
+                stack.enter_context(lock_instruments(self.bench_file, patience_s))
+            for driver in self.drivers.values():
+                stack.callback(driver.link.close)
+            yield
+
+    def identify(self, name: str) -> str:
+        self.drivers[name].link.open()
+        self.identities[name] = self.drivers[name].identify()
+        return self.identities[name]
 
     def connect(self) -> None:
-        """Identify every instrument before changing any."""
-        for name, driver in self.drivers.items():
-            driver.link.open()
-            self.identities[name] = driver.identify()
+        """Identify every instrument before changing any, and name all that fail."""
+        failures = []
+        for name in self.drivers:
+            try:
+                self.identify(name)
+            except BenchtwinError as error:
+                failures.append(str(error))
+        if failures:
+            raise RunError("\n".join(dict.fromkeys(failures)))
         for driver in self.drivers.values():
             driver.prepare()
 
-    def make_safe(self) -> list[str]:
-        """Try every identified instrument, whatever the others do, and return the failures."""
-        failures = []
-        for name in sorted(self.identities, key=lambda name: not self.drivers[name].moves_matter):
+    def make_safe(self, *, identify_first: bool = False) -> dict[str, str]:
+        """Try each identified instrument, whatever the others do. Return the failures by name."""
+        failures = {}
+        for name, driver in sorted(self.drivers.items(), key=lambda item: not item[1].moves_matter):
+            # A store or a terminal that has gone must not get in the way.
+            driver.link.notify = lambda text: None
             try:
-                self.drivers[name].make_safe()
+                if identify_first:
+                    self.identify(name)
+                if name in self.identities:
+                    driver.make_safe()
             except Exception as error:
-                failures.append(f"{name} may not be safe: {error}")
+                failures[name] = f"{name} may not be safe: {error}"
         return failures
 
-    def close(self) -> None:
-        for driver in self.drivers.values():
-            driver.link.close()
+    def _for_scripts(self, name: str, driver: Driver) -> SimpleNamespace:
+        """The driver's own methods, within the limits. Raw commands stay out of reach."""
+
+        def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
+            def call(*arguments: Any, **keywords: Any) -> Any:
+                self.bench_file.limits.check_arguments(name, keywords)
+                if self.bench_file.limits.max_duration_s is not None:
+                    self.bench_file.limits.check_time(self.seam.clock.now())
+                answer = method(*arguments, **keywords)
+                if method.__name__ in _ORDERS:
+                    listed = [*map(str, arguments), *(f"{k}={v:g}" for k, v in keywords.items())]
+                    self.on_order(name, " ".join([method.__name__, *listed]))
+                return answer
+
+            return call
+
+        methods = inspect.getmembers(type(driver), inspect.isfunction)
+        own = [m for m, _ in methods if not (m.startswith("_") or hasattr(ErrorQueueDriver, m))]
+        return SimpleNamespace(**{method: guarded(getattr(driver, method)) for method in own})

@@ -1,5 +1,7 @@
 """A run on disk: a folder with one SQLite file. docs/runs.md describes the format."""
 
+import sqlite3
+
 FILE_NAME = "run.sqlite"
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"bTwn", "big")
@@ -10,8 +12,18 @@ CREATE TABLE info (key TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE series (id INTEGER PRIMARY KEY, kind TEXT, name TEXT, units TEXT, details TEXT);
 CREATE TABLE events (time_s REAL, kind TEXT, text TEXT, details TEXT);
 CREATE TABLE traces (time_s REAL, name TEXT, frequency_hz BLOB, s21 BLOB);
+CREATE TABLE traffic (entries BLOB);
 CREATE TABLE results (
     name TEXT PRIMARY KEY, value REAL, sd REAL, unit TEXT, sd_measurement REAL, truth REAL,
-    exposure TEXT, time_s REAL
+    exposure TEXT, time_s REAL, detection_limit REAL
 );
 """
+
+
+def last_time_s(database: sqlite3.Connection) -> float:
+    """The time of the latest reading or event."""
+    series = database.execute("SELECT id FROM series WHERE kind = 'readings'").fetchall()
+    tables = ["events", *(f"series_{number:d}" for (number,) in series)]
+    last = "SELECT time_s FROM {} ORDER BY rowid DESC LIMIT 1"
+    rows = (database.execute(last.format(table)).fetchone() for table in tables)
+    return max((float(row[0]) for row in rows if row), default=0.0)

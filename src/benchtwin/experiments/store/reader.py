@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ import pandas as pd
 
 from benchtwin.errors import InputError
 from benchtwin.experiments.results import Exposure, Result
-from benchtwin.experiments.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION
+from benchtwin.experiments.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, last_time_s
+from benchtwin.experiments.store.liveness import has_writer
 from benchtwin.experiments.text_files import AnyPath
 from benchtwin.instruments.roles import Trace
 
@@ -34,14 +36,17 @@ class StoredRun:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        is_alive = has_writer(folder)
         with self._open() as database:
             info = database.execute("SELECT key, json FROM info").fetchall()
             series = database.execute("SELECT * FROM series ORDER BY id").fetchall()
             results = database.execute("SELECT * FROM results ORDER BY rowid").fetchall()
         self.info: dict[str, Any] = {key: json.loads(text) for key, text in info}
         """Status, seed, script, bench file, instrument identities, versions and the like."""
+        if self.info["status"] == "running" and not is_alive:
+            self.info["status"] = "interrupted"
         self.results: dict[str, Result] = {name: _result(*fields) for name, *fields in results}
-        self._series = [
+        self.series = [
             Series(number, kind, name, json.loads(units), json.loads(details))
             for number, kind, name, units, details in series
         ]
@@ -88,11 +93,14 @@ class StoredRun:
     @cached_property
     def duration_s(self) -> float:
         """By the bench's clock."""
-        tables = ["events", *(f"series_{series.id:d}" for series in self._series)]
         with self._open() as database:
-            last = "SELECT time_s FROM {} ORDER BY rowid DESC LIMIT 1"
-            rows = [database.execute(last.format(table)).fetchone() for table in tables]
-        return max((float(row[0]) for row in rows if row), default=0.0)
+            return last_time_s(database)
+
+    def traffic(self) -> Iterator[Any]:
+        """The calls on ports and the readings of the clock, in order."""
+        with self._open() as database:
+            for (entries,) in database.execute("SELECT entries FROM traffic ORDER BY rowid"):
+                yield from json.loads(zlib.decompress(entries))
 
     def traces(self) -> Iterator[tuple[float, str, Trace]]:
         """The time, the line's name and the data of each sweep."""
@@ -101,15 +109,8 @@ class StoredRun:
                 yield time_s, name, Trace(np.frombuffer(hz, "<f8"), np.frombuffer(s21, "<c16"))
 
     def _tables(self, kind: str) -> dict[str, pd.DataFrame]:
-        return {series.name: self._table(series) for series in self._series if series.kind == kind}
-
-    def _table(self, series: Series) -> pd.DataFrame:
-        columns = ["time_s", *series.units]
         with self._open() as database:
-            rows = database.execute(f"SELECT * FROM series_{series.id:d} ORDER BY rowid").fetchall()
-        table = pd.DataFrame(np.array(rows, float).reshape(-1, len(columns)), columns=columns)
-        table.attrs.update(series.details, units=series.units)
-        return table
+            return {each.name: _table(database, each) for each in self.series if each.kind == kind}
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
@@ -132,6 +133,15 @@ def load_run(folder: AnyPath) -> StoredRun:
     return StoredRun(path.parent if path.name == FILE_NAME else path)
 
 
+def _table(database: sqlite3.Connection, series: Series) -> pd.DataFrame:
+    columns = ["time_s", *series.units]
+    rows = database.execute(f"SELECT * FROM series_{series.id:d} ORDER BY rowid").fetchall()
+    values = np.array(rows, float).reshape(-1, len(columns))
+    table = pd.DataFrame(values[values[:, 0].argsort(kind="stable")], columns=columns)
+    table.attrs.update(series.details, units=series.units)
+    return table
+
+
 def _require_known_format(database: sqlite3.Connection, path: Path) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise InputError(f"{path} is not a benchtwin run.")
@@ -145,7 +155,5 @@ def _number(stored: float | None) -> float:
 
 
 def _result(*fields: Any) -> Result:
-    value, sd, unit, sd_measurement, truth, exposure, time_s = fields
-    return Result(
-        _number(value), _number(sd), unit, _number(sd_measurement), truth, exposure, time_s
-    )
+    value, sd, unit, sd_measurement, *rest = fields
+    return Result(_number(value), _number(sd), unit, _number(sd_measurement), *rest)

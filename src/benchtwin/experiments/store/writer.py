@@ -3,16 +3,26 @@
 import itertools
 import json
 import sqlite3
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic_core import to_json
+
 from benchtwin.errors import InputError, RunError
 from benchtwin.experiments.results import Result
-from benchtwin.experiments.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, SCHEMA
+from benchtwin.experiments.store import (
+    APPLICATION_ID,
+    FILE_NAME,
+    FORMAT_VERSION,
+    SCHEMA,
+    last_time_s,
+)
+from benchtwin.experiments.store.liveness import WritersLock
 from benchtwin.instruments.roles import Trace
 
 
@@ -35,20 +45,37 @@ def claim_folder(out: Path | None, name: str) -> Path:
 class RunWriter:
     """Every call is committed when it returns, and outlives a killed process."""
 
-    def __init__(self, folder: Path, info: Mapping[str, object]) -> None:
+    def __init__(self, folder: Path, info: Mapping[str, object] | None = None) -> None:
+        """Start a run with its `info` or, given none, add to one that has stopped."""
         self.folder = folder
         self._inserts: dict[int, str] = {}
+        self._lock = WritersLock(folder)
         self._database = sqlite3.connect(folder / FILE_NAME, isolation_level=None)
         # With a write-ahead log a commit needs no disk sync, and readers never block it.
+        self._execute("PRAGMA synchronous = OFF")
         self._execute("PRAGMA journal_mode = WAL")
         self._execute("PRAGMA synchronous = NORMAL")
-        self._execute("BEGIN")
-        self._execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        for statement in SCHEMA.split(";"):
-            self._execute(statement)
-        self.note(**info)
-        self._execute("COMMIT")
+        if info is not None:
+            with self.transaction():
+                self._execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                for statement in SCHEMA.split(";"):
+                    self._execute(statement)
+                self.note(**info)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Commit the calls inside as one, also if an error cuts them short. It may be nested."""
+        if self._database.in_transaction:
+            yield
+            return
+        try:
+            self._execute("BEGIN")
+            yield
+        finally:
+            # SQLite rolls back by itself when the disk is full.
+            if self._database.in_transaction:
+                self._execute("COMMIT")
 
     def note(self, **info: object) -> None:
         for key, value in info.items():
@@ -81,9 +108,16 @@ class RunWriter:
             "INSERT INTO events VALUES (?, ?, ?, ?)", (time_s, kind, text, _json(details))
         )
 
+    def add_last_event(self, kind: str, text: str) -> None:
+        self.add_event(last_time_s(self._database), kind, text, {})
+
+    def add_traffic(self, entries: list[Any]) -> None:
+        if entries:
+            self._execute("INSERT INTO traffic VALUES (?)", (zlib.compress(to_json(entries), 1),))
+
     def add_result(self, name: str, result: Result) -> None:
         row = (name, *astuple(result))
-        self._execute("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+        self._execute("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def close(self) -> None:
         # Folding the log in leaves one file that can be copied. A reader may be in the way.
@@ -91,6 +125,7 @@ class RunWriter:
             self._database.execute("PRAGMA busy_timeout = 0")
             self._database.execute("PRAGMA journal_mode = DELETE")
         self._database.close()
+        self._lock.release()
 
     def _execute(self, statement: str, values: tuple[Any, ...] = ()) -> None:
         try:

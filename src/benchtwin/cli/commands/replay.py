@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchtwin.cli.options import RunFolder
+
+
+def command(
+    run: RunFolder,
+    script: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Try this script in the stored one's place.")
+    ] = None,
+) -> None:
+    """Run a run's script again on its recorded traffic, with no instruments.
+
+    This executes the Python script stored in the run, so replay only runs that you trust.
+    """
+    from benchtwin import load_run, replay_run
+    from benchtwin.cli.compiling import announce_compilation
+    from benchtwin.cli.summary import print_results, where
+
+    announce_compilation()
+    stored = load_run(run)
+    results = replay_run(stored, script)
+    print(f"Replayed {stored.info['experiment']} ({where(stored)}): the same commands and results.")
+    print_results(list(results.items()))

@@ -1,0 +1,99 @@
+"""A second process that makes the bench safe if the run's own is killed.
+
+It waits on a pipe from the run. The system closes the pipe when the run dies, however it dies.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from benchtwin.errors import BenchtwinError, RunError
+from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.seam import hardware_seam
+from benchtwin.experiments.station import Station
+from benchtwin.experiments.store.writer import RunWriter
+
+_LOCK_PATIENCE_S = 2.0
+_GRACE_S = 10.0
+
+
+@contextmanager
+def guardian(bench_file: BenchFile) -> Iterator[Callable[[Path], None]]:
+    """Start a guardian, and dismiss it at the end. Tell the yielded function the run's folder."""
+    real = {
+        name: table
+        for name, table in bench_file.document.get("instruments", {}).items()
+        if name not in bench_file.simulated
+    }
+    document = {key: bench_file.document.get(key, {}) for key in ("connection", "limits")}
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        # It must find a user's own drivers, and must not hear a Ctrl-C that is meant for the run.
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    ) as process:
+
+        def tell(message: object) -> None:
+            print(json.dumps(message), file=process.stdin, flush=True)
+
+        try:
+            tell({"bench": document | {"instruments": real}, "pid": os.getpid()})
+            if process.stdout is None or not process.stdout.readline():
+                raise RunError("the guardian process did not start, so the run did not begin.")
+            yield lambda folder: tell(str(folder.absolute()))
+        finally:
+            process.kill()
+
+
+def _stand_guard() -> None:
+    # A shutdown or a `killall` reaches the run as well, and may be followed by a kill.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    orders = json.loads(sys.stdin.readline())
+    bench_file = BenchFile.parse(orders["bench"])
+    station = Station(bench_file, hardware_seam(bench_file))
+    print("ready", flush=True)
+    if not (line := sys.stdin.readline()):
+        return
+    with _ending_an_overdue_run(bench_file, orders["pid"]):
+        sys.stdin.read()
+    try:
+        with station.reserved(_LOCK_PATIENCE_S):
+            failures = list(station.make_safe(identify_first=True).values())
+    except BenchtwinError as error:
+        failures = [str(error)]
+    outcome = "; ".join(failures) or "the guardian put the bench in its safe state"
+    text = f"the run was killed; {outcome}"
+    with suppress(BenchtwinError, OSError), closing(RunWriter(Path(json.loads(line)))) as writer:
+        writer.add_last_event("end", text)
+        writer.note(status="interrupted", error=text)
+    with suppress(OSError):
+        print(f"benchtwin: {text}", file=sys.stderr)
+
+
+@contextmanager
+def _ending_an_overdue_run(bench_file: BenchFile, pid: int) -> Iterator[None]:
+    """A script that hangs never reaches the run's own check of the longest duration."""
+    timers = []
+    if (limit_s := bench_file.limits.max_duration_s) is not None:
+        limit_s /= bench_file.connection.speed
+        stops = {1: signal.SIGTERM, 6: getattr(signal, "SIGKILL", signal.SIGTERM)}
+        timers = [threading.Timer(limit_s + n * _GRACE_S, os.kill, (pid, stops[n])) for n in stops]
+    for timer in timers:
+        timer.start()
+    yield
+    for timer in timers:
+        timer.cancel()
+
+
+if __name__ == "__main__":
+    _stand_guard()

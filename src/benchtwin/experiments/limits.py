@@ -1,0 +1,48 @@
+"""The `[limits]` of a bench file, which no script can pass."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pydantic import PositiveFloat
+
+from benchtwin.errors import InputError, RunError
+from benchtwin.instruments.clock import Clock
+from benchtwin.schema import Table
+
+
+class Limits(Table):
+    """`max_x` bounds every role's keyword argument `x`."""
+
+    max_ml_per_min: PositiveFloat | None = None
+    max_sccm: PositiveFloat | None = None
+    max_power_dbm: float | None = None
+    max_duration_s: PositiveFloat | None = None
+
+    def check_arguments(self, instrument: str, keywords: Mapping[str, float]) -> None:
+        limits = vars(self)
+        for name, value in keywords.items():
+            limit = limits.get(f"max_{name}")
+            if limit is not None and not value <= limit:
+                raise InputError(
+                    f"{instrument}: {name}={value:g} was not sent, as the bench file has"
+                    f" limits.max_{name} = {limit:g}."
+                )
+
+    def check_time(self, time_s: float) -> None:
+        if self.max_duration_s is not None and time_s >= self.max_duration_s:
+            raise RunError(f"the run reached limits.max_duration_s = {self.max_duration_s:g}.")
+
+
+@dataclass(frozen=True)
+class LimitedClock:
+    """A script's clock. It cannot be slept on past the longest duration."""
+
+    clock: Clock
+    limits: Limits
+
+    def now(self) -> float:
+        return self.clock.now()
+
+    def sleep_until(self, time_s: float) -> None:
+        self.clock.sleep_until(min(time_s, self.limits.max_duration_s or time_s))
+        self.limits.check_time(time_s)

@@ -1,0 +1,33 @@
+"""Tells a run that is going on from one whose process was killed."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+_LOCK_NAME = "running.lock"
+
+
+class WritersLock:
+    """Held while a run is written. The system frees it if the writer dies."""
+
+    def __init__(self, folder: Path) -> None:
+        self._lock = FileLock(folder / _LOCK_NAME, thread_local=False)
+        self._lock.acquire(timeout=30)
+
+    def release(self) -> None:
+        self._lock.release()
+        with suppress(OSError):
+            Path(self._lock.lock_file).unlink()
+
+
+def has_writer(folder: Path) -> bool:
+    if not (folder / _LOCK_NAME).exists():
+        return False
+    try:
+        with FileLock(folder / _LOCK_NAME, timeout=0):
+            return False
+    except (Timeout, PermissionError):
+        return True
+    except OSError:
+        return False

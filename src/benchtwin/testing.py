@@ -1,0 +1,132 @@
+"""The pytest plugin: a `twin` fixture. The rest of benchtwin is imported only when it is used."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+import benchtwin
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from benchtwin import Bench, StoredRun
+    from benchtwin.experiments.bench_file import BenchFile
+    from benchtwin.experiments.text_files import AnyPath
+
+__all__ = ["TwinFixture"]
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("benchtwin")
+    group.addoption("--twin-seed", type=int, default=0, metavar="N", help="seed of each twin")
+    group.addoption(
+        "--hardware-bench",
+        metavar="FILE",
+        help="run the tests that use the `twin` fixture on the instruments of this bench file",
+    )
+
+
+class TwinFixture:
+    """Each run and each connection gets a fresh twin. Paths count from the test's own folder.
+
+    Under `--hardware-bench` that bench takes the twin's place, and a test is skipped when it asks
+    for what only a twin has: its truth, a fault, or a `twin.*` setting.
+    """
+
+    def __init__(self, request: pytest.FixtureRequest, tmp_path: Path, cleanup: ExitStack) -> None:
+        self.seed: int = request.config.getoption("twin_seed")
+        hardware = request.config.getoption("hardware_bench")
+        self._hardware = hardware and request.config.invocation_params.dir / hardware
+        self._folder = request.path.parent
+        self._run_folders = (tmp_path / f"run-{number}" for number in itertools.count(1))
+        self._cleanup = cleanup
+        self._faults: list[dict[str, Any]] = []
+
+    def run(
+        self,
+        experiment: AnyPath | Callable[..., object] = "experiment.py",
+        *,
+        bench: AnyPath | None = None,
+        settings: Mapping[str, object] | None = None,
+    ) -> StoredRun:
+        """Run a script, a bundled experiment or a function, as `run_experiment` does."""
+        from benchtwin.experiments.runner import Plan, run_plan
+
+        if any(name.startswith("twin.") for name in settings or ()):
+            self._require_twin()
+        plan = Plan.load(
+            experiment if callable(experiment) else self._find(experiment),
+            self._hardware or (bench and self._find(bench)),
+            settings or {},
+        )
+        plan = replace(plan, bench_file=self._with_faults(plan.bench_file))
+        out = next(self._run_folders)
+        return run_plan(plan, hardware=bool(self._hardware), seed=self.seed, out=out)
+
+    def connect(self, bench: AnyPath = "bench.toml") -> Bench:
+        """The instruments, to drive without a script. They are made safe after the test."""
+        from benchtwin.experiments.bench_file import BenchFile
+        from benchtwin.experiments.checkup import connected
+        from benchtwin.experiments.script import find_bench_file
+        from benchtwin.experiments.seam import hardware_seam, twin_seam
+        from benchtwin.experiments.station import Station
+
+        path = find_bench_file(self._hardware or self._find(bench))
+        bench_file = self._with_faults(BenchFile.load(path))
+        seam = (hardware_seam if self._hardware else twin_seam)(bench_file, self.seed)
+        return self._cleanup.enter_context(connected(Station(bench_file, seam)))
+
+    def inject(self, kind: str, instrument: str, **keys: object) -> None:
+        """Add a fault to the twins that follow. The keys are those of a `[[twin.faults]]` table."""
+        self._require_twin()
+        self._faults.append({"kind": kind, "instrument": instrument, **keys})
+
+    def truth(self, run: StoredRun) -> pd.DataFrame:
+        """The true values at each of the run's readings."""
+        if run.truth is None:
+            pytest.skip("only the twin knows the truth")
+        return run.truth
+
+    def assert_finds_truth(self, run: StoredRun, *, sigmas: float = 3.0) -> None:
+        """Every result that has a truth lies within so many standard deviations of it."""
+        __tracebackhide__ = True
+        self.truth(run)
+        known = [(name, r, r.truth) for name, r in run.results.items() if r.truth is not None]
+        assert known, "the run has no result with a known truth"
+        for name, result, truth in known:
+            assert abs(result.value - truth) <= sigmas * result.sd, f"{name}: {result}, not {truth}"
+
+    def assert_matches(self, run: StoredRun, stored: AnyPath, *, sigmas: float = 3.0) -> None:
+        """The results agree with a stored run's within their uncertainty; with 0, exactly."""
+        from benchtwin.experiments.replay import compare_results
+
+        __tracebackhide__ = True
+        expected = benchtwin.load_run(self._find(stored)).results
+        differences = compare_results(run.results, expected, sigmas)
+        assert not differences, "\n".join(differences)
+
+    def _find(self, name: AnyPath) -> AnyPath:
+        return self._folder / name if (self._folder / name).exists() else name
+
+    def _with_faults(self, bench_file: BenchFile) -> BenchFile:
+        if not self._faults:
+            return bench_file
+        return bench_file.changed({"twin.faults": bench_file.faults + self._faults})
+
+    def _require_twin(self) -> None:
+        if self._hardware:
+            pytest.skip("this test needs the twin")
+
+
+@pytest.fixture
+def twin(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator[TwinFixture]:
+    """Runs experiments on a seeded twin, or on the bench that --hardware-bench names."""
+    with ExitStack() as cleanup:
+        yield TwinFixture(request, tmp_path, cleanup)
