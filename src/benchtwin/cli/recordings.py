@@ -1,10 +1,9 @@
 """What the commands that read recordings share."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,31 +19,65 @@ Exposures = Annotated[
 ]
 
 
+def _option(*names: str, metavar: str, help: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Reading files")
+
+
 @dataclass(frozen=True)
 class Sources:
-    """The files, and how to read them."""
+    """The files, and how to read them. The options are those of `read_recording`."""
 
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings.")]
-    time: Annotated[str | None, typer.Option(metavar="COL", help="The time column.")] = None
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Text logs, workbooks, runs or folders of sweeps."),
+    ]
+    time: Annotated[
+        str | None, _option(metavar="COL", help="The time column, if it is not evident.")
+    ] = None
     start_s: Annotated[
-        float | None, typer.Option("--from", metavar="T", help="Skip readings before T s.")
+        float | None, _option("--from", metavar="T", help="Skip readings before T s.")
     ] = None
     end_s: Annotated[
-        float | None, typer.Option("--to", metavar="T", help="Skip readings after T s.")
+        float | None, _option("--to", metavar="T", help="Skip readings after T s.")
+    ] = None
+    missing: Annotated[
+        list[str] | None, _option(metavar="VALUE", help="It means no reading. Repeatable.")
+    ] = None
+    time_unit: Annotated[
+        str | None, _option(metavar="UNIT", help="Of numeric times: ns, us, ms, s, min, h or d.")
+    ] = None
+    interval_s: Annotated[
+        float | None,
+        _option("--interval", metavar="S", help="Seconds between readings that have no times."),
+    ] = None
+    date_order: Annotated[str | None, _option(metavar="ORDER", help="dmy, mdy or ymd.")] = None
+    decimal: Annotated[str | None, _option(metavar="MARK", help="A point or a comma.")] = None
+    encoding: Annotated[str | None, _option(metavar="NAME", help="Such as cp1251.")] = None
+    table: Annotated[
+        str | None, _option(metavar="NAME", help="A workbook's sheet, or a run's stream.")
     ] = None
 
     def read(self, path: Path) -> "Recording":
         from benchtwin import read_recording
 
-        recording = read_recording(
-            path,
-            time=self.time,
-            start_s=-math.inf if self.start_s is None else self.start_s,
-            end_s=math.inf if self.end_s is None else self.end_s,
-        )
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        del given["files"]
+        recording = read_recording(path, **given)
         for note in recording.notes:
             typer.echo(f"{path}: {note}", err=True)
         return recording
+
+    def targets(self, out: Path) -> list[Path]:
+        """The CSV file for each: `out` itself or, if that is a folder, `<stem>.csv` in it."""
+        is_folder = len(self.files) > 1 or out.is_dir()
+        targets = [out / f"{path.stem}.csv" for path in self.files] if is_folder else [out]
+        inputs = {path.resolve() for path in self.files}
+        for target in targets:
+            if target.resolve() in inputs:
+                raise InputError(f"{target} is an input, and would be overwritten. Change --out.")
+            if targets.count(target) > 1:
+                raise InputError(f"two files would both be written to {target}. Rename one.")
+        return targets
 
 
 def parse_exposures(texts: Sequence[str]) -> list[tuple[float, float]]:

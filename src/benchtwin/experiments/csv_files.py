@@ -1,16 +1,32 @@
 """Writing tables for other programs."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
 
 from benchtwin.errors import InputError
 
+_FORMULA = re.compile(r"(?![-+][\d.]*(?:[eE][-+]?\d+)?\Z)\s*[-+=@]")
+
 
 def write_csv(table: pd.DataFrame, path: Path) -> Path:
+    """UTF-8 with commas and decimal points. No text in it is a formula to a spreadsheet."""
+    table = table.rename(columns=_as_text)
+    for place, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            table.isetitem(place, table.iloc[:, place].map(_as_text).array)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        table.to_csv(path, index=False, lineterminator="\n")
+        table.to_csv(path, index=False, lineterminator="\n", errors="replace")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
     return path
+
+
+def _as_text(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    # A bare carriage return would go unquoted, and start a row.
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{text}" if _FORMULA.match(text) else text

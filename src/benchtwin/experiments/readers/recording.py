@@ -1,14 +1,24 @@
-"""A delimited text file as a table in time order."""
+"""Any supported file as a table in time order."""
 
-import csv
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchtwin.errors import InputError, unknown
+from benchtwin.errors import InputError
+from benchtwin.experiments.csv_files import write_csv
+from benchtwin.experiments.readers.columns import Columns, distinct, find_column
+from benchtwin.experiments.readers.decoding import decode_lines, read_bytes
+from benchtwin.experiments.readers.delimited import read_delimited
+from benchtwin.experiments.readers.labview import is_labview, read_labview
+from benchtwin.experiments.readers.mending import mend_values, timed_rows
+from benchtwin.experiments.readers.options import Options
+from benchtwin.experiments.readers.runs import is_run, read_run
+from benchtwin.experiments.readers.times import read_times
+from benchtwin.experiments.readers.workbooks import is_workbook, sheet_lines
 from benchtwin.experiments.text_files import AnyPath, blaming
 
 
@@ -20,15 +30,32 @@ class Recording:
     file_columns: list[str]
     """As they stand in the file, for choosing by number."""
     notes: list[str]
-    """What had to be mended, a line each."""
+    """What had to be mended or assumed, a line each."""
+    units: dict[str, str] = field(default_factory=dict)
+    origin: str = ""
+    """The date and time from which `time_s` counts, as written. Empty for numeric times."""
 
     def signal(self, column: str | int) -> "pd.Series[float]":
-        """A column of numbers, by name or by its number from 1."""
+        """A column of numbers, by name or by its number from 1. Missing values are NaN."""
         with blaming(self.path):
-            name = _column_name(column, self.file_columns)
+            name = find_column(column, self.file_columns)
             if name not in self.table:
                 raise InputError(f"{name!r} is the time column.")
-            return _numbers(self.table[name])
+            cells = self.table[name].dropna()
+            if cells.empty:
+                raise InputError(f"column {name!r} has no values.")
+            if cells.dtype.kind not in "iuf":
+                raise InputError(f"column {name!r} holds text such as {cells.mode()[0][:40]!r}.")
+            return self.table[name].astype(np.float64)
+
+    def unit(self, column: str | int) -> str:
+        """As the file states it, in the column's name or a row of units. Empty if it does not."""
+        with blaming(self.path):
+            return self.units.get(find_column(column, self.file_columns), "")
+
+    def to_csv(self, path: AnyPath) -> Path:
+        """Write the table."""
+        return write_csv(self.table, Path(path))
 
 
 def read_recording(
@@ -37,36 +64,51 @@ def read_recording(
     time: str | int | None = None,
     start_s: float = -math.inf,
     end_s: float = math.inf,
+    missing: float | str | Sequence[float | str] = (),
+    time_unit: str | None = None,
+    interval_s: float | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    table: str | None = None,
 ) -> Recording:
-    """Read the rows from `start_s` to `end_s`. `time` is by default the first column."""
+    """Read a text log, a workbook, a run or a folder of sweeps, from `start_s` to `end_s`.
+
+    The other arguments settle what a file leaves open: the `time` column and its `time_unit`, or
+    the `interval_s` between rows that have none; values that mean `missing`; the `date_order`
+    ("dmy", "mdy" or "ymd"); the `decimal` mark; the `encoding`; and the `table`, which is a
+    workbook's sheet or a run's stream.
+    """
+    options = Options(time, time_unit, interval_s, date_order, decimal, encoding, table)
+    notes: list[str] = []
     with blaming(path):
-        try:
-            table = pd.read_csv(path, sep=None, engine="python", encoding="utf-8-sig")
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}.") from None
-        except (ValueError, csv.Error) as error:
-            raise InputError(f"is not a delimited text table: {error}.") from None
-        file_columns = list(table.columns)
-        time_s = _numbers(table.pop(_column_name(time or 1, file_columns)))
-        table.insert(0, "time_s", time_s)
-        table = table[time_s.between(start_s, end_s)]
-        if table.empty:
-            raise InputError(f"no row has a time from {start_s:g} to {end_s:g} s.")
-    notes = [] if table["time_s"].is_monotonic_increasing else ["rows were put in time order"]
-    table = table.sort_values("time_s", kind="stable", ignore_index=True)
-    return Recording(Path(path), table, file_columns, notes)
+        columns = _read_columns(Path(path), options, notes)
+        times = read_times(columns, options, notes)
+        all_s = timed_rows(columns, times, notes)
+        time_s = all_s[all_s.between(start_s, end_s)]
+        if time_s.empty:
+            raise InputError(
+                f"no row has a time from {start_s:g} to {end_s:g} s. The times run from"
+                f" {all_s.iloc[0]:.12g} to {all_s.iloc[-1]:.12g} s."
+            )
+    cells = columns.cells.drop(columns=times.columns).loc[time_s.index]
+    marks = [missing] if isinstance(missing, str | int | float) else missing
+    values, units_beside = mend_values(cells, columns.decimal, marks, notes)
+    names = dict(zip(values, distinct(["time_s", *values])[1:], strict=True))
+    clean = pd.DataFrame({"time_s": time_s} | {names[name]: values[name] for name in values})
+    units = {names.get(name, name): unit for name, unit in (columns.units | units_beside).items()}
+    return Recording(
+        Path(path), clean.reset_index(drop=True), list(units), notes, units, times.origin
+    )
 
 
-def _column_name(column: str | int, names: list[str]) -> str:
-    if column in names:
-        return str(column)
-    if str(column).isdecimal() and 1 <= int(column) <= len(names):
-        return names[int(column) - 1]
-    raise unknown("column", column, names)
-
-
-def _numbers(column: "pd.Series[float]") -> "pd.Series[float]":
-    try:
-        return column.astype(np.float64)
-    except ValueError as error:
-        raise InputError(f"column {column.name!r} is not all numbers: {error}.") from None
+def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
+    if is_run(path):
+        return read_run(path, options.table)
+    data = read_bytes(path)
+    if is_workbook(data):
+        lines = sheet_lines(data, options.table, notes)
+    else:
+        lines = decode_lines(data, options.encoding, notes)
+    read = read_labview if is_labview(lines) else read_delimited
+    return read(lines, options.decimal, notes)

@@ -1,0 +1,133 @@
+"""From a file's bytes to its lines."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO
+
+from benchtwin.errors import InputError
+
+LARGEST_BYTES = 1_000_000_000
+MOST_LINES = 20_000_000
+LONGEST_LINE = 1_000_000
+
+_PACKINGS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKED_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+# Byte-order marks of joined files, padding after a power cut, DOS's end mark, terminal colours.
+_DEBRIS = {"\ufeff": "\ufeff", "\0": "\0+", "\x1a": "\x1a", "\x1b": r"\x1b\[[\d;]*m"}
+_QUOTED_OVER_LINES = re.compile(
+    r'(?<![^,;\t\n])"(?:[^"\n]|"")*+(?:\n(?:[^"\n]|"")*+){1,5}"(?![^,;\t\n])'
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The contents, unpacked if they are compressed."""
+    try:
+        require_size(path.stat().st_size)
+        with path.open("rb") as file:
+            data = _read_limited(file)
+        for magic, unpack in _PACKINGS.items():
+            if data.startswith(magic):
+                with unpack(io.BytesIO(data)) as unpacked:  # type: ignore[operator]
+                    return _read_limited(unpacked)
+        return _unzip(data) if data.startswith(b"PK\3\4") else data
+    except InputError:
+        raise
+    except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"cannot be unpacked: {error}.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', '') or error}.") from None
+
+
+def require_size(size_bytes: int) -> None:
+    if size_bytes > LARGEST_BYTES:
+        raise InputError(f"is larger than the limit of {LARGEST_BYTES / 1e9:g} GB. Split it.")
+
+
+def decode_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
+    text = _decode(data, encoding, notes)
+    head = text[:10_000]
+    if len(_CONTROL.findall(head)) > 2 + len(head) / 50:
+        raise InputError(
+            "is not text. Export it as CSV, text or xlsx from the program that made it."
+        )
+    for sign, debris in _DEBRIS.items():
+        if sign in text:
+            text = re.sub(debris, "", text)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if '"' in text:
+        text = _QUOTED_OVER_LINES.sub(lambda cell: cell[0].replace("\n", " "), text)
+    if text.count("\n") > MOST_LINES:
+        raise InputError(f"has more lines than the limit of {MOST_LINES:,}. Split it.")
+    lines = text.split("\n")
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise InputError(f"has a line longer than the limit of {LONGEST_LINE:,} characters.")
+    return lines
+
+
+def _read_limited(file: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while block := file.read(1 << 24):
+        require_size(content.tell() + len(block))
+        content.write(block)
+    return content.getvalue()
+
+
+def _unzip(data: bytes) -> bytes:
+    """An archive's only file. A workbook is an archive too, and stays as it is."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        require_size(sum(member.file_size for member in archive.infolist()))
+        names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
+        if "xl/workbook.xml" in names:
+            return data
+        if len(names) != 1:
+            raise InputError("is neither an xlsx workbook nor an archive of a single file.")
+        return archive.read(names[0])
+
+
+def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    if encoding := encoding or _wide_encoding(data):
+        try:
+            return data.decode(encoding)
+        except LookupError:
+            raise InputError(f"unknown encoding {encoding!r}. Try one like cp1252.") from None
+        except ValueError as error:
+            raise InputError(f"is not {encoding} text: {error}. Set --encoding.") from None
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # No code page changes a digit or a separator, so a wrong guess can only garble a name.
+        notes.append("not UTF-8, so read as Western text; if names look wrong, set --encoding")
+        return data.decode(errors="benchtwin-cp1252")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKED_ENCODINGS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:1000:2], data[1:1000:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 20:
+            return encoding
+    return None
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("benchtwin-cp1252", _as_cp1252)

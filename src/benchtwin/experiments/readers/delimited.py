@@ -1,0 +1,129 @@
+"""Reads the table in a text file."""
+
+import io
+import itertools
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from benchtwin.errors import InputError
+from benchtwin.experiments.readers.columns import Columns, distinct, on_lines
+from benchtwin.experiments.readers.layout import Layout
+from benchtwin.experiments.readers.numbers import decimal_marks
+from benchtwin.experiments.readers.shapes import SPACES, VALUE, split, spread
+from benchtwin.experiments.readers.units import split_unit
+
+MOST_CELLS = 200_000_000
+
+
+def read_delimited(lines: list[str], decimal: str | None, notes: list[str]) -> Columns:
+    layout = Layout(lines, notes)
+    names, units = _labels(layout, notes)
+    rows = _aligned_rows(layout, len(names), notes)
+    decimal = decimal or _decimal_mark(layout, rows, notes)
+    cells = _parse(layout, rows, len(names), decimal)
+    used = [place for place, name in enumerate(names) if name or cells[place].notna().any()]
+    # Empty columns at the end go; others stay, since columns are also chosen by number.
+    cells = cells.iloc[:, : max(used, default=0) + 1]
+    cells.columns = pd.Index(distinct(names[place] or f"column_{place + 1}" for place in cells))  # type: ignore[call-overload,operator]
+    stated = zip(cells, itertools.chain(units, itertools.repeat("")), strict=False)
+    return Columns(cells, {str(c): unit or split_unit(str(c))[1] for c, unit in stated}, decimal)
+
+
+def _labels(layout: Layout, notes: list[str]) -> tuple[list[str], list[str]]:
+    """A name, which may be empty, for each column; and the row of units."""
+    names = [unicodedata.normalize("NFC", name) for name in layout.header.names]
+    units = list(layout.header.units)
+    usual = layout.usual_kinds(layout.rows)
+    unnamed = usual.rfind(VALUE) + 1 - len(names)
+    if names and unnamed > 0:
+        line = layout.lines[layout.rows[0]]
+        if len(usual) == len(names) + 1 and re.match(
+            r'"\d+"\W[^"]*("[^"]*[^"\d.][^"]*"[^"]*)*$', line
+        ):
+            return ["row", *names], ["", *units]  # As R writes a table.
+        if layout.separator == "," and not any("." in layout.lines[r] for r in layout.rows[:99]):
+            raise InputError(
+                f"line {layout.rows[0] + 1} has more cells than the header has names, perhaps"
+                " because commas are both separator and decimal mark. Save it with semicolons."
+            )
+        notes.append(f"the header has {len(names)} names for {len(usual)} columns")
+    return names + [""] * (len(usual) - len(names)), units
+
+
+def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.intp]:
+    """Ragged rows stay, unless their cells seem to have moved to other columns."""
+    rows, separator = layout.rows, layout.separator
+    needed = layout.usual_kinds(rows).rfind(VALUE) + 1
+    shape_of = layout.shape_of[rows]
+    is_short = np.array([len(kinds) < needed for kinds in layout.kinds])[shape_of]
+    is_long = np.array([VALUE in kinds[width:] for kinds in layout.kinds])[shape_of]
+    is_moved = is_short & (separator == SPACES)
+    if is_long.any():
+
+        def start(shape: int) -> tuple[str, ...]:
+            return tuple(split(layout.shapes[shape], separator)[:needed])
+
+        regular = set(map(start, np.unique(shape_of[~is_long])))
+        odd = [shape for shape in np.unique(shape_of[is_long]) if start(shape) not in regular]
+        is_moved |= np.isin(shape_of, odd)
+    # The writer was stopped in the middle of the last line, perhaps of a number.
+    is_moved |= is_short & (rows == len(layout.lines) - 1)
+    for is_found, message in (
+        (is_moved, "left out {}, where the cells do not match the columns"),
+        (is_short & ~is_moved, "too few cells on {}; the last columns count as missing"),
+        (is_long & ~is_moved, "too many cells on {}; the last ones were left out"),
+    ):
+        if is_found.any():
+            notes.append(message.format(on_lines((rows[is_found] + 1).tolist())))
+    if is_moved.mean() > 0.5:
+        raise InputError(f"most rows do not have the table's {width} columns.")
+    return rows[~is_moved]
+
+
+def _decimal_mark(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -> str:
+    _, first_of_shape = np.unique(layout.shape_of[rows], return_index=True)
+    sample = [*spread(rows, 200), *spread(rows[first_of_shape], 200)]
+    votes = decimal_marks(cell for row in sample for cell in layout.cells(row))
+    if votes[","] or votes["."] or not votes[",?"]:
+        return "," if votes[","] > votes["."] else "."
+    doubt = "the comma in numbers such as 1,234 can mark decimals or thousands"
+    if layout.separator != ";":
+        raise InputError(f"{doubt}. Give the decimal mark, as --decimal , or --decimal .")
+    notes.append(f"{doubt}, and was read as the decimal mark; --decimal sets another")
+    return ","
+
+
+def _parse(layout: Layout, rows: NDArray[np.intp], width: int, decimal: str) -> pd.DataFrame:
+    lines = [layout.lines[row] for row in rows.tolist()]
+    shape_of = layout.shape_of[rows]
+    # An open quote would swallow the rows after it.
+    is_open = np.array([shape.count('"') % 2 for shape in layout.shapes])[shape_of]
+    for place in np.flatnonzero(is_open):
+        lines[place] = re.sub(r'(?<!\w)"', "", lines[place])
+    widest = max(width, *(len(layout.kinds[shape]) for shape in np.unique(shape_of)))
+    if widest * len(rows) > MOST_CELLS:
+        raise InputError(f"has more cells than the limit of {MOST_CELLS:,}. Split it.")
+    numbers = layout.separator.join(map(str, range(widest)))
+    try:
+        cells = pd.read_csv(
+            io.BytesIO("\n".join([numbers, *lines]).encode(errors="replace")),
+            sep=r"\s+" if layout.separator == SPACES else layout.separator,
+            usecols=range(width),
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            decimal=decimal,
+            keep_default_na=False,
+            na_values=["", "NA", "NaN", "nan"],
+            float_precision="round_trip",
+            low_memory=False,
+        )
+        return cells.set_axis(range(width), axis="columns").set_axis(rows + 1)
+    except (ValueError, OverflowError):
+        raise InputError(
+            "has quotation marks that do not pair up, or stray control signs."
+        ) from None

@@ -1,0 +1,140 @@
+"""Finds the table among the lines of a text file."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchtwin.errors import InputError
+from benchtwin.experiments.readers.columns import on_lines
+from benchtwin.experiments.readers.header import Header, find_header, is_time_name
+from benchtwin.experiments.readers.shapes import (
+    BLANK,
+    TEXT,
+    VALUE,
+    find_separator,
+    find_shapes,
+    kinds,
+    split,
+    spread,
+)
+from benchtwin.experiments.readers.units import seconds_in, split_unit
+
+MOST_COLUMNS = 10_000
+
+_EMPTY, _WORDS, _DATA = range(3)
+_HEADER_LINES = 6
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Rows with no line of words between them, and the lines of words above."""
+
+    above: NDArray[np.intp]
+    rows: NDArray[np.intp]
+
+
+class Layout:
+    """The separator, header and rows of the largest table. Lines are counted from 0."""
+
+    def __init__(self, lines: list[str], notes: list[str]) -> None:
+        self.lines = lines
+        self.shape_of, self.shapes = find_shapes(lines)
+        sample = self.shape_of[spread(np.arange(len(lines)), 200)]
+        self.separator = find_separator([self.shapes[shape] for shape in sample])
+        self.kinds = [kinds(split(shape, self.separator)) for shape in self.shapes]
+        if max(map(len, self.kinds)) > MOST_COLUMNS:
+            raise InputError(f"has more columns than the limit of {MOST_COLUMNS:,}.")
+        self._values = np.array([each.count(VALUE) for each in self.kinds])[self.shape_of]
+        roles = self._roles()
+        tables = self._tables(roles)
+        if not tables:
+            raise InputError("has no rows of numbers." if roles.any() else "is empty.")
+        self.header = max(tables, key=lambda header: self._merit(header, tables[header]))
+        self.rows = tables.pop(self.header)
+        self._report(roles, tables, notes)
+
+    def cells(self, line: int) -> list[str]:
+        return split(self.lines[line], self.separator)
+
+    def usual_kinds(self, rows: NDArray[np.intp]) -> str:
+        """Those of the rows that hold the most values between them."""
+        weights = np.bincount(self.shape_of[rows], self._values[rows])
+        totals: Counter[str] = Counter()
+        for shape in np.flatnonzero(weights):
+            totals[self.kinds[shape]] += weights[shape]
+        return max(totals, key=totals.__getitem__, default="")
+
+    def _roles(self) -> NDArray[np.intp]:
+        usual = self.usual_kinds(np.arange(len(self.lines)))
+
+        def role(shape: str, kinds: str) -> int:
+            if VALUE not in kinds:
+                return _WORDS if TEXT in kinds else _EMPTY
+            if len(kinds) == 1 < len(usual) or re.match(r"\s*(?:#(?![A-Z/0]+\W)|[%!]|//)", shape):
+                return _WORDS
+            # Channels may have numbers for names, and 1 is a unit.
+            odd = [place for place, pair in enumerate(zip(kinds, usual)) if pair == (TEXT, VALUE)]  # noqa: B905
+            labels = [split(shape, self.separator)[place] for place in odd[:5]]
+            is_label = (is_time_name(x) or seconds_in(split_unit(x)[1] or x) for x in labels)
+            return _WORDS if any(is_label) else _DATA
+
+        return np.array(list(map(role, self.shapes, self.kinds)))[self.shape_of]
+
+    def _blocks(self, roles: NDArray[np.intp]) -> Iterator[_Block]:
+        used = np.flatnonzero(roles)
+        above = used[:0]
+        for run in np.split(used, np.flatnonzero(np.diff(roles[used])) + 1) if len(used) else []:
+            if roles[run[0]] == _DATA:
+                yield _Block(above, run)
+            above = run
+
+    def _tables(self, roles: NDArray[np.intp]) -> dict[Header, NDArray[np.intp]]:
+        """A logger that starts again repeats its header, and its rows are one table."""
+        tables: dict[Header, list[NDArray[np.intp]]] = {}
+        header, last_row = Header(), None
+        for block in self._blocks(roles):
+            above = [self.lines[line] for line in block.above[-_HEADER_LINES:]]
+            fullest = block.rows[np.argmax(self._values[block.rows[:20]])]
+            found = find_header(above, self.separator, self.cells(fullest))
+            if last_row is None or self._starts_table(found, header, last_row, block):
+                header = found
+            tables.setdefault(header, []).append(block.rows)
+            last_row = block.rows[-1]
+        return {header: np.concatenate(blocks) for header, blocks in tables.items()}
+
+    def _starts_table(self, found: Header, current: Header, last_row: int, block: _Block) -> bool:
+        """Otherwise the words are a remark between rows."""
+        before, after = (
+            self.kinds[self.shape_of[row]].replace(BLANK, VALUE).rstrip(TEXT)
+            for row in (last_row, block.rows[0])
+        )
+        if not found.names:
+            return before != after and len(current.names) != len(after) and len(block.rows) > 1
+        return (
+            before != after
+            or block.above[0] > last_row + 1
+            or any(map(is_time_name, found.names))
+            or any(name in current.names for name in found.names if name)
+        )
+
+    def _merit(self, header: Header, rows: NDArray[np.intp]) -> int:
+        """A short log may stand below a longer list of settings."""
+        is_timed = any(map(is_time_name, header.names)) and self.usual_kinds(rows)[:1] != TEXT
+        return int(self._values[rows].sum()) * (10 if is_timed else 1)
+
+    def _report(
+        self, roles: NDArray[np.intp], others: dict[Header, NDArray[np.intp]], notes: list[str]
+    ) -> None:
+        is_left_out = roles != _EMPTY
+        is_left_out[: self.rows[0]] = is_left_out[self.rows] = False
+        for header, rows in others.items():
+            if len(rows) > 1 and self.usual_kinds(rows).count(VALUE) > 1 and header.names:
+                is_left_out[rows] |= any(map(is_time_name, header.names))
+        if left_out := np.flatnonzero(is_left_out).tolist():
+            example = self.lines[left_out[0]].strip()[:40]
+            where = on_lines([line + 1 for line in left_out])
+            notes.append(f"left out {where}, not part of the table: {example!r}")

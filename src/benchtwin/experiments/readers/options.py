@@ -1,0 +1,34 @@
+"""What a user can settle when a file leaves it open."""
+
+import math
+from dataclasses import dataclass
+
+from benchtwin.errors import InputError, unknown
+from benchtwin.experiments.readers.units import seconds_in
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `read_recording`."""
+
+    time: str | int | None
+    time_unit: str | None
+    interval_s: float | None
+    date_order: str | None
+    decimal: str | None
+    encoding: str | None
+    table: str | None
+
+    def __post_init__(self) -> None:
+        if self.time_unit is not None and seconds_in(self.time_unit) is None:
+            raise unknown("time unit", self.time_unit, ["ns", "us", "ms", "s", "min", "h", "d"])
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise unknown("date order", self.date_order, DATE_ORDERS)
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal takes '.' or ',', not {self.decimal!r}.")
+        if self.interval_s is not None and not 0 < self.interval_s < math.inf:
+            raise InputError(f"--interval must be above zero, not {self.interval_s:g}.")
+        if self.interval_s is not None and self.time is not None:
+            raise InputError("give --time or --interval, not both.")
