@@ -6,12 +6,26 @@ changed, which replaces the weaker of the two if it outweighs it.
 
 import math
 
+import numpy as np
+
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.denoise import hypothesis, texture
+from benchtwin.estimation.denoise import doubt, hypothesis, texture
 from benchtwin.estimation.denoise.models import MODELS
 from benchtwin.estimation.denoise.texture import Record
 
+STATE = np.dtype(
+    [
+        ("texture", texture.TEXTURE),
+        ("doubt", doubt.DOUBT),
+        ("spike_rate", "f8"),
+        ("habit", "f8", len(MODELS)),  # the weight that each model has had, on average
+    ]
+)
+
 _WARM_UP_READINGS = 7
+_FIRST_SPIKE_RATE = 0.01
+_LEAST_SPIKE_RATE = 3e-4
+_HABIT_READINGS = 1000
 _CHANGE_PROBABILITY = 5e-4
 """In one interval, of a sudden change."""
 _SWITCH_PROBABILITY = 2e-4
@@ -21,9 +35,10 @@ _CERTAINTY = 0.999
 
 
 @kernel
-def denoise(textures: Record, bank: Record, time_s: Floats, readings: Floats, out: Floats) -> None:
+def denoise(states: Record, bank: Record, time_s: Floats, readings: Floats, out: Floats) -> None:
     """Fill each row of `out` with the value, its standard deviation and the outlier flag."""
-    seen = textures[0]
+    state = states[0]
+    seen = state.texture
     for row in range(len(time_s)):
         value = readings[row, 0]
         intervals = texture.intervals_since_reading(seen, time_s[row])
@@ -31,20 +46,24 @@ def denoise(textures: Record, bank: Record, time_s: Floats, readings: Floats, ou
         is_new = not (is_missing or texture.is_held(seen, value))
         if is_new and seen.readings < _WARM_UP_READINGS:
             texture.note_reading(seen, time_s[row], value)
-            _warm_up(seen, bank)
+            _warm_up(state, bank)
         elif is_new:
-            _take(seen, bank, time_s[row], value, intervals)
+            _take(state, bank, time_s[row], value, intervals)
+        out[row, 2] = 0.0
         if seen.readings > 0:
-            level, variance, spike = _estimate(seen, bank, intervals if is_missing else 0.0)
+            level, variance, is_spike = _estimate(seen, bank, intervals if is_missing else 0.0)
+            if is_new and seen.readings > _WARM_UP_READINGS:
+                doubt.note_level(state.doubt, level)
+            level, variance = doubt.hedge(state.doubt, level, variance)
             out[row, 0], out[row, 1] = level, math.sqrt(variance)
-        else:
-            spike = 0.0
-        out[row, 2] = spike > 0.5 and not is_missing
+            out[row, 2] = is_spike and not is_missing
 
 
 @kernel
-def _warm_up(seen: Record, bank: Record) -> None:
+def _warm_up(state: Record, bank: Record) -> None:
     """Until the noise is roughly known, the level is the median of the last three readings."""
+    seen = state.texture
+    state.spike_rate = _FIRST_SPIKE_RATE
     a, b, c = seen.values[0], seen.values[1], seen.values[2]
     level, roughness = a, math.nan
     if seen.readings >= 3:
@@ -53,11 +72,12 @@ def _warm_up(seen: Record, bank: Record) -> None:
         for h in bank[m]:
             hypothesis.begin(h, MODELS[m], level, 0.0, roughness)
             h.age = _CONFIRMING_READINGS
-        bank[m, 0].weight = MODELS[m].prior
+        bank[m, 0].weight = state.habit[m] = MODELS[m].prior
 
 
 @kernel
-def _take(seen: Record, bank: Record, time_s: float, value: float, intervals: float) -> None:
+def _take(state: Record, bank: Record, time_s: float, value: float, intervals: float) -> None:
+    seen = state.texture
     roughness, least_variance = texture.roughness(seen), texture.least_variance(seen)
     interval_s = seen.interval_s
     texture.note_reading(seen, time_s, value)
@@ -65,48 +85,60 @@ def _take(seen: Record, bank: Record, time_s: float, value: float, intervals: fl
 
     level = slope = spread = 0.0
     for m in range(len(MODELS)):
+        least = hypothesis.noise_variance_at(MODELS[m], least_variance)
         for h in bank[m]:
             hypothesis.predict(h, MODELS[m], intervals, stretch)
-            h.noise_variance = max(h.noise_variance, least_variance)
+            h.noise_variance = max(h.noise_variance, least)
             level += h.weight * (h.level - value)
             slope += h.weight * h.other if MODELS[m].first_slope else 0.0
             spread += h.weight * math.sqrt(h.noise_variance * (1 + h.level_variance))
     leap_density = hypothesis.leap_density(level, spread**2)
     change = min(_CHANGE_PROBABILITY * max(intervals, 1.0), 0.5)
 
-    total = 0.0
+    total = ended_spikes = 0.0
     for m in range(len(MODELS)):
         model, first, second = MODELS[m], bank[m, 0], bank[m, 1]
+        prior = 0.9 * state.habit[m] + 0.1 * model.prior
         stronger = first if first.weight >= second.weight else second
-        stronger.weight += _SWITCH_PROBABILITY * model.prior
+        stronger.weight += _SWITCH_PROBABILITY * prior
         for h in bank[m]:
-            h.weight *= (1 - change) * hypothesis.correct(h, model, value, leap_density)
+            was_spike = h.spike
+            density = hypothesis.correct(h, model, value, state.spike_rate, leap_density)
+            h.weight *= (1 - change) * density
+            ended_spikes += h.weight * was_spike * (1 - h.spike)
         weaker = first if first.weight < second.weight else second
-        newcomer = change * model.prior * leap_density
+        newcomer = change * prior * leap_density
         if newcomer > weaker.weight:
             hypothesis.begin(weaker, model, value, slope, roughness + model.surge * level**2)
             weaker.weight = newcomer
         total += first.weight + second.weight
+
+    pace = 1 / min(seen.readings + 100, _HABIT_READINGS)
+    state.spike_rate += pace * (ended_spikes / total + _LEAST_SPIKE_RATE - state.spike_rate)
     for m in range(len(MODELS)):
         for h in bank[m]:
             h.weight /= total
+        state.habit[m] += pace * (bank[m, 0].weight + bank[m, 1].weight - state.habit[m])
 
 
 @kernel
-def _estimate(seen: Record, bank: Record, intervals: float) -> tuple[float, float, float]:
-    """The level, its variance, and the probability that the last reading was a spike.
+def _estimate(seen: Record, bank: Record, intervals: float) -> tuple[float, float, bool]:
+    """The level, its variance, and whether the last reading was a spike.
 
     A change that few readings have confirmed may be spikes. Unless it is certain, it widens the
     interval and leaves the level alone.
     """
-    confirmed = 0.0
+    confirmed = as_spike = 0.0
     for m in range(len(MODELS)):
         for h in bank[m]:
-            confirmed += h.weight if h.age >= _CONFIRMING_READINGS else 0.0
-    least_age = _CONFIRMING_READINGS if confirmed > 1 - _CERTAINTY else 0
+            if h.age >= _CONFIRMING_READINGS:
+                confirmed += h.weight
+                as_spike += h.weight * h.spike
+    is_certain = confirmed < 1 - _CERTAINTY
+    is_spike = as_spike > confirmed / 2 and not is_certain
 
     origin = seen.values[0]
-    counted = shift = spike = mean = square = noise_variance = 0.0
+    votes = shift = mean = square = noise_variance = 0.0
     for m in range(len(MODELS)):
         for h in bank[m]:
             level, variance = h.level, h.level_variance
@@ -116,11 +148,10 @@ def _estimate(seen: Record, bank: Record, intervals: float) -> tuple[float, floa
             mean += h.weight * level
             square += h.weight * (level**2 + variance * h.noise_variance)
             noise_variance += h.weight * h.noise_variance
-            if h.age >= least_age:
-                counted += h.weight
-                shift += h.weight * level
-                spike += h.weight * h.spike
-    shift /= counted
+            if is_certain or h.age >= _CONFIRMING_READINGS:
+                vote = h.weight * (h.spike if is_spike else 1 - h.spike)
+                votes += vote
+                shift += vote * level
+    shift /= votes
     variance = square - 2 * shift * mean + shift**2
-    variance += texture.rounding_bias_variance(seen, noise_variance)
-    return origin + shift, variance, spike / counted
+    return origin + shift, variance + texture.rounding_bias_variance(seen, noise_variance), is_spike

@@ -3,10 +3,9 @@
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.denoise.bank import denoise
+from benchtwin.estimation.denoise.bank import STATE, denoise
 from benchtwin.estimation.denoise.hypothesis import HYPOTHESIS
 from benchtwin.estimation.denoise.models import MODELS
-from benchtwin.estimation.denoise.texture import TEXTURE
 from benchtwin.estimation.estimator import Estimator
 
 
@@ -21,10 +20,10 @@ class DenoiseEstimator(Estimator):
         super().__init__(
             columns={"value": None, "value_sd": None, "outlier": ""}, findings={"value": "value"}
         )
-        self._texture = np.zeros(1, TEXTURE)
+        self._state = np.zeros(1, STATE)
         self._bank = np.zeros((len(MODELS), 2), HYPOTHESIS)
         # Compile now, and not between two readings of a run.
         self._advance(np.empty(0), np.empty((0, 1)), np.empty((0, 3)))
 
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
-        denoise(self._texture, self._bank, time_s, readings, out)
+        denoise(self._state, self._bank, time_s, readings, out)

@@ -23,7 +23,6 @@ HYPOTHESIS = np.dtype(
     ]
 )
 
-_SPIKE_PROBABILITY = 0.01
 _LEAP_SIGMAS = 5.0
 _FIRST_DEGREES_OF_FREEDOM = 4.0
 
@@ -36,16 +35,20 @@ def leap_density(distance: float, noise_variance: float) -> float:
 
 
 @kernel
+def noise_variance_at(model: Record, roughness: float) -> float:
+    """The noise variance at which a model's readings are this rough."""
+    of_noise = (1 - model.correlation) * (1 - model.correlation / 3)
+    return float(roughness / (of_noise + model.walk / 3 + model.bend / 9))
+
+
+@kernel
 def begin(h: Record, model: Record, value: float, slope: float, roughness: float) -> None:
     """Start afresh from one reading."""
-    correlation = model.correlation
-    # How rough this model's readings are, for a noise variance of one.
-    own_roughness = (1 - correlation) * (1 - correlation / 3) + model.walk / 3 + model.bend / 9
-    h.noise_variance = roughness / own_roughness
+    h.noise_variance = noise_variance_at(model, roughness)
     h.degrees_of_freedom = _FIRST_DEGREES_OF_FREEDOM
     h.age, h.spike, h.spikes_in_a_row = 1, 0.0, 0.0
     h.level, h.level_variance = value, 1.0
-    if correlation:
+    if model.correlation:
         h.other, h.covariance, h.other_variance = 0.0, -1.0, 1.0
     else:
         h.other = slope if model.first_slope else 0.0
@@ -79,7 +82,7 @@ def predict(h: Record, model: Record, intervals: float, stretch: float) -> None:
 
 
 @kernel
-def correct(h: Record, model: Record, value: float, spike_density: float) -> float:
+def correct(h: Record, model: Record, value: float, spike_rate: float, leap: float) -> float:
     """Take a reading as far as it is no spike, and return its probability density."""
     innovation = value - h.level
     with_level, with_other = h.level_variance, h.covariance
@@ -93,8 +96,8 @@ def correct(h: Record, model: Record, value: float, spike_density: float) -> flo
 
     square = innovation**2 / spread
     density = _student_density(square, h.noise_variance, h.degrees_of_freedom) / math.sqrt(spread)
-    spike_probability = _SPIKE_PROBABILITY * (1.0 if h.spikes_in_a_row < 1.5 else 1e-3)
-    as_spike = spike_probability * spike_density
+    spike_probability = spike_rate * (1.0 if h.spikes_in_a_row < 1.5 else spike_rate)
+    as_spike = spike_probability * leap
     total = (1 - spike_probability) * density + as_spike
     h.spike = as_spike / total
     h.spikes_in_a_row = h.spike * (h.spikes_in_a_row + 1)
