@@ -10,7 +10,7 @@ import numpy as np
 
 from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.denoise import doubt, hypothesis, texture
-from benchtwin.estimation.denoise.models import MODELS
+from benchtwin.estimation.denoise.models import FLAT, MODELS
 from benchtwin.estimation.denoise.texture import Record
 
 STATE = np.dtype(
@@ -28,7 +28,7 @@ _LEAST_SPIKE_RATE = 3e-4
 _HABIT_READINGS = 1000
 _CHANGE_PROBABILITY = 5e-4
 """In one interval, of a sudden change."""
-_SWITCH_PROBABILITY = 2e-4
+_SWITCH_PROBABILITY = 5e-4
 """In one interval, that another model takes over with no sudden change."""
 _CONFIRMING_READINGS = 3
 _CERTAINTY = 0.999
@@ -51,7 +51,7 @@ def denoise(states: Record, bank: Record, time_s: Floats, readings: Floats, out:
             _take(state, bank, time_s[row], value, intervals)
         out[row, 2] = 0.0
         if seen.readings > 0:
-            level, variance, is_spike = _estimate(seen, bank, intervals if is_missing else 0.0)
+            level, variance, is_spike = _estimate(state, bank, intervals if is_missing else 0.0)
             if is_new and seen.readings > _WARM_UP_READINGS:
                 doubt.note_level(state.doubt, level)
             level, variance = doubt.hedge(state.doubt, level, variance)
@@ -67,7 +67,7 @@ def _warm_up(state: Record, bank: Record) -> None:
     a, b, c = seen.values[0], seen.values[1], seen.values[2]
     level, roughness = a, math.nan
     if seen.readings >= 3:
-        level, roughness = max(min(a, b), min(max(a, b), c)), texture.roughness(seen)
+        level, roughness = max(min(a, b), min(max(a, b), c)), seen.roughness
     for m in range(len(MODELS)):
         for h in bank[m]:
             hypothesis.begin(h, MODELS[m], level, 0.0, roughness)
@@ -78,7 +78,7 @@ def _warm_up(state: Record, bank: Record) -> None:
 @kernel
 def _take(state: Record, bank: Record, time_s: float, value: float, intervals: float) -> None:
     seen = state.texture
-    roughness, least_variance = texture.roughness(seen), texture.least_variance(seen)
+    roughness, least_variance = seen.roughness, texture.least_variance(seen)
     interval_s = seen.interval_s
     texture.note_reading(seen, time_s, value)
     stretch = seen.interval_s / interval_s if interval_s else 1.0
@@ -94,6 +94,7 @@ def _take(state: Record, bank: Record, time_s: float, value: float, intervals: f
             spread += h.weight * math.sqrt(h.noise_variance * (1 + h.level_variance))
     leap_density = hypothesis.leap_density(level, spread**2)
     change = min(_CHANGE_PROBABILITY * max(intervals, 1.0), 0.5)
+    is_agitated = texture.is_agitated(seen)
 
     total = ended_spikes = 0.0
     for m in range(len(MODELS)):
@@ -101,10 +102,12 @@ def _take(state: Record, bank: Record, time_s: float, value: float, intervals: f
         prior = 0.9 * state.habit[m] + 0.1 * model.prior
         stronger = first if first.weight >= second.weight else second
         stronger.weight += _SWITCH_PROBABILITY * prior
+        # Swings far beyond the instrument's usual noise are gas, however like noise they look.
+        survival = (1 - change) * (0.3 if is_agitated and model.correlation else 1.0)
         for h in bank[m]:
             was_spike = h.spike
             density = hypothesis.correct(h, model, value, state.spike_rate, leap_density)
-            h.weight *= (1 - change) * density
+            h.weight *= survival * density
             ended_spikes += h.weight * was_spike * (1 - h.spike)
         weaker = first if first.weight < second.weight else second
         newcomer = change * prior * leap_density
@@ -122,7 +125,7 @@ def _take(state: Record, bank: Record, time_s: float, value: float, intervals: f
 
 
 @kernel
-def _estimate(seen: Record, bank: Record, intervals: float) -> tuple[float, float, bool]:
+def _estimate(state: Record, bank: Record, intervals: float) -> tuple[float, float, bool]:
     """The level, its variance, and whether the last reading was a spike.
 
     A change that few readings have confirmed may be spikes. Unless it is certain, it widens the
@@ -137,21 +140,25 @@ def _estimate(seen: Record, bank: Record, intervals: float) -> tuple[float, floa
     is_certain = confirmed < 1 - _CERTAINTY
     is_spike = as_spike > confirmed / 2 and not is_certain
 
-    origin = seen.values[0]
-    votes = shift = mean = square = noise_variance = 0.0
+    origin = state.texture.values[0]
+    votes = shift = 0.0
     for m in range(len(MODELS)):
         for h in bank[m]:
-            level, variance = h.level, h.level_variance
-            if intervals:
-                level, variance = hypothesis.forecast(h, MODELS[m], intervals)
-            level -= origin
-            mean += h.weight * level
-            square += h.weight * (level**2 + variance * h.noise_variance)
-            noise_variance += h.weight * h.noise_variance
             if is_certain or h.age >= _CONFIRMING_READINGS:
                 vote = h.weight * (h.spike if is_spike else 1 - h.spike)
                 votes += vote
-                shift += vote * level
-    shift /= votes
-    variance = square - 2 * shift * mean + shift**2
-    return origin + shift, variance + texture.rounding_bias_variance(seen, noise_variance), is_spike
+                shift += vote * (hypothesis.forecast(h, MODELS[m], intervals)[0] - origin)
+    estimate = origin + shift / votes
+
+    # The mean of the errors, not of their squares, which the least likely hypotheses would rule.
+    error = noise_variance = 0.0
+    for m in range(len(MODELS)):
+        for h in bank[m]:
+            level, variance = hypothesis.forecast(h, MODELS[m], intervals)
+            error += h.weight * math.sqrt((level - estimate) ** 2 + variance * h.noise_variance)
+            noise_variance += h.weight * h.noise_variance
+    # From simulation. On a signal that moves, the hypotheses that fitted well enough to be kept are
+    # too sure of themselves; on one that is flat, those that allow for drift are too wary.
+    error *= 1.13 - 0.35 * state.habit[FLAT]
+    rounding = texture.rounding_bias_variance(state.texture, noise_variance)
+    return estimate, error**2 + rounding, is_spike

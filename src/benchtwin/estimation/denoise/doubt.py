@@ -12,7 +12,7 @@ from benchtwin.estimation.denoise.texture import Record
 
 _LAG = 8
 _MEMORY = 200
-_FEWEST_LEVELS = 5 * _LAG
+_FEWEST_LEVELS = 6 * _LAG
 
 DOUBT = np.dtype(
     [

@@ -19,11 +19,12 @@ HYPOTHESIS = np.dtype(
         ("noise_variance", "f8"),
         ("degrees_of_freedom", "f8"),  # of the noise variance
         ("spike", "f8"),  # the probability that the last reading was one
-        ("spikes_in_a_row", "f8"),
+        ("spikes_in_a_row", "f8"),  # A huge one counts twice. After two, one more is unlikely.
     ]
 )
 
 _LEAP_SIGMAS = 5.0
+_HUGE_SIGMAS = 30.0
 _FIRST_DEGREES_OF_FREEDOM = 4.0
 
 
@@ -58,8 +59,7 @@ def begin(h: Record, model: Record, value: float, slope: float, roughness: float
 @kernel
 def forecast(h: Record, model: Record, intervals: float) -> tuple[float, float]:
     """The level and its variance, in units of the noise's, some intervals on."""
-    # Readings that share a time stamp were still taken one after the other.
-    variance = h.level_variance + model.walk * max(intervals, 0.5)
+    variance = h.level_variance + model.walk * intervals
     if not model.first_slope:
         return h.level, variance
     variance += intervals * (2 * h.covariance + intervals * h.other_variance)
@@ -70,8 +70,11 @@ def forecast(h: Record, model: Record, intervals: float) -> tuple[float, float]:
 def predict(h: Record, model: Record, intervals: float, stretch: float) -> None:
     """Move on by `intervals`, after which the usual interval is `stretch` times as long."""
     h.level, h.level_variance = forecast(h, model, intervals)
+    # Readings that share a time stamp were still taken one after the other.
+    lapse = max(intervals, 0.5)
+    h.level_variance += model.walk * (lapse - intervals)
     if model.correlation:
-        factor = model.correlation ** max(intervals, 0.5)
+        factor = model.correlation**lapse
         h.other_variance = 1 + factor**2 * (h.other_variance - 1)
     else:
         factor = stretch
@@ -100,7 +103,8 @@ def correct(h: Record, model: Record, value: float, spike_rate: float, leap: flo
     as_spike = spike_probability * leap
     total = (1 - spike_probability) * density + as_spike
     h.spike = as_spike / total
-    h.spikes_in_a_row = h.spike * (h.spikes_in_a_row + 1)
+    is_huge = square > _HUGE_SIGMAS**2 * h.noise_variance
+    h.spikes_in_a_row = h.spike * (h.spikes_in_a_row + (2 if is_huge else 1))
     h.age += 1
 
     trust = 1 - h.spike

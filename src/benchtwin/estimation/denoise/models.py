@@ -25,8 +25,7 @@ class _Model(NamedTuple):
     """The share of a sudden change's square that becomes the noise variance."""
 
 
-_FLAT = [_Model(0.4)]
-_WANDERING = [_Model(0.03, walk=walk) for walk in (1e-4, 6e-4, 4e-3, 0.025, 0.15, 1.0, 10.0)]
+_WANDERING = [_Model(0.06, walk=walk) for walk in (1e-4, 6e-4, 4e-3, 0.025, 0.15, 1.0, 10.0)]
 _SLOPING = [
     _Model(0.03, bend=bend, first_slope=first_slope)
     for bend, first_slope in (
@@ -36,12 +35,14 @@ _SLOPING = [
 _CORRELATED = [
     _Model(prior, walk=walk, correlation=correlation)
     for correlation in (0.4, 0.7, 0.87)
-    for prior, walk in ((0.02, 0.0), (0.005, 0.01))
+    for prior, walk in ((0.01, 0.0), (0.002, 0.01))
 ]
-_PLUME = [_Model(0.1, walk=10.0, memory=4.0, surge=0.1)]
+_PLUME = _Model(0.1, walk=10.0, memory=4.0, surge=0.1)
 
 MODELS = np.array(
-    _FLAT + _WANDERING + _SLOPING + _CORRELATED + _PLUME,
+    [_Model(0.4), *_WANDERING, *_SLOPING, *_CORRELATED, _PLUME],
     dtype=[(field, "f8") for field in _Model._fields],
 )
 MODELS["prior"] /= MODELS["prior"].sum()
+FLAT = 0
+"""The index of the model in which nothing moves."""

@@ -11,6 +11,7 @@ Record: TypeAlias = Any
 """One element of a structured array. Kernels reach its fields as attributes."""
 
 _WINDOW = 15
+_USUAL_READINGS = 500
 _LONGEST_HOLD = 20
 _MEDIAN_OF_CHI_SQUARE = 0.455
 
@@ -26,6 +27,8 @@ TEXTURE = np.dtype(
         ("repeats", "i8"),  # of the latest value
         ("earlier_repeats", "i8"),  # of the value before it
         ("bends", "f8", _WINDOW),  # squared distances of readings from their neighbours' chord
+        ("roughness", "f8"),  # the variance of white noise that would bend them as much
+        ("usual_log_roughness", "f8"),
     ]
 )
 
@@ -73,6 +76,7 @@ def note_reading(texture: Record, time_s: float, value: float) -> None:
         bend = values[1] - values[2] - share * (value - values[2])
         variance_factor = 1 + share**2 + (1 - share) ** 2
         texture.bends[(texture.readings - 2) % _WINDOW] = bend**2 / variance_factor
+        _note_roughness(texture)
     texture.readings += 1
 
 
@@ -96,12 +100,9 @@ def rounding_bias_variance(texture: Record, noise_variance: float) -> float:
 
 
 @kernel
-def roughness(texture: Record) -> float:
-    """The variance of the white noise that would make the last few readings as rough as they are.
-
-    It comes from a median, so that neither a spike nor a step counts.
-    """
-    count = min(texture.readings - 2, _WINDOW)
+def _note_roughness(texture: Record) -> None:
+    """From a median, so that neither a spike nor a step counts."""
+    count = min(texture.readings - 1, _WINDOW)
     median = math.inf
     for i in range(count):
         not_above = 0
@@ -109,4 +110,12 @@ def roughness(texture: Record) -> float:
             not_above += texture.bends[j] <= texture.bends[i]
         if 2 * not_above > count:
             median = min(median, texture.bends[i])
-    return max(median / _MEDIAN_OF_CHI_SQUARE, least_variance(texture))
+    texture.roughness = max(median / _MEDIAN_OF_CHI_SQUARE, least_variance(texture))
+    excess = math.log(texture.roughness) - texture.usual_log_roughness
+    texture.usual_log_roughness += excess / min(max(texture.changes, 1), _USUAL_READINGS)
+
+
+@kernel
+def is_agitated(texture: Record) -> bool:
+    """Whether the latest readings are far rougher than usual, as in a plume."""
+    return bool(texture.roughness > 30 * math.exp(texture.usual_log_roughness))
