@@ -5,7 +5,7 @@ from benchtwin.instruments.drivers.agilent3499a import Agilent3499A
 from support.dialogue import dialogue
 
 NO_ERROR = (b"SYST:ERR?\n", b'+0,"No error"\n')
-PREPARE = ((b"*CLS\n", b""), (b"SYST:CTYPE? 1\n", b"VHF SW   44472\n"))
+PREPARE = ((b"*CLS\n", b""), *[(b"SYST:CTYPE? 1\n", b"VHF SW   44472\n")] * 2)
 FIRST_ROUTE = ((b"ROUT:OPEN ALL\n", b""), NO_ERROR, (b"ROUT:CLOS (@100,110)\n", b""), NO_ERROR)
 
 
@@ -25,7 +25,7 @@ def test_routing_opens_the_old_channels_first():
         NO_ERROR,
         (b"ROUT:CLOS (@101)\n", b""),
         NO_ERROR,
-        (b"ROUT:CLOS? (@101)\n", b"1\n"),
+        (b"ROUT:CLOS? (@100,101,110)\n", b"0,1,0\n"),
     ) as switch:
         switch.prepare()
         switch.route([110, 100])

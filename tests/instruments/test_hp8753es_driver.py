@@ -27,7 +27,7 @@ CONFIGURE = (
 )
 # 3.25 holds the byte of a line feed, and no terminator follows the block.
 BLOCK = b"#A\x00\x30" + struct.pack(">6d", 3.25, -1, 0.5, 0.25, 0, 1)
-MEASURE = ((b"OPC?;SING;\n", b"1\n"), (b"OUTPDATA;\n", BLOCK), NO_ERROR)
+MEASURE = ((b"OPC?;SING;\n", b"1\n"), *[(b"OUTPDATA;\n", BLOCK)] * 2, NO_ERROR)
 
 
 def test_identity():

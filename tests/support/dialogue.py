@@ -43,9 +43,12 @@ class SteppedClock:
 
 @contextmanager
 def dialogue(model, *exchanges, **settings):
-    """Gives a driver that must send exactly the commands of these (command, reply) pairs."""
+    """Gives a driver that must send exactly the commands of these (command, reply) pairs.
+
+    It makes one attempt at everything.
+    """
     port = ScriptedPort(exchanges, model.framing.reply_end)
     driver = model(Link("it", port, model.framing), SteppedClock(), model.Settings(**settings))
-    driver.scripted_port = port
+    driver.scripted_port, driver._is_repeating = port, True
     yield driver
     assert port.exchanges == []

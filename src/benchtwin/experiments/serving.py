@@ -49,7 +49,7 @@ class ServedBench:
         self.addresses = {
             name: served[entry.address]
             for name, entry in self._bench_file.instruments.items()
-            if entry.address in served
+            if entry.scanner is None
         }
         """The VISA addresses of each instrument."""
 

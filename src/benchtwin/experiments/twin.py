@@ -19,9 +19,9 @@ class Twin:
             wire = self.wires.setdefault(entry.address, Wire())
             emulator = entry.model.emulator(name, self.world, wire, entry.emulator_settings)
             self.emulators[name] = emulator
-        built: dict[str, object] = {}
+        self.built: dict[str, object] = {}
         for name, rig in sorted(bench_file.rigs.items(), key=lambda item: len(item[1].stands_on)):
-            built[name] = rig.simulate(self.world, bench_file.physics[name], built)
+            self.built[name] = rig.simulate(self.world, bench_file.physics[name], self.built)
 
     def resource_manager(self) -> ResourceManager:
         return resource_manager(self.world, self.wires)

@@ -1,14 +1,49 @@
 """What every driver shares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import ClassVar
+from collections.abc import Callable, Collection
+from functools import partial, wraps
+from typing import Any, ClassVar, TypeVar, cast
 
-from benchtwin.errors import InputError
+from benchtwin.errors import InputError, InstrumentError
 from benchtwin.instruments.clock import Clock
-from benchtwin.instruments.link import Link
+from benchtwin.instruments.link import Link, Marker
 from benchtwin.instruments.port import Framing
 from benchtwin.schema import Table
+
+T = TypeVar("T")
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+# The last pause outlasts the five seconds for which a Reglo pump is deaf after a power cut.
+_PAUSES_S = (0.0, 1.0, 5.0)
+_PAUSES_FOR_A_STRANGER_S = (0.0, 0.0)
+
+
+def repeatable(method: Method) -> Method:
+    """Mark a driver's method as safe to repeat as a whole. After any trouble, `prepare` runs first.
+
+    It is safe if doing it twice is the same as doing it once: "go to port 3", but not "step on".
+    """
+    return _repeated(method, restores=True)
+
+
+def insistent(method: Method) -> Method:
+    """As `repeatable`, without `prepare`: for identifying, preparing and stopping."""
+    return _repeated(method, restores=False)
+
+
+def _repeated(method: Method, *, restores: bool) -> Method:
+    @wraps(method)
+    def repeat(driver: "Driver", *arguments: Any, **keywords: Any) -> Any:
+        if driver._is_repeating:
+            return method(driver, *arguments, **keywords)
+        driver._is_repeating = True
+        try:
+            return driver._repeat(partial(method, driver, *arguments, **keywords), restores)
+        finally:
+            driver._is_repeating = False
+
+    return cast(Method, repeat)
 
 
 class Driver(ABC):
@@ -20,11 +55,20 @@ class Driver(ABC):
     framing: ClassVar[Framing] = Framing()
     moves_matter: ClassVar[bool] = False
     """Pumps and flow controllers are made safe first."""
+    line_id_key: ClassVar[str | None] = None
+    """If several can share an address, since each reply names its sender: the key for that name."""
 
     def __init__(self, link: Link, clock: Clock, settings: Settings) -> None:
         self.link = link
         self.clock = clock
         self.settings = settings
+        self.may_have_lost_settings = False
+        self._is_repeating = False
+        link.markers = self.markers()
+
+    def markers(self) -> tuple[Marker, Marker] | None:
+        """Two queries with which the link can get in step again, whatever is still on its way."""
+        return None
 
     @abstractmethod
     def identify(self) -> str:
@@ -37,6 +81,9 @@ class Driver(ABC):
     @abstractmethod
     def make_safe(self) -> None:
         """Leave the instrument so that it can stand unattended. Works without `prepare`."""
+
+    def supervise(self) -> None:  # noqa: B027
+        """Called now and then in a run: put right, or report, what has changed by itself."""
 
     def pause(self, duration_s: float) -> None:
         self.clock.sleep_until(self.clock.now() + duration_s)
@@ -60,3 +107,24 @@ class Driver(ABC):
         if value not in choices:
             listed = ", ".join(f"{choice:g}" for choice in choices)
             raise InputError(f"{self.link.label}: {name} must be one of {listed}, not {value:g}.")
+
+    def _repeat(self, operation: Callable[[], T], restores: bool) -> T:
+        failures: list[InstrumentError] = []
+        while True:
+            try:
+                if restores and self.may_have_lost_settings:
+                    self.prepare()
+                    self.may_have_lost_settings = False
+                result = operation()
+                break
+            except InstrumentError as failure:
+                failures.append(failure)
+                self.may_have_lost_settings = True
+                self.link.distrust()
+            pauses_s = _PAUSES_S if self.link.has_answered else _PAUSES_FOR_A_STRANGER_S
+            if len(failures) > len(pauses_s):
+                raise failures[0]  # The later ones are often only its consequences.
+            self.pause(pauses_s[len(failures) - 1])
+        if failures:
+            self.link.notify(f"recovered at attempt {len(failures) + 1} from: {failures[0]}")
+        return result

@@ -1,5 +1,6 @@
 """The base of drivers whose instrument queues its errors as `number,"text"`."""
 
+import re
 from typing import ClassVar
 
 from benchtwin.instruments.driver import Driver
@@ -40,7 +41,7 @@ def identity_fields(identity: str) -> list[str]:
 
 
 def _parse_error(reply: str) -> tuple[int, str]:
-    number, comma, text = reply.partition(",")
-    if not comma:
+    match = re.fullmatch(r'([-+]?\d+) *, *"(.*)"', reply)
+    if match is None:
         raise ValueError(f"{reply!r} is not an error entry")
-    return int(number), text.strip(' "')
+    return int(match[1]), match[2].strip()

@@ -1,13 +1,17 @@
 """Bytes to and from one VISA resource."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Protocol, cast
 
-from pyvisa import ResourceManager, VisaIOError
+from pyvisa import ResourceManager
 from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource, SerialInstrument
+
+_MORE_TO_READ = StatusCode.success_max_count_read
+_LINE_PIECE_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,10 @@ class Port(Protocol):
 
 
 class VisaPort:
-    """A port on any VISA backend. The twin is one of them, so nothing here knows of it."""
+    """A port on any VISA backend. The twin is one of them, so nothing here knows of it.
+
+    It never calls `clear`, `flush` or `read_stb`: on pyvisa-py they fail, miss a reply or hang.
+    """
 
     def __init__(
         self, manager: Callable[[], ResourceManager], address: str, framing: Framing
@@ -43,29 +50,40 @@ class VisaPort:
         self._framing = framing
         self._resource: MessageBasedResource | None = None
         self._timeout_s: float | None = None
+        self._cleanup = ExitStack()
 
     def open(self) -> None:
-        with _as_builtin_errors():
+        try:
             resource = cast(MessageBasedResource, self._manager().open_resource(self._address))
-            self._resource, self._timeout_s = resource, None
+            self._cleanup.callback(resource.close)
+            self._cleanup.enter_context(
+                resource.ignore_warning(_MORE_TO_READ, StatusCode.success_device_not_present)
+            )
             resource.read_termination = self._framing.reply_end
             if isinstance(resource, SerialInstrument):
                 resource.baud_rate = self._framing.baud_rate
+        except Exception as error:
+            self.close()
+            raise _as_builtin(error) from None
+        self._resource, self._timeout_s = resource, None
 
     def write(self, data: bytes, timeout_s: float) -> None:
-        with _as_builtin_errors():
+        try:
             self._ready(timeout_s).write_raw(data)
+        except Exception as error:
+            raise _as_builtin(error) from None
 
     def read(self, count: int | None, timeout_s: float) -> bytes:
-        with _as_builtin_errors():
+        try:
             resource = self._ready(timeout_s)
-            return resource.read_raw() if count is None else resource.read_bytes(count)
+            return _read_line(resource, timeout_s) if count is None else _read(resource, count)
+        except Exception as error:
+            raise _as_builtin(error) from None
 
     def close(self) -> None:
-        resource, self._resource = self._resource, None
-        if resource is not None:
-            with suppress(OSError), _as_builtin_errors():
-                resource.close()
+        self._resource = None
+        with suppress(Exception):
+            self._cleanup.close()
 
     def _ready(self, timeout_s: float) -> MessageBasedResource:
         if self._resource is None:
@@ -76,12 +94,33 @@ class VisaPort:
         return self._resource
 
 
-@contextmanager
-def _as_builtin_errors() -> Iterator[None]:
-    try:
-        yield
-    # Backends raise what they like, down to a bare Exception for a host that is not there.
-    except Exception as error:
-        if isinstance(error, VisaIOError) and error.error_code == StatusCode.error_timeout:
-            raise TimeoutError from None
-        raise ConnectionError(" ".join(str(error).split())) from None
+def _read_line(resource: MessageBasedResource, timeout_s: float) -> bytes:
+    """In small pieces, since pyvisa-py's sockets never time out while bytes trickle in."""
+    line, status = resource.visalib.read(resource.session, _LINE_PIECE_BYTES)
+    deadline_s = time.monotonic() + timeout_s
+    while status == _MORE_TO_READ:
+        if time.monotonic() > deadline_s:
+            raise TimeoutError
+        piece, status = resource.visalib.read(resource.session, _LINE_PIECE_BYTES)
+        line += piece
+    if not line:
+        raise TimeoutError
+    return bytes(line)
+
+
+def _read(resource: MessageBasedResource, count: int) -> bytes:
+    data = bytearray()
+    while (missing := count - len(data)) > 0:
+        piece, _ = resource.visalib.read(resource.session, min(missing, resource.chunk_size))
+        if not piece:
+            raise TimeoutError
+        data += piece
+    return bytes(data)
+
+
+def _as_builtin(error: Exception) -> OSError:
+    """Backends raise what they like, down to a bare Exception for a host that is not there."""
+    is_visa_timeout = getattr(error, "error_code", None) == StatusCode.error_timeout
+    if is_visa_timeout or isinstance(error, TimeoutError):
+        return TimeoutError()
+    return ConnectionError(" ".join(str(error).split()))

@@ -3,9 +3,10 @@
 import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
+import numpy as np
 from simpy import Event
 
 from benchtwin.schema import Table
@@ -39,6 +40,8 @@ class Emulator:
         """The model's keys under `[twin.instruments.NAME]`."""
 
     reply_end: ClassVar[str] = "\n"
+    reply_separator: ClassVar[str | None] = None
+    """Joins the answers to one line of commands. Without it, each is a reply of its own."""
     latency_s: ClassVar[float] = 0.002
     """The time for one command. No source states it for any model, so it is a plausible guess."""
 
@@ -53,6 +56,11 @@ class Emulator:
         self._is_busy = False
         wire.listeners.append(self._receive)
         self.power_on()
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """This instrument's own noise, under the twin's seed."""
+        return self.world.random(f"{self.name} noise")
 
     def power_on(self) -> None:
         """Take the state that the instrument has when it is switched on."""
@@ -82,9 +90,15 @@ class Emulator:
     def _work(self) -> Generator[Event, Any, None]:
         while self._lines:
             yield self.wait(self.latency_s)
+            joined = []
             for text in self.split(self._lines.popleft()):
-                if (answer := (yield from self.execute(text))) is not None:
+                answer = yield from self.execute(text)
+                if isinstance(answer, str) and self.reply_separator:
+                    joined.append(answer)
+                elif answer is not None:
                     self.transmit(answer)
+            if joined and self.reply_separator:
+                self.transmit(self.reply_separator.join(joined))
         self._is_busy = False
 
     def execute(self, text: str) -> Slow:

@@ -28,7 +28,13 @@ def parse_channels(text: str) -> list[int]:
     return channels
 
 
+def block(data: bytes, digits: int) -> bytes:
+    """An IEEE 488.2 block and its line end."""
+    return f"#{digits}{len(data):0{digits}d}".encode() + data + b"\n"
+
+
 class ScpiEmulator(Emulator):
+    reply_separator = ";"
     identity: ClassVar[str]
     error_queue_length: ClassVar[int] = 10
 

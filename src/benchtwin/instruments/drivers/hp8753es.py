@@ -1,10 +1,10 @@
 """HP/Agilent 8753ES network analyzer. Its language is older than SCPI."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from benchtwin.instruments.driver import insistent, repeatable
 from benchtwin.instruments.error_queue import ErrorQueueDriver, identity_fields
-from benchtwin.instruments.link import REPLY_TIMEOUT_S, Reply
+from benchtwin.instruments.link import REPLY_TIMEOUT_S, Marker, Reply
 from benchtwin.instruments.roles import Trace
 
 _POINTS = (3, 11, 21, 26, 51, 101, 201, 401, 801, 1601)
@@ -20,11 +20,18 @@ class HP8753ES(ErrorQueueDriver):
     settings: Settings
     error_query = "OUTPERRO;"
 
+    def markers(self) -> tuple[Marker, Marker]:
+        # Averaging stays off, so its factor is free to hold a number that no other reply has.
+        factor = Marker("AVERFACT997;AVERFACT?;", r"9\.970*E\+02")
+        return Marker("IDN?;", ",8753E"), factor
+
+    @insistent
     def identify(self) -> str:
         identity = self.link.query("IDN?;", str)
         model = identity_fields(identity)[1]
         return self.require_model("IDN?;", identity, matches=model in ("8753E", "8753ES"))
 
+    @insistent
     def prepare(self) -> None:
         self.take_errors()
         # A preset ends averaging and whatever else was left on at the panel.
@@ -33,12 +40,14 @@ class HP8753ES(ErrorQueueDriver):
         self._sent: dict[str, float] = {}
         self._sweep_s = 0.0
 
+    @insistent
     def make_safe(self) -> None:
         self._sent = {}
         self.link.write("SOUP0;")
         if self.link.query("SOUP?;", float) != 0:
             raise self.link.failure("SOUP0;", "the RF source is still on. Turn it off by hand.")
 
+    @repeatable
     def sweep(
         self,
         *,
@@ -61,8 +70,9 @@ class HP8753ES(ErrorQueueDriver):
         # The sweep time that the analyzer states leaves out retrace and processing.
         timeout_s = REPLY_TIMEOUT_S + 2 * max(self._sweep_s, points / if_bandwidth_hz)
         self.link.query("OPC?;SING;", _expect_one, timeout_s)
-        s21 = self.link.exchange("OUTPDATA;", lambda reply: _read_form3(reply, points))
+        data = self.link.fetch_twice("OUTPDATA;", lambda reply: _read_form3(reply, points))
         self.check_errors("OUTPDATA;")
+        s21 = np.frombuffer(data, _FORM3_POINT).astype(np.complex128)
         return Trace(np.linspace(start_hz, stop_hz, points), s21)
 
     def _configure(self, **wanted: float) -> None:
@@ -93,10 +103,10 @@ def _expect_one(reply: str) -> None:
         raise ValueError(f"{reply!r} in place of 1")
 
 
-def _read_form3(reply: Reply, points: int) -> NDArray[np.complex128]:
+def _read_form3(reply: Reply, points: int) -> bytes:
     """`#A`, a 16-bit byte count and the data. No terminator follows, so read by count."""
     size = points * _FORM3_POINT.itemsize
     header = reply.exactly(4)
     if header != b"#A" + size.to_bytes(2, "big"):
         raise ValueError(f"{header!r} does not start a block of {points} points")
-    return np.frombuffer(reply.exactly(size), _FORM3_POINT).astype(np.complex128)
+    return reply.exactly(size)

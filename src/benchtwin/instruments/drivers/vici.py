@@ -4,7 +4,8 @@ import re
 
 from pydantic import Field
 
-from benchtwin.instruments.driver import Driver
+from benchtwin.instruments.driver import Driver, insistent
+from benchtwin.instruments.link import Marker
 from benchtwin.instruments.port import Framing
 
 _POLL_S = 0.1
@@ -21,6 +22,11 @@ class ViciSelector(Driver):
     settings: Settings
     framing = Framing(command_end="\r", reply_end="\r")
 
+    def markers(self) -> tuple[Marker, Marker]:
+        mode, ports = (Marker(self.settings.device_id + q, rf"{q}[ =]*\d") for q in ("AM", "NP"))
+        return mode, ports
+
+    @insistent
     def identify(self) -> str:
         # No identity query is confirmed, so the mode and the port count stand in for one.
         mode = self._ask_number("AM", "AM")
@@ -36,6 +42,7 @@ class ViciSelector(Driver):
         if self.settings.safe_port is not None:
             self.select(self.settings.safe_port)
 
+    @insistent
     def select(self, port: int) -> None:
         self.require_choice("the port", port, range(1, self._ports + 1))
         command = f"{self.settings.device_id}GO{int(port):02d}"
@@ -46,6 +53,7 @@ class ViciSelector(Driver):
                 return
         raise self.link.failure(command, f"it stays at port {reached}. Check the valve for a jam.")
 
+    @insistent
     def port(self) -> int:
         return self._ask_number("CP", "CP|Position is")
 

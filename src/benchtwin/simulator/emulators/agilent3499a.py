@@ -10,14 +10,14 @@ from typing import Annotated
 from pydantic import Field
 
 from benchtwin.simulator.emulator import Slow
-from benchtwin.simulator.scpi import ScpiEmulator, parse_channels, scpi
+from benchtwin.simulator.emulators.relays import RelayEmulator
+from benchtwin.simulator.scpi import scpi
 
 _MODULE_CHANNELS = (0, 1, 2, 3, 10, 11, 12, 13)
-_RELAY_S = 0.015
 
 
-class Agilent3499AEmulator(ScpiEmulator):
-    class Settings(ScpiEmulator.Settings):
+class Agilent3499AEmulator(RelayEmulator):
+    class Settings(RelayEmulator.Settings):
         slots: tuple[Annotated[int, Field(ge=1, le=5)], ...] = (1, 2)
         """The slots that hold a module."""
 
@@ -29,7 +29,7 @@ class Agilent3499AEmulator(ScpiEmulator):
         super().power_on()
 
     def reset(self) -> None:
-        self.terminals.drive(frozenset())
+        self.set_relays(frozenset())
 
     @scpi("SYSTem:CPON", argument=True)
     def reset_modules(self, which: str) -> None:
@@ -42,31 +42,20 @@ class Agilent3499AEmulator(ScpiEmulator):
         return "VHF SW 44472" if int(slot) in self.settings.slots else "NO CARD 00000"
 
     @scpi("[ROUTe:]CLOSe", argument=True)
-    def close(self, text: str) -> Slow:
-        newly_closed = set(self._channels(text)) - self.terminals.output
-        yield self.wait(_RELAY_S)
+    def close(self, listed: str) -> Slow:
+        newly_closed = set(self.relays(listed)) - self.terminals.output
         self._cycles.update(newly_closed)
-        self.terminals.drive(self.terminals.output | newly_closed)
-        return None
+        return self.move_relays(self.terminals.output | newly_closed)
 
     @scpi("[ROUTe:]OPEN", argument=True)
-    def open(self, text: str) -> Slow:
-        channels = self.terminals.output if text == "ALL" else set(self._channels(text))
-        yield self.wait(_RELAY_S)
-        self.terminals.drive(self.terminals.output - channels)
-        return None
-
-    @scpi("[ROUTe:]CLOSe?", argument=True)
-    def are_closed(self, text: str) -> str:
-        return ",".join(str(int(c in self.terminals.output)) for c in self._channels(text))
+    def open(self, listed: str) -> Slow:
+        channels = self.terminals.output if listed == "ALL" else self.relays(listed)
+        return self.move_relays(self.terminals.output.difference(channels))
 
     @scpi("DIAGnostic:RELay:CYCLes?", argument=True)
-    def relay_cycles(self, text: str) -> str:
-        return ",".join(str(self._cycles[channel]) for channel in self._channels(text))
+    def relay_cycles(self, listed: str) -> str:
+        return ",".join(str(self._cycles[channel]) for channel in self.relays(listed))
 
-    def _channels(self, text: str) -> list[int]:
-        channels = parse_channels(text)
-        for slot, number in (divmod(channel, 100) for channel in channels):
-            if slot not in self.settings.slots or number not in _MODULE_CHANNELS:
-                raise ValueError(text)
-        return channels
+    def has_relay(self, channel: int) -> bool:
+        slot, number = divmod(channel, 100)
+        return slot in self.settings.slots and number in _MODULE_CHANNELS

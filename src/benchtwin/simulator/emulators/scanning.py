@@ -1,0 +1,129 @@
+"""The scanning multimeter of the 34970A and 34980A.
+
+Chosen here because no source confirms them: the time for a channel, the noise, the error numbers,
+and that all channels are sampled in the middle of a scan. Only immediate, single scans are known.
+"""
+
+import math
+from typing import ClassVar, NamedTuple
+
+from benchtwin.simulator.emulator import Slow, command
+from benchtwin.simulator.scpi import ScpiEmulator, parse_channels, scpi
+
+_OVERLOAD = 9.9e37
+_OVERRANGE = 1.2
+_MAINS_HZ = 50
+_SWITCHING_S = 0.002
+_RELATIVE_NOISE = 2e-6
+
+
+class _Function(NamedTuple):
+    top_range: float
+    noise: float
+    when_unconnected: float
+    unit: str
+
+
+_OHMS = _Function(1e8, 1e-3, math.inf, "OHM")
+_FUNCTIONS = {
+    "VOLT": _Function(300, 2e-6, 0.0, "VDC"),
+    "RES": _OHMS,
+    "FRES": _OHMS,
+    "TEMP": _Function(1800, 0.01, math.inf, "C"),
+}
+_FUNCTION = r"(VOLT|F?RES|TEMP)(?:AGE|ISTANCE|ERATURE)?(?::DC)?"
+
+
+class _Setup(NamedTuple):
+    function: _Function = _FUNCTIONS["VOLT"]
+    range: float = 300
+    nplc: float = 1.0
+
+
+class ScanningEmulator(ScpiEmulator):
+    configuring_replaces_scan_list: ClassVar[bool]
+
+    def can_measure(self, channel: int) -> bool:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self._setups: dict[int, _Setup] = {}
+        self._scan_list: list[int] = []
+        self._fields: set[str] = set()
+        self._readings = ""
+
+    @command(rf"CONF(?:IGURE)?:{_FUNCTION}\s+(?:([^(]*),\s*)?(\(.*)")
+    def configure(self, name: str, options: str | None, listed: str) -> None:
+        function, channels = _FUNCTIONS[name], self._measurable(listed)
+        first = (options or "AUTO").partition(",")[0].strip()
+        is_automatic = name == "TEMP" or first in ("AUTO", "DEF", "MAX")
+        setup = _Setup(function, function.top_range if is_automatic else float(first))
+        self._setups |= dict.fromkeys(channels, setup)
+        self._fields.clear()
+        if self.configuring_replaces_scan_list:
+            self._scan_list = channels
+
+    @command(rf"(?:SENSE?:)?{_FUNCTION}:NPLC\s+([^,]+),\s*(\(.*)")
+    def set_integration(self, name: str, cycles: str, listed: str) -> None:
+        for channel in self._measurable(listed):
+            setup = self._setups.get(channel, _Setup())
+            if setup.function is not _FUNCTIONS[name] or not 0.02 <= float(cycles) <= 200:
+                raise ValueError(cycles)
+            self._setups[channel] = setup._replace(nplc=float(cycles))
+
+    @scpi("ROUTe:SCAN", argument=True)
+    def set_scan_list(self, listed: str) -> None:
+        self._scan_list = self._measurable(listed)
+
+    @scpi("ROUTe:SCAN?")
+    def scan_list(self) -> str:
+        listed = f"(@{','.join(map(str, self._scan_list))})"
+        return f"#{len(str(len(listed)))}{len(listed)}{listed}"
+
+    @command(r"FORM(?:AT)?:READ(?:ING)?:(UNIT|CHAN)(?:NEL)?\s+(ON|OFF|1|0)")
+    def set_field(self, field: str, state: str) -> None:
+        (self._fields.add if state in ("ON", "1") else self._fields.discard)(field)
+
+    @command(r"ABORT?|TRIG(?:GER)?:(?:SOUR(?:CE)?\s+IMM(?:EDIATE)?|COUNT?\s+1)")
+    def accept(self) -> None:
+        """It is in this state already."""
+
+    @scpi("INITiate")
+    def initiate(self) -> Slow:
+        if not self._scan_list:
+            raise ValueError("the scan list is empty")
+        setups = [self._setups.get(channel) or _Setup() for channel in self._scan_list]
+        half_s = sum(_SWITCHING_S + setup.nplc / _MAINS_HZ for setup in setups) / 2
+        yield self.wait(half_s)
+        deviates = self.random.standard_normal(len(setups)).tolist()
+        self._readings = ",".join(map(self._measure, self._scan_list, setups, deviates))
+        yield self.wait(half_s)
+        return None
+
+    @scpi("FETCh?")
+    def fetch(self) -> str:
+        if not self._readings:
+            raise ValueError("there are no readings")
+        return self._readings
+
+    @scpi("READ?")
+    def read(self) -> Slow:
+        yield from self.initiate()
+        return self._readings
+
+    def _measure(self, channel: int, setup: _Setup, deviate: float) -> str:
+        source = self.terminals.inputs.get(channel)
+        value = source() if source else setup.function.when_unconnected
+        if abs(value) <= _OVERRANGE * setup.range:
+            noise = setup.function.noise + _RELATIVE_NOISE * abs(value)
+            value += deviate * noise / math.sqrt(setup.nplc)
+        else:
+            value = math.copysign(_OVERLOAD, value)
+        unit = f" {setup.function.unit}" if "UNIT" in self._fields else ""
+        return f"{value:+.8E}{unit},{channel}" if "CHAN" in self._fields else f"{value:+.8E}{unit}"
+
+    def _measurable(self, listed: str) -> list[int]:
+        channels = sorted(set(parse_channels(listed)))
+        if not all(map(self.can_measure, channels)):
+            raise ValueError(listed)
+        return channels
