@@ -41,5 +41,6 @@ from .experiments.store.export import export_run as export_run
 from .experiments.store.reader import StoredRun as StoredRun
 from .experiments.store.reader import load_run as load_run
 from .experiments.stream import Stream as Stream
+from .experiments.sweeps.sweep import sweep_experiment as sweep_experiment
 from .experiments.text_files import load_calibration as load_calibration
 from .experiments.text_files import save_calibration as save_calibration

@@ -3,28 +3,17 @@ import math
 import os
 import signal
 import subprocess
-import time
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-import pyvisa
 from pymeasure.instruments.hp import HP8753E
 
 from benchtwin import InputError, load_run
 from support.commands import BENCHTWIN, benchtwin_command
+from support.served import address, connect, pump_is_running, wait_for
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals or signals")
-
-
-def address(bench_file, instrument):
-    return tomllib.loads(bench_file.read_text())["instruments"][instrument]["address"]
-
-
-def connect(bench_file, instrument):
-    manager = pyvisa.ResourceManager("@py")
-    return manager.open_resource(address(bench_file, instrument), read_termination="\n")
 
 
 def test_one_script_agrees_in_virtual_time_and_through_pyvisa_py(serve):
@@ -73,15 +62,12 @@ def test_a_signal_leaves_the_bench_safe(serve, stop):
     run = subprocess.Popen(
         [*BENCHTWIN, "run", "btex", "--hardware", "--bench", served, "--out", "r"]
     )
-    while not has_readings("r"):
-        assert run.poll() is None
-        time.sleep(0.1)
+    wait_for(lambda: has_readings("r"))
     run.send_signal(stop)
     assert run.wait() == 130
     assert load_run("r").info["status"] == "interrupted"
-    with connect(served, "pump") as pump, connect(served, "analyzer") as analyzer:
-        pump.write_raw(b"1E\r")
-        assert pump.read_bytes(1) == b"-"
+    assert not pump_is_running(served)
+    with connect(served, "analyzer") as analyzer:
         assert analyzer.query("SOUP?") == "0"
 
 

@@ -16,6 +16,14 @@ RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder."
 BenchArgument = Annotated[
     str, typer.Argument(metavar="BENCH", help="A bench file, or a bundled experiment's name.")
 ]
+Experiment = Annotated[str, typer.Argument(help="A bundled name, such as btex, or a script.")]
+BenchOption = Annotated[
+    str | None, typer.Option(metavar="FILE", help="By default, bench.toml beside the script.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A script's parameter or a dotted bench key."),
+]
 Seed = Annotated[int, typer.Option(min=0, help="The twin's seed.")]
 
 
@@ -47,6 +55,11 @@ def split_assignment(option: str, text: str) -> tuple[str, str]:
     if not (name and equals):
         raise InputError(f"{option} takes NAME=VALUE, not {text!r}.")
     return name.strip(), value.strip()
+
+
+def parse_settings(assignments: list[str] | None) -> dict[str, object]:
+    pairs = (split_assignment("--set", text) for text in assignments or ())
+    return {name: parse_value(value) for name, value in pairs}
 
 
 def parse_value(text: str) -> object:

@@ -56,11 +56,10 @@ class BenchFile:
     """The instruments that stay in the twin when the rest are real."""
 
     @classmethod
-    def load(cls, path: AnyPath, changes: Mapping[str, object] | None = None) -> Self:
+    def load(cls, path: AnyPath) -> Self:
         with blaming(path):
             text = read_text(Path(path))
-            document = _resolved(parse_toml(text), Path(path).parent)
-            return cls.parse(_changed(document, changes or {}), text)
+            return cls.parse(_resolved(parse_toml(text), Path(path).parent), text)
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """With new values for these dotted keys."""

@@ -123,6 +123,8 @@ class Journal:
             stream=stream.name,
             inputs=inputs,
             findings=findings,
+            estimator=f"{type(estimator).__module__}.{type(estimator).__qualname__}",
+            takes_exposures=isinstance(estimator, ExposureEstimator),
         )
         subscription = Subscription(estimator, inputs, signal_unit, series, findings)
         self.subscriptions.append(subscription)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 from benchtwin.errors import InputError, RunError
@@ -39,10 +39,14 @@ class Plan:
     ) -> Self:
         script = Script.find(experiment)
         path = script.path.with_name("bench.toml") if bench is None else find_bench_file(bench)
-        changes = {name: value for name, value in settings.items() if "." in name}
-        return cls(script, BenchFile.load(path, changes), settings)
+        return cls(script, BenchFile.load(path), {}).changed(settings)
 
-    @cached_property
+    def changed(self, settings: Mapping[str, object]) -> Self:
+        """With further settings."""
+        changes = {name: value for name, value in settings.items() if "." in name}
+        bench_file = self.bench_file.changed(changes) if changes else self.bench_file
+        return type(self)(self.script, bench_file, {**self.settings, **settings})
+
     def parameters(self) -> dict[str, Any]:
         return self.script.bind({k: v for k, v in self.settings.items() if "." not in k})
 
@@ -125,7 +129,7 @@ def follow_script(plan: Plan, station: Station, journal: Journal) -> None:
         journal.writer.note(instruments=station.identities)
         with closing(Sampler(station.bench.clock, journal)) as sampler:
             run = Run(station.bench, plan.bench_file.calibration, journal, sampler)
-            plan.script.function(run, **plan.parameters)
+            plan.script.function(run, **plan.parameters())
         journal.conclude_run()
     except (Exception, SystemExit) as error:
         kind = InputError if isinstance(error, InputError) else RunError
@@ -147,7 +151,7 @@ def _describe(plan: Plan, hardware: bool, seed: int) -> dict[str, object]:
         "simulated_parts": sorted(plan.bench_file.simulated) if hardware else [],
         "seed": seed,
         "settings": dict(plan.settings),
-        "parameters": plan.parameters,
+        "parameters": plan.parameters(),
         "script": plan.script.source,
         "script_path": str(plan.script.path) if plan.script.is_a_file else None,
         "bench_text": plan.bench_file.text,

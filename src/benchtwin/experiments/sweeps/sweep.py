@@ -1,0 +1,131 @@
+"""Lays out a sweep, keeps its progress, and tabulates it."""
+
+import itertools
+import json
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchtwin.errors import InputError
+from benchtwin.experiments.csv_files import write_csv
+from benchtwin.experiments.runner import Plan
+from benchtwin.experiments.sweeps.cluster import attempt_all
+from benchtwin.experiments.sweeps.trial import Job, Row
+from benchtwin.experiments.text_files import AnyPath
+
+_MOST_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Sweep:
+    runs: pd.DataFrame
+    """A row for each run: the varied values, `seed`, `error`, and each result's columns."""
+    summary: pd.DataFrame
+    """A row for each combination of varied values and each result."""
+
+
+def sweep_experiment(
+    experiment: AnyPath | Callable[..., object],
+    *,
+    seeds: int,
+    out: AnyPath,
+    vary: Mapping[str, Sequence[object]] | None = None,
+    bench: AnyPath | None = None,
+    settings: Mapping[str, object] | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    on_progress: Callable[[int, int], object] = lambda done, total: None,
+) -> Sweep:
+    """Simulate seeds 0 to `seeds - 1` for each combination in `vary`, and write the CSV `out`.
+
+    Finished runs are kept in `<out>.progress` until the last one ends, so that the same call
+    continues an interrupted sweep.
+    """
+    vary, settings = dict(vary or {}), dict(settings or {})
+    if not 1 <= seeds * np.prod([len(values) for values in vary.values()]) <= _MOST_RUNS:
+        raise InputError(f"a sweep has from 1 to {_MOST_RUNS:,} runs.")
+    if Path(out).is_dir():
+        raise InputError(f"{out} is a folder. Name a CSV file.")
+    combinations = [
+        dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())
+    ]
+    plan = Plan.load(experiment, bench, {})
+    _require_one_sound(plan, [settings | varied for varied in combinations])
+    script = plan.script
+    function = None if script.is_a_file else script.function
+    job = Job(script.name, str(script.path), script.source, function, plan.bench_file.document)
+    layout = [
+        (job.fingerprint(settings | varied, seed), varied, seed)
+        for varied in combinations
+        for seed in range(seeds)
+    ]
+    progress_path = Path(f"{out}.progress")
+    rows = _read_progress(progress_path)
+    trials = {key: (settings | varied, seed) for key, varied, seed in layout if key not in rows}
+    on_progress(done := len(layout) - len(trials), len(layout))
+    if trials:
+        try:
+            progress_path.parent.mkdir(parents=True, exist_ok=True)
+            progress = progress_path.open("a", encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"cannot write {progress_path}: {error.strerror}.") from None
+        with progress, closing(attempt_all(job, trials, scheduler, workers)) as outcomes:
+            for key, row in outcomes:
+                # Each starts a line, so that one cut short by a kill spoils no other.
+                print(f"\n{json.dumps([key, row])}", end="", file=progress, flush=True)
+                rows[key] = row
+                on_progress(done := done + 1, len(layout))
+    labels = pd.DataFrame([_as_cells(varied) | {"seed": seed} for _, varied, seed in layout])
+    found = pd.DataFrame([rows[key] for key, _, _ in layout])
+    runs = labels.rename(columns={name: f"{name}_setting" for name in found}).join(found)
+    write_csv(runs, Path(out))
+    progress_path.unlink()
+    return Sweep(runs, _summarise(runs, varied_count=len(vary), seeds=seeds))
+
+
+def _require_one_sound(plan: Plan, all_settings: list[dict[str, object]]) -> None:
+    """A wrong value fails its own rows. A wrong name would fail them all, so it is bad input."""
+    for settings in all_settings[1:]:
+        with suppress(InputError):
+            plan.changed(settings).parameters()
+            return
+    plan.changed(all_settings[0]).parameters()
+
+
+def _as_cells(varied: Mapping[str, object]) -> Row:
+    return {k: json.dumps(v) if isinstance(v, dict | list) else v for k, v in varied.items()}
+
+
+def _read_progress(path: Path) -> dict[str, Row]:
+    rows = {}
+    for line in path.read_bytes().splitlines() if path.is_file() else ():
+        with suppress(ValueError, TypeError):
+            key, row = json.loads(line)
+            rows[key] = row
+    return rows
+
+
+def _summarise(runs: pd.DataFrame, varied_count: int, seeds: int) -> pd.DataFrame:
+    names = [name for name in runs.columns if f"{name}_truth" in runs]
+    summary = []
+    for start, name in itertools.product(range(0, len(runs), seeds), names):
+        group = runs.iloc[start : start + seeds]
+        error = (group[name].astype(float) - group[f"{name}_truth"].astype(float)).dropna()
+        summary.append(
+            group.iloc[0, :varied_count].to_dict()
+            | {
+                "result": name,
+                "unit": runs[f"{name}_unit"].dropna().iloc[0],
+                "runs": group[name].count(),
+                "mean": group[name].mean(),
+                "bias": error.mean(),
+                "rms_error": np.sqrt((error**2).mean()),
+                "coverage_95": (error.abs() <= 1.96 * group[f"{name}_sd"][error.index]).mean(),
+                "time_to_result_s": group[f"{name}_time_s"].median(),
+            }
+        )
+    return pd.DataFrame(summary)

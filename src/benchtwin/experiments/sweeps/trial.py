@@ -1,0 +1,72 @@
+"""One run of a sweep, as it travels to a worker and back."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from benchtwin.errors import BenchtwinError
+from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.runner import Plan, run_plan
+from benchtwin.experiments.script import Script
+from benchtwin.experiments.store.reader import StoredRun
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """The script and the bench by their contents, since a worker may share no disk with us."""
+
+    name: str
+    path: str
+    source: str
+    function: Callable[..., object] | None
+    """Only for an experiment that is not a file."""
+    bench: dict[str, Any]
+
+    @cached_property
+    def _digest(self) -> str:
+        return _hashed([version("benchtwin"), self.source, self.bench])
+
+    def fingerprint(self, settings: Mapping[str, object], seed: int) -> str:
+        """The same for two trials only if they would give the same row."""
+        return _hashed([self._digest, settings, seed])
+
+    def plan(self, settings: Mapping[str, object]) -> Plan:
+        script = (
+            Script.from_source(self.name, Path(self.path), self.source)
+            if self.function is None
+            else Script.find(self.function)
+        )
+        return Plan(script, BenchFile.parse(self.bench), {}).changed(settings)
+
+    def attempt(self, settings: Mapping[str, object], seed: int) -> Row:
+        with TemporaryDirectory(prefix="benchtwin-") as folder:
+            try:
+                return _row(run_plan(self.plan(settings), seed=seed, out=folder))
+            except BenchtwinError as error:
+                return {"error": " ".join(str(error).splitlines())}
+
+
+def _row(run: StoredRun) -> Row:
+    row: Row = {"error": "", "duration_s": run.duration_s}
+    for name, result in run.results.items():
+        starts_s = [each.start_s for each in run.exposures if each.start_s <= result.time_s]
+        row |= {
+            name: result.value,
+            f"{name}_sd": result.sd,
+            f"{name}_truth": result.truth,
+            f"{name}_unit": result.unit,
+            f"{name}_time_s": result.time_s - (starts_s[-1] if result.exposure else 0.0),
+        }
+    return row
+
+
+def _hashed(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()[:32]

@@ -1,0 +1,91 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from distributed import Client
+
+from benchtwin import InputError, sweep_experiment
+from benchtwin.experiments.sweeps.sweep import _summarise
+from support.commands import benchtwin_command
+
+SCRIPT = """
+import time
+from benchtwin import DelayLinePair
+
+def experiment(run, wait_s: float = 30):
+    shift = run.sample(DelayLinePair(run.bench), every=12)
+    run.wait(wait_s)
+    time.sleep(0.05)
+    run.result("shift", shift.latest["PEA_hz"], sd=8, unit="Hz")
+"""
+SWEEP = {"bench": "btex", "seeds": 6, "vary": {"wait_s": [30, -1, 60]}}
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler and two worker processes, in a folder that does not hold the script."""
+    folder = tmp_path_factory.mktemp("cluster")
+    shared = ["--host", "127.0.0.1", "--scheduler-file", "scheduler.json", "--no-dashboard"]
+    shared += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", "--nthreads", "1", "--no-nanny"]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *role, *shared], cwd=folder)
+        for role in (["scheduler", "--port", "0"], worker, worker)
+    ]
+    try:
+        with Client(scheduler_file=folder / "scheduler.json", timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield json.loads((folder / "scheduler.json").read_text())["address"], processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_is_interrupted_and_loses_a_worker_gives_the_rows_of_one_process(cluster):
+    address, worker = cluster
+    Path("mine.py").write_text(SCRIPT)
+    done = benchtwin_command(
+        *("sweep", "mine.py", "--bench", "btex", "--seeds", 6, "--vary", "wait_s=30,-1,60"),
+        *("--workers", 1, "--out", "local.csv"),
+    )
+    assert "6 runs failed" in done.stderr
+    counts = []
+
+    def disturb(count, total):
+        counts.append(count)
+        if len(counts) == 5:
+            raise KeyboardInterrupt
+        if count == 8:
+            worker.kill()
+
+    on_cluster = {"scheduler": address, "out": "cluster.csv", "on_progress": disturb}
+    with pytest.raises(KeyboardInterrupt):
+        sweep_experiment("mine.py", **SWEEP, **on_cluster)
+    runs = sweep_experiment("mine.py", **SWEEP, **on_cluster).runs
+    assert counts == [*range(5), *range(4, 19)]
+    assert Path("cluster.csv").read_text() == Path("local.csv").read_text()
+    assert runs["seed"].tolist() == [*range(6)] * 3
+    assert runs["error"].str.contains("line 7.*seconds").tolist() == (runs["wait_s"] < 0).tolist()
+    assert runs["shift"].nunique() == 12
+    assert not Path("cluster.csv.progress").exists()
+
+
+def test_a_wrong_name_is_refused_before_anything_runs():
+    with pytest.raises(InputError, match="Did you mean 'cell_ml'"):
+        sweep_experiment("btex", seeds=2, vary={"twin.liquids.cel_ml": [1, 2]}, out="out.csv")
+
+
+def test_the_summary():
+    runs = pd.DataFrame({"x": [11, 7, None], "x_sd": 1, "x_truth": 10, "x_time_s": [4, 6, None]})
+    (row,) = _summarise(runs.assign(x_unit="ppb"), varied_count=0, seeds=3).to_dict("records")
+    assert (row["runs"], row["bias"], row["coverage_95"], row["time_to_result_s"]) == (
+        2,
+        -1,
+        0.5,
+        5,
+    )
+    assert row["rms_error"] == pytest.approx(5**0.5)

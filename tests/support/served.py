@@ -1,0 +1,28 @@
+"""Looking at a served twin from outside, with PyVISA alone."""
+
+import time
+import tomllib
+
+import pyvisa
+
+
+def address(bench_file, instrument):
+    return tomllib.loads(bench_file.read_text())["instruments"][instrument]["address"]
+
+
+def connect(bench_file, instrument):
+    manager = pyvisa.ResourceManager("@py")
+    return manager.open_resource(address(bench_file, instrument), read_termination="\n")
+
+
+def pump_is_running(bench_file):
+    with connect(bench_file, "pump") as pump:
+        pump.write_raw(b"1E\r")
+        return pump.read_bytes(1) == b"+"
+
+
+def wait_for(condition, timeout_s=60):
+    deadline_s = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline_s, "it never happened"
+        time.sleep(0.05)

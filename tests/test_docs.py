@@ -1,0 +1,57 @@
+"""The manual's examples run, its links lead somewhere, and it names what is public."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import benchtwin
+from benchtwin.experiments.script import Script
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in text_of(page)], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """A block with a title is a file, and the others run in order."""
+    monkeypatch.syspath_prepend(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, title, code in BLOCK.findall(text_of(page)):
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+    assert len(namespace) > 2 or any(tmp_path.iterdir())
+
+
+def test_links_lead_to_pages_and_headings():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\(([^):#]*)#?([^):]*)\)", BLOCK.sub("", text_of(page))
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", text_of(path).lower(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in slugs, f"{page.name}: {target}#{anchor}"
+
+
+def test_the_readme_shows_the_bundled_script():
+    (shown,) = [code for kind, _, code in BLOCK.findall(text_of(PAGES[0])) if kind == "python"]
+    assert shown in Script.find("btex").source
+
+
+def test_every_public_name_is_documented():
+    listed = text_of(ROOT / "docs/api.md")
+    for name in benchtwin.__all__:
+        assert f"`{name}`" in listed
+        assert getattr(benchtwin, name).__doc__, name

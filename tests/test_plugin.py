@@ -1,0 +1,54 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchtwin import init_experiment
+
+
+def pytest_command(*arguments):
+    command = [sys.executable, "-m", "pytest", "-q", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True).stdout
+
+
+def test_results_are_compared_with_the_truth_and_with_a_stored_run(twin, btex_run):
+    twin.seed = 1
+    run = twin.run("btex")
+    twin.assert_finds_truth(run)
+    twin.assert_matches(run, btex_run.folder, sigmas=0)
+    other = twin.run("btex", settings={"twin.liquids.bottles.sample.ethylbenzene_ppb": 40})
+    with pytest.raises(AssertionError, match=r"ethylbenzene: .* in the stored run"):
+        twin.assert_matches(other, btex_run.folder)
+
+
+def test_each_connection_is_a_fresh_twin(twin):
+    bench = twin.connect("btex")
+    bench.pump.start(ml_per_min=1)
+    assert bench.pump.is_running()
+    assert not twin.connect("btex").pump.is_running()
+
+
+def test_a_script_that_turns_the_pump_off_fails_the_test_that_init_writes():
+    init_experiment("btex", "lab")
+    script = Path("lab/experiment.py")
+    mistake = "    run.bench.pump.stop()\n    with run.exposure"
+    script.write_text(script.read_text().replace("    with run.exposure", mistake))
+    assert "AssertionError: benzene" in pytest_command("lab")
+
+
+def test_the_same_tests_run_on_a_hardware_bench(serve):
+    Path("test_mine.py").write_text(
+        "def test_where(twin):\n"
+        "    assert not twin.run(lambda run: None, bench='btex').info['simulated']\n"
+        "def test_truth(twin):\n"
+        "    twin.truth(twin.run(lambda run: None, bench='btex'))\n"
+    )
+    assert "1 passed, 1 skipped" in pytest_command("--hardware-bench", serve("btex", "--speed", 10))
+
+
+def test_loading_the_plugin_imports_nothing_heavy():
+    code = (
+        "import benchtwin.testing, sys; print({'numpy', 'pydantic', 'pyvisa'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
