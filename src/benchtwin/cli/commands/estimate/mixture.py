@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -5,6 +6,7 @@ import typer
 
 from benchtwin.cli.estimating import Destination, estimate_each
 from benchtwin.cli.recordings import Exposures, Sources, parse_exposures
+from benchtwin.cli.sorption_methods import MIXTURE_METHODS, Tuning, method_option, published_method
 from benchtwin.errors import InputError
 
 
@@ -19,23 +21,27 @@ def command(
     exposures: Exposures,
     calibration: Annotated[Path, typer.Option(metavar="FILE", help="A coating calibration.")],
     destination: Destination,
+    tuning: Tuning,
     analytes: Annotated[
         str | None, typer.Option(metavar="A,B", help="By default, all that are calibrated.")
     ] = None,
+    method: Annotated[str, method_option(MIXTURE_METHODS)] = "default",
 ) -> None:
     """The concentration of each analyte in a mixture."""
     from benchtwin import MixtureEstimator, load_calibration
 
+    published = published_method(method, MIXTURE_METHODS, tuning)
     loaded = load_calibration(calibration)
     columns, coatings = zip(*(_split(text, list(loaded.coatings)) for text in signals), strict=True)
     chosen = None if analytes is None else [name.strip() for name in analytes.split(",")]
-    estimate_each(
-        sources,
-        destination,
-        lambda: MixtureEstimator(loaded, analytes=chosen, coatings=coatings),
-        columns,
-        parse_exposures(exposures),
+    if published and len(coatings) > 1:
+        raise InputError(f"{method} reads one coating. Only the default method reads an array.")
+    new_estimator = (
+        partial(published, loaded, analytes=chosen, coating=coatings[0])
+        if published
+        else partial(MixtureEstimator, loaded, analytes=chosen, coatings=coatings)
     )
+    estimate_each(sources, destination, new_estimator, columns, parse_exposures(exposures))
 
 
 def _split(signal: str, coatings: list[str]) -> tuple[str, str]:

@@ -1,9 +1,19 @@
+import math
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from benchtwin.cli.estimating import Destination, estimate_each
 from benchtwin.cli.recordings import Exposures, Signal, Sources, parse_exposures
+from benchtwin.cli.sorption_methods import (
+    PANEL,
+    TRANSIENT_METHODS,
+    Tuning,
+    method_option,
+    published_method,
+)
+from benchtwin.errors import InputError
 
 
 def command(
@@ -11,17 +21,35 @@ def command(
     signal: Signal,
     exposures: Exposures,
     destination: Destination,
+    tuning: Tuning,
     tau: Annotated[
-        float | None, typer.Option(metavar="S", help="The time constant, if it is known.")
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="The time constant, if it is known. To sothivelr-ekf and wenzel-bank, a guess.",
+        ),
     ] = None,
+    method: Annotated[str, method_option(TRANSIENT_METHODS)] = "default",
+    irreversible: Annotated[
+        bool,
+        typer.Option(
+            "--irreversible",
+            help="Wenzel's filters let a flush leave analyte behind for good.",
+            rich_help_panel=PANEL,
+        ),
+    ] = False,
 ) -> None:
     """The steady-state response and time constant of one signal, before it settles."""
     from benchtwin import TransientEstimator
 
-    estimate_each(
-        sources,
-        destination,
-        lambda: TransientEstimator(tau_s=tau),
-        [signal],
-        parse_exposures(exposures),
+    periods = parse_exposures(exposures)
+    start_s, end_s = min(periods)
+    if tau is None and method == "wenzel-bank" and 0 < end_s - start_s < math.inf:
+        tau = (end_s - start_s) / 4  # As in the paper: 25 minutes, for exposures of 100.
+    if tau is None and method in ("sothivelr-ekf", "wenzel-kf", "wenzel-bank"):
+        raise InputError(f"the method {method} starts from a time constant. Give it with --tau.")
+    published = published_method(
+        method, TRANSIENT_METHODS, tuning, tau_s=tau, irreversible=irreversible or None
     )
+    new_estimator = published or partial(TransientEstimator, tau_s=tau)
+    estimate_each(sources, destination, new_estimator, [signal], periods)
