@@ -1,0 +1,59 @@
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchtwin.cli.brokers import Access, Duration
+
+_MOST_RESULTS_SHOWN = 60
+
+
+def command(
+    *,
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="HOST:PORT or mqtts://HOST:PORT. By default, an embedded one."
+        ),
+    ] = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="The embedded broker's. By default 127.0.0.1:1883."),
+    ] = None,
+    access: Access,
+    client_id: Annotated[
+        str | None, typer.Option(help="Needed for a second collector of a topic on one computer.")
+    ] = None,
+    max_nodes: Annotated[
+        int | None, typer.Option(metavar="N", help="Refuse nodes beyond these. By default 2000.")
+    ] = None,
+    duration: Duration = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder. By default under runs/.")
+    ] = None,
+) -> None:
+    """Store and filter what e-nose nodes publish over MQTT, until Ctrl-C."""
+    from benchtwin import collect
+    from benchtwin.cli.compiling import announce_compilation
+    from benchtwin.cli.progress import Progress
+    from benchtwin.cli.summary import print_results
+    from benchtwin.experiments.results import minutes_and_seconds
+
+    announce_compilation()
+    with Progress() as progress:
+        run = collect(
+            out=out,
+            duration_s=duration,
+            observer=progress,
+            broker=broker,
+            listen=listen,
+            client_id=client_id,
+            max_nodes=max_nodes,
+            **asdict(access),
+        )
+    print(f"Collected for {minutes_and_seconds(run.duration_s)} into {run.folder}")
+    results = list(run.results.items())
+    print_results(results[:_MOST_RESULTS_SHOWN])
+    if len(results) > _MOST_RESULTS_SHOWN:
+        print(f"  and {len(results) - _MOST_RESULTS_SHOWN} more")

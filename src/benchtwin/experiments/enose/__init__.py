@@ -1,0 +1,1 @@
+"""Sensor nodes that publish over MQTT. docs/enose.md describes their messages."""
