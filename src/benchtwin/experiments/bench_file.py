@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
-from benchtwin.experiments.instrument_entry import InstrumentEntry
+from benchtwin.experiments.instrument_entry import InstrumentEntry, parse_instruments
 from benchtwin.experiments.limits import Limits
 from benchtwin.experiments.rigs import Rig, find_rig
 from benchtwin.experiments.text_files import AnyPath, blaming, parse_toml, read_text
@@ -74,15 +74,11 @@ class BenchFile:
         for name in twin_tables.keys() - layout.wiring.keys():
             known = [*layout.wiring, *_TwinTables.model_fields]
             raise InputError(f"twin: {unknown('table', name, known)}")
-        instruments = {
-            name: InstrumentEntry.parse(
-                name,
-                {key: value for key, value in table.items() if key != "simulated"},
-                layout.twin.instruments.get(name, {}),
-            )
+        tables = {
+            name: {key: value for key, value in table.items() if key != "simulated"}
             for name, table in layout.instruments.items()
         }
-        _require_own_addresses(instruments)
+        instruments = parse_instruments(tables, layout.twin.instruments)
         rigs = {
             name: find_rig(name).parse(table, f"wiring.{name}")
             for name, table in layout.wiring.items()
@@ -144,13 +140,6 @@ def _simulated(layout: _Layout, instruments: Mapping[str, InstrumentEntry]) -> f
         if is_simulated:
             addresses.add(instruments[name].address)
     return frozenset(name for name, entry in instruments.items() if entry.address in addresses)
-
-
-def _require_own_addresses(instruments: Mapping[str, InstrumentEntry]) -> None:
-    owners: dict[str, str] = {}
-    for name, entry in instruments.items():
-        if (owner := owners.setdefault(entry.address, name)) != name:
-            raise InputError(f"instruments.{name}.address: {owner} has this address already.")
 
 
 def _require_wired_parts(

@@ -20,6 +20,8 @@ from benchtwin.experiments.store.reader import StoredRun, load_run
 from benchtwin.experiments.text_files import AnyPath
 from benchtwin.experiments.traffic import Recorder
 
+_SUPERVISION_INTERVAL_S = 10.0
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -128,6 +130,7 @@ def follow_script(plan: Plan, station: Station, journal: Journal) -> None:
         station.connect()
         journal.writer.note(instruments=station.identities)
         with closing(Sampler(station.bench.clock, journal)) as sampler:
+            sampler.add_check(station.supervise, _SUPERVISION_INTERVAL_S)
             run = Run(station.bench, plan.bench_file.calibration, journal, sampler)
             plan.script.function(run, **plan.parameters())
         journal.conclude_run()

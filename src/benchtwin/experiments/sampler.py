@@ -1,6 +1,7 @@
 """Takes each probe's readings on an absolute schedule, while the script waits."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,8 +13,7 @@ from benchtwin.experiments.probes import Probe
 from benchtwin.experiments.stream import Stream
 from benchtwin.instruments.clock import Clock
 
-_MOST_GAPS_IN_A_ROW = 10
-_IDLE_POLL_S = 1.0
+_MOST_FAILURES_IN_A_ROW = 10
 
 
 class Source(Protocol):
@@ -45,7 +45,7 @@ class Sampler:
         self._clock = clock
         self._journal = journal
         self._schedules: list[_Schedule] = []
-        self._gaps_in_a_row: dict[str, int] = {}
+        self._failures_in_a_row: Counter[object] = Counter()
         self._overrun: set[str | None] = {None}
         self._sources = ExitStack()
 
@@ -57,6 +57,20 @@ class Sampler:
         self._sources.callback(source.close)
         self._schedules.append(_Schedule(source.poll, every_s, None))
 
+    def add_check(self, check: Callable[[], None], every_s: float) -> None:
+        """Its failures are recorded as faults, and end the run only if they persist."""
+
+        def attempt() -> None:
+            try:
+                check()
+            except InstrumentError as error:
+                self._journal.event("fault", str(error))
+                self._count_failure(check, error)
+            else:
+                self._failures_in_a_row[check] = 0
+
+        self._schedules.append(_Schedule(attempt, every_s, None, slot=1))
+
     def close(self) -> None:
         self._sources.close()
 
@@ -66,14 +80,12 @@ class Sampler:
             if schedule.origin_s is None:
                 schedule.origin_s = self._clock.now()
         while not is_done():
-            first = min(self._schedules, key=lambda schedule: schedule.due_s, default=None)
-            due_s = self._clock.now() + _IDLE_POLL_S if first is None else first.due_s
-            self._clock.sleep_until(min(due_s, deadline_s))
-            if due_s >= deadline_s:
+            first = min(self._schedules, key=lambda schedule: schedule.due_s)
+            self._clock.sleep_until(min(first.due_s, deadline_s))
+            if first.due_s >= deadline_s:
                 return bool(is_done())
-            if first is not None:
-                first.action()
-                self._advance(first)
+            first.action()
+            self._advance(first)
         return True
 
     def _read(self, probe: Probe, stream: Stream) -> None:
@@ -83,13 +95,16 @@ class Sampler:
         except InstrumentError as error:
             self._journal.reading(stream, (start_s + self._clock.now()) / 2, {})
             self._journal.event("gap", f"no reading of {stream.name}: {error}")
-            gaps = self._gaps_in_a_row[stream.name] = self._gaps_in_a_row.get(stream.name, 0) + 1
-            if gaps >= _MOST_GAPS_IN_A_ROW:
-                raise InstrumentError(f"{gaps} readings in a row failed. {error}") from None
+            self._count_failure(stream, error)
         else:
-            self._gaps_in_a_row[stream.name] = 0
+            self._failures_in_a_row[stream] = 0
             traces = getattr(probe, "traces", None)
             self._journal.reading(stream, (start_s + self._clock.now()) / 2, values, traces)
+
+    def _count_failure(self, task: object, error: InstrumentError) -> None:
+        self._failures_in_a_row[task] += 1
+        if self._failures_in_a_row[task] >= _MOST_FAILURES_IN_A_ROW:
+            raise InstrumentError(f"{_MOST_FAILURES_IN_A_ROW} failures in a row. {error}") from None
 
     def _advance(self, schedule: _Schedule) -> None:
         """Slots that have passed are skipped, so that the rest stay on the grid."""

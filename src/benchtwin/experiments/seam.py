@@ -86,7 +86,7 @@ def intercepted(port: Port | None, around: PortCall) -> Port:
 
 def _visa_ports(new_manager: Callable[[], ResourceManager]) -> Callable[[InstrumentEntry], Port]:
     manager = cache(new_manager)
-    return lambda entry: VisaPort(manager, entry.address, entry.model.driver.framing)
+    return lambda entry: VisaPort(manager, entry.address, entry.framing)
 
 
 @dataclass(frozen=True)

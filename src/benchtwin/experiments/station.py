@@ -31,7 +31,7 @@ class Station:
             {name: self._for_scripts(name, driver) for name, driver in self.drivers.items()},
             bench_file.rigs,
             LimitedClock(seam.clock, bench_file.limits),
-            {} if seam.is_hardware or seam.twin is None else getattr(seam.twin, "built", {}),
+            {} if seam.is_hardware or seam.twin is None else seam.twin.built,
         )
 
     @contextmanager
@@ -61,6 +61,11 @@ class Station:
             raise RunError("\n".join(dict.fromkeys(failures)))
         for driver in self.drivers.values():
             driver.prepare()
+
+    def supervise(self) -> None:
+        """A pump that a power cut has stopped would otherwise go unnoticed."""
+        for driver in self.drivers.values():
+            driver.supervise()
 
     def make_safe(self, *, identify_first: bool = False) -> dict[str, str]:
         """Try each identified instrument, whatever the others do. Return the failures by name."""
