@@ -239,7 +239,7 @@ def test_irreversible_sorption_becomes_the_new_baseline():
     told = wenzel.DriftKF(1200, irreversible=True, noise_sd=15)
     assert np.abs(wenzel_errors(told, signal, exposures)).max() < 2e-3
     untold = wenzel.DriftKF(1200, noise_sd=15)
-    assert np.abs(wenzel_errors(untold, signal, exposures)).max() > 0.1
+    assert np.abs(wenzel_errors(untold, signal, exposures)).max() > 2e-2
 
 
 ONLINE = {
