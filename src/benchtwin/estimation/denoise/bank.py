@@ -159,6 +159,6 @@ def _estimate(state: Record, bank: Record, intervals: float) -> tuple[float, flo
             noise_variance += h.weight * h.noise_variance
     # From simulation. On a signal that moves, the hypotheses that fitted well enough to be kept are
     # too sure of themselves; on one that is flat, those that allow for drift are too wary.
-    error *= 1.13 - 0.35 * state.habit[FLAT]
+    error *= 1.14 - 0.25 * state.habit[FLAT]
     rounding = texture.rounding_bias_variance(state.texture, noise_variance)
     return estimate, error**2 + rounding, is_spike

@@ -1,0 +1,41 @@
+from typing import Annotated
+
+import typer
+
+from benchtwin.cli.estimating import Destination
+from benchtwin.cli.recordings import Signal, Sources
+
+
+def command(
+    sources: Sources,
+    signal: Signal,
+    destination: Destination,
+    taus_s: Annotated[
+        list[float] | None,
+        typer.Option(
+            "--tau", metavar="S", help="An averaging time; by default, octaves. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """The Allan deviation of a steady signal, its best averaging time and its detection limit."""
+    import pandas as pd
+
+    from benchtwin import allan_deviation
+    from benchtwin.experiments.csv_files import write_csv
+    from benchtwin.experiments.text_files import blaming
+
+    targets = sources.targets(destination.out) if destination.out else [None] * len(sources.files)
+    for path, target in zip(sources.files, targets, strict=True):
+        recording = sources.read(path)
+        readings, unit = recording.signal(signal), recording.unit(signal)
+        with blaming(path):
+            allan = allan_deviation(recording.table["time_s"], readings, tau_s=taus_s or ())
+        table = pd.DataFrame(
+            {"tau_s": allan.tau_s, "deviation": allan.deviation, "pairs": allan.pairs}
+        )
+        written = "" if target is None else f" -> {write_csv(table, target)}"
+        print(f"{path}: {readings.count()} readings{written}")
+        print(table.to_string(index=False, col_space=12, float_format="{:.5g}".format))
+        longer = ", or longer" if allan.is_still_falling else ""
+        print(f"Best averaging time: {allan.best_tau_s:.4g} s{longer}")
+        print(f"Detection limit (3 sigma): {allan.detection_limit:.3g} {unit}".rstrip())
