@@ -73,7 +73,7 @@ def retrieve(
     return Retrieval(
         nh3_ppm=float(ppm[0]),
         co2_ppm=float(ppm[1]),
-        covariance=_covariance((inverse @ slopes.T)[:2], residual),
+        covariance=_covariance((inverse @ slopes.T)[:2], residual, np.hstack([fit.cubics, slopes])),
         shift_per_cm=float(correction[0]),
         residual=float(residual.std()),
     )
@@ -126,7 +126,7 @@ class _Fit:
         powers = np.vander(position, 4, increasing=True)
         self._axis_per_cm, self._cell = axis_per_cm, cell
         self._axis_terms = powers[:, :3]
-        self._cubics = np.linalg.qr(powers).Q
+        self.cubics = np.linalg.qr(powers).Q
         self._absorbance = self._less_baseline(absorbance)
         # Fringes are as wide as lines, so the residual has about one free value in a line's width.
         self._freedom = float(span_per_cm / _LINE_WIDTH_PER_CM)
@@ -149,7 +149,7 @@ class _Fit:
         return self._freedom * math.log(self.misfit(self.at(correction)[1])) + prior
 
     def _less_baseline(self, columns: Floats) -> Floats:
-        return columns - self._cubics @ (self._cubics.T @ columns)
+        return columns - self.cubics @ (self.cubics.T @ columns)
 
 
 def _inverse(normal: Floats) -> Floats:
@@ -158,11 +158,17 @@ def _inverse(normal: Floats) -> Floats:
     return np.asarray(np.linalg.inv(normal / scale) / scale, float)
 
 
-def _covariance(weights: Floats, residual: Floats) -> Floats:
+def _covariance(weights: Floats, residual: Floats, fitted: Floats) -> Floats:
     """The scatter of the errors that the residual would cause, if it were slid along the scan.
 
-    The textbook formula takes the noise for white, and misses the fringes.
+    The textbook formula takes the noise for white, and misses the fringes. `weights` turn a scan
+    into concentrations; `fitted` has the model's free directions, in which no residual is left.
     """
-    spectrum = np.fft.rfft(weights) * np.fft.rfft(residual).conj()
-    errors = np.fft.irfft(spectrum, len(residual))
-    return errors @ errors.T / len(residual)
+
+    def scatter(noise: Floats) -> Floats:
+        errors = np.fft.irfft(np.fft.rfft(weights) * np.fft.rfft(noise).conj(), len(noise))
+        return errors @ errors.T / len(noise)
+
+    hidden = sum(np.diag(scatter(direction)) for direction in np.linalg.qr(fitted).Q.T)
+    makeup = (1 - hidden / np.sum(weights**2, axis=1)) ** -0.5
+    return np.asarray(scatter(residual) * np.outer(makeup, makeup))

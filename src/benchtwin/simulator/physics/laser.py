@@ -53,10 +53,10 @@ class LaserSettings(GasCellSettings):
     noise: float = Field(2e-3, ge=0, le=0.05)
     """The white noise in absorbance, of one point in a single scan."""
     etalons: tuple[Etalon, ...] = (
-        Etalon(period_per_cm=0.021, absorbance=1.0e-4, memory_s=8),
-        Etalon(period_per_cm=0.052, absorbance=1.2e-4, memory_s=8),
-        Etalon(period_per_cm=0.11, absorbance=0.7e-4, memory_s=12),
-        Etalon(period_per_cm=0.075, absorbance=3e-6, memory_s=20_000),
+        Etalon(period_per_cm=0.021, absorbance=8e-5, memory_s=8),
+        Etalon(period_per_cm=0.052, absorbance=7e-5, memory_s=8),
+        Etalon(period_per_cm=0.11, absorbance=4.3e-5, memory_s=12),
+        Etalon(period_per_cm=0.075, absorbance=2e-6, memory_s=20_000),
     )
 
 
