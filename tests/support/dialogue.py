@@ -24,6 +24,8 @@ class ScriptedPort:
         self.timeouts_s[data] = timeout_s
 
     def read(self, count, timeout_s):
+        if count == 0:
+            return b""
         count = count or self._unread.find(self._reply_end) + 1
         if not 0 < count <= len(self._unread):
             raise TimeoutError

@@ -29,6 +29,7 @@ def resource_manager(world: World, wires: Mapping[str, Wire]) -> ResourceManager
 @dataclass
 class _Session:
     wire: Wire
+    drops: int
     attributes: dict[Any, Any] = field(
         default_factory=lambda: {
             ResourceAttribute.timeout_value: 2000,
@@ -52,10 +53,10 @@ class _TwinLibrary(VisaLibraryBase):
 
     def open(self, session: Any, resource_name: str, *_: Any) -> tuple[VISASession, StatusCode]:
         wire = self.wires.get(to_canonical_name(resource_name))
-        if wire is None:
+        if wire is None or not wire.is_connected:
             raise VisaIOError(StatusCode.error_resource_not_found)
         opened = VISASession(next(_numbers))
-        self._sessions[opened] = _Session(wire)
+        self._sessions[opened] = _Session(wire, wire.drops)
         return opened, StatusCode.success
 
     def close(self, session: Any) -> StatusCode:
@@ -63,11 +64,11 @@ class _TwinLibrary(VisaLibraryBase):
         return StatusCode.success
 
     def write(self, session: Any, data: bytes) -> tuple[int, StatusCode]:
-        self._sessions[session].wire.write(data)
+        self._alive(session).wire.write(data)
         return len(data), StatusCode.success
 
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
-        opened = self._sessions[session]
+        opened = self._alive(session)
         unread, terminator = opened.wire.unread, opened.attributes[ResourceAttribute.termchar]
         timeout_s = opened.attributes[ResourceAttribute.timeout_value] / 1000
         if not self.world.run_until(
@@ -91,3 +92,9 @@ class _TwinLibrary(VisaLibraryBase):
 
     def discard_events(self, session: Any, event_type: Any, mechanism: Any) -> StatusCode:
         return StatusCode.success
+
+    def _alive(self, session: Any) -> _Session:
+        opened = self._sessions[session]
+        if opened.drops != opened.wire.drops:
+            raise VisaIOError(StatusCode.error_connection_lost)
+        return opened

@@ -3,11 +3,13 @@
 import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from functools import cached_property, lru_cache
+from types import GeneratorType
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 import numpy as np
-from simpy import Event
+from simpy import Event, Interrupt, Process
 
 from benchtwin.schema import Table
 from benchtwin.simulator.wire import Wire
@@ -39,6 +41,7 @@ class Emulator:
     class Settings(Table):
         """The model's keys under `[twin.instruments.NAME]`."""
 
+    has_link: ClassVar[bool] = True
     reply_end: ClassVar[str] = "\n"
     reply_separator: ClassVar[str | None] = None
     """Joins the answers to one line of commands. Without it, each is a reply of its own."""
@@ -53,8 +56,12 @@ class Emulator:
         self.terminals = world.terminals[name]
         self._partial_line = b""
         self._lines: deque[str] = deque()
-        self._is_busy = False
-        wire.listeners.append(self._receive)
+        self._worker: Process | None = None
+        self._deaf_until_s = 0.0
+        self.interference: Callable[[bytes], Generator[Event, Any, bytes]] | None = None
+        """May hold up or change each reply. Faults come in here."""
+        if self.has_link:
+            wire.listeners.append(self._receive)
         self.power_on()
 
     @cached_property
@@ -73,33 +80,57 @@ class Emulator:
         """React to a bad argument or, given None, to an unknown command."""
         return None
 
-    def transmit(self, answer: str | bytes) -> None:
-        self.wire.reply((answer + self.reply_end).encode() if isinstance(answer, str) else answer)
+    def transmit(self, data: bytes) -> None:
+        self.wire.reply(data)
 
     def wait(self, duration_s: float) -> Event:
         return self.world.env.timeout(duration_s)
 
+    def cut_power(self, duration_s: float) -> None:
+        """Forget all settings and commands, and hear nothing for a while."""
+        self._deaf_until_s = self.world.now() + duration_s
+        self._partial_line = b""
+        self._lines.clear()
+        if self._worker and self._is_busy():
+            self._worker.interrupt()
+            self._worker = None
+        self.power_on()
+
     def _receive(self, data: bytes) -> None:
+        if self.world.env.now < self._deaf_until_s:
+            return
         *lines, partial_line = (self._partial_line + data).replace(b"\r", b"\n").split(b"\n")
         self._partial_line = partial_line[-_LONGEST_LINE_BYTES:]
-        self._lines.extend(line.decode("latin-1") for line in lines if line)
-        if self._lines and not self._is_busy:
-            self._is_busy = True
-            self.world.env.process(self._work())
+        self._lines.extend([line.decode("latin-1") for line in lines if line])
+        if self._lines and not self._is_busy():
+            self._worker = self.world.env.process(self._work())
+
+    def _is_busy(self) -> bool:
+        """Asked of SimPy and not kept in a flag, since Ctrl-C can end the work at any point."""
+        awaited = self._worker and self._worker.target
+        return awaited is not None and not awaited.processed
 
     def _work(self) -> Generator[Event, Any, None]:
-        while self._lines:
-            yield self.wait(self.latency_s)
-            joined = []
-            for text in self.split(self._lines.popleft()):
-                answer = yield from self.execute(text)
-                if isinstance(answer, str) and self.reply_separator:
-                    joined.append(answer)
-                elif answer is not None:
-                    self.transmit(answer)
-            if joined and self.reply_separator:
-                self.transmit(self.reply_separator.join(joined))
-        self._is_busy = False
+        with suppress(Interrupt):
+            while self._lines:
+                if commands := list(self.split(self._lines.popleft())):
+                    yield self.wait(self.latency_s)
+                    yield from self._answer(commands)
+
+    def _answer(self, commands: list[str]) -> Generator[Event, Any, None]:
+        joined = []
+        for text in commands:
+            answer = yield from self.execute(text)
+            if isinstance(answer, str) and self.reply_separator:
+                joined.append(answer)
+            elif answer is not None:
+                yield from self._send(answer)
+        if joined and self.reply_separator:
+            yield from self._send(self.reply_separator.join(joined))
+
+    def _send(self, answer: str | bytes) -> Generator[Event, Any, None]:
+        data = (answer + self.reply_end).encode() if isinstance(answer, str) else answer
+        self.transmit((yield from self.interference(data)) if self.interference else data)
 
     def execute(self, text: str) -> Slow:
         found = _find_handler(cast(type, type(self)), text)
@@ -107,12 +138,12 @@ class Emulator:
             return self.refuse(None)
         handler, arguments = found
         try:
-            answer: Answer | Slow = handler(self, *arguments)
-            if isinstance(answer, Generator):
-                return (yield from answer)
+            answer = handler(self, *arguments)
+            if isinstance(answer, GeneratorType):
+                answer = yield from answer
         except ValueError as error:
             return self.refuse(error)
-        return answer
+        return cast(Answer, answer)
 
 
 @lru_cache(maxsize=1024)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 from benchtwin.simulator.wire import Wire
 from benchtwin.simulator.world import World
@@ -31,6 +32,7 @@ class Server:
         # Unlike epoll, select wakes to the microsecond, which matters at a high speed.
         self._selector = selectors.SelectSelector()
         self._last_speaker: dict[Wire, _Client] = {}
+        self._connections: WeakKeyDictionary[socket.socket, Wire] = WeakKeyDictionary()
 
     def listen(self, wire: Wire, host: str) -> int:
         """Serve `wire` on a free TCP port, and return its number."""
@@ -38,6 +40,7 @@ class Server:
         self._selector.register(
             listener, selectors.EVENT_READ, partial(self._accept, listener, wire)
         )
+        wire.on_drop = partial(self._hang_up, wire)
         return int(listener.getsockname()[1])
 
     def open_terminal(self, wire: Wire) -> str:
@@ -71,6 +74,15 @@ class Server:
             connection.setblocking(False)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._attend(connection, wire)
+            self._connections[connection] = wire
+            if not wire.is_connected:
+                self._hang_up(wire)
+
+    def _hang_up(self, wire: Wire) -> None:
+        """Each socket then reads as ended, and is closed like any other that has."""
+        for connection in (c for c, its_wire in self._connections.items() if its_wire is wire):
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
 
     def _attend(self, client: _Client, wire: Wire) -> None:
         self._selector.register(client, selectors.EVENT_READ, partial(self._receive, client, wire))

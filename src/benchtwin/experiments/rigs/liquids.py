@@ -74,7 +74,7 @@ class Liquids(SampleSource):
         analytes = sorted({analyte for liquid in by_port.values() for analyte in liquid})
         cell = FlowCell(world, analytes, physics.tubing_ml, physics.cell_ml)
         world.terminals[self.pump].watch(cell.set_flow)
-        world.terminals[self.valve].watch(lambda port: cell.supply(by_port.get(port, {})))
+        world.terminals[self.valve].watch(lambda port: cell.supply(by_port.setdefault(port, {})))
         for analyte in analytes:
             world.truths[f"{analyte}_ppb"] = Truth("ppb", partial(cell.supplied_ppb, analyte))
             world.truths[f"cell_{analyte}_ppb"] = Truth("ppb", partial(cell.mixed_ppb, analyte))

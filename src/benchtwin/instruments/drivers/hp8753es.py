@@ -1,9 +1,12 @@
 """HP/Agilent 8753ES network analyzer. Its language is older than SCPI."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from benchtwin.instruments.analyzer import Analyzer, expect_one
 from benchtwin.instruments.driver import insistent, repeatable
-from benchtwin.instruments.error_queue import ErrorQueueDriver, identity_fields
+from benchtwin.instruments.error_queue import identity_fields
 from benchtwin.instruments.link import REPLY_TIMEOUT_S, Marker, Reply
 from benchtwin.instruments.roles import Trace
 
@@ -12,8 +15,8 @@ _IF_BANDWIDTHS_HZ = (10, 30, 100, 300, 1000, 3000, 3700, 6000)
 _FORM3_POINT = np.dtype(">c16")
 
 
-class HP8753ES(ErrorQueueDriver):
-    class Settings(ErrorQueueDriver.Settings):
+class HP8753ES(Analyzer):
+    class Settings(Analyzer.Settings):
         option_006: bool = False
         """The option that extends the range from 3 to 6 GHz."""
 
@@ -35,9 +38,9 @@ class HP8753ES(ErrorQueueDriver):
     def prepare(self) -> None:
         self.take_errors()
         # A preset ends averaging and whatever else was left on at the panel.
-        self.link.query("OPC?;PRES;", _expect_one, timeout_s=15)
+        self.link.query("OPC?;PRES;", expect_one, timeout_s=15)
         self.send("SOUP0;HOLD;S21;LINFREQ;SWEA;FORM3;")
-        self._sent: dict[str, float] = {}
+        self._sent = {}
         self._sweep_s = 0.0
 
     @insistent
@@ -64,43 +67,22 @@ class HP8753ES(ErrorQueueDriver):
         self.require_choice("points", points, _POINTS)
         self.require_choice("if_bandwidth_hz", if_bandwidth_hz, _IF_BANDWIDTHS_HZ)
         self.require_range("power_dbm", power_dbm, -70, 10)
-        self._configure(
-            STAR=start_hz, STOP=stop_hz, POIN=points, IFBW=if_bandwidth_hz, POWE=power_dbm, SOUP=1
-        )
+        wanted = {"STAR": start_hz, "STOP": stop_hz, "POIN": points, "IFBW": if_bandwidth_hz}
+        if self._configure(wanted | {"POWE": power_dbm, "SOUP": 1}):
+            self._sweep_s = self.link.query("SWET?;", float)
         # The sweep time that the analyzer states leaves out retrace and processing.
         timeout_s = REPLY_TIMEOUT_S + 2 * max(self._sweep_s, points / if_bandwidth_hz)
-        self.link.query("OPC?;SING;", _expect_one, timeout_s)
+        self.link.query("OPC?;SING;", expect_one, timeout_s)
         data = self.link.fetch_twice("OUTPDATA;", lambda reply: _read_form3(reply, points))
         self.check_errors("OUTPDATA;")
         s21 = np.frombuffer(data, _FORM3_POINT).astype(np.complex128)
         return Trace(np.linspace(start_hz, stop_hz, points), s21)
 
-    def _configure(self, **wanted: float) -> None:
-        """Send the settings that changed, and read them back: it may adopt other values."""
-        changed = {name: value for name, value in wanted.items() if self._sent.get(name) != value}
-        if not changed:
-            return
-        self._sent = {name: value for name, value in wanted.items() if name not in changed}
-        command = "".join(f"{name}{value:.10g};" for name, value in changed.items())
-        self.send(command)
-        for name, value in changed.items():
-            adopted = self.link.query(f"{name}?;", _parse_number)
-            if not abs(adopted - value) <= 0.05:
-                raise self.link.failure(
-                    command, f"it adopted {name} {adopted:.10g}. Ask for a value that it supports."
-                )
-        self._sweep_s = self.link.query("SWET?;", float)
-        self._sent = wanted
+    def _settings_line(self, values: Mapping[str, float]) -> str:
+        return "".join(f"{name}{value:.10g};" for name, value in values.items())
 
-
-def _parse_number(reply: str) -> float:
-    """The sign has a column of its own, so blanks can stand between it and the digits."""
-    return float(reply.replace(" ", ""))
-
-
-def _expect_one(reply: str) -> None:
-    if float(reply) != 1:
-        raise ValueError(f"{reply!r} in place of 1")
+    def _query(self, name: str) -> str:
+        return f"{name}?;"
 
 
 def _read_form3(reply: Reply, points: int) -> bytes:

@@ -1,6 +1,6 @@
 """Agilent 34980A with 34921A multiplexers and 34941A RF switch modules.
 
-Chosen here because no source confirms them: each RF bank rests on its first channel after a reset,
+Chosen here because no source confirms them: each RF bank starts on its first channel and latches,
 the relays' time, the error number for OPEN on an RF module, and the reply for an empty slot.
 """
 
@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from benchtwin.simulator.emulator import Slow
 from benchtwin.simulator.emulators.relays import RelayEmulator
 from benchtwin.simulator.emulators.scanning import ScanningEmulator
-from benchtwin.simulator.scpi import scpi
+from benchtwin.simulator.scpi_emulator import scpi
 
 _Slots = tuple[Annotated[int, Field(ge=1, le=8)], ...]
 _BANKS = (1, 2, 3, 4)
@@ -34,10 +34,9 @@ class Agilent34980AEmulator(ScanningEmulator, RelayEmulator):
 
     def reset(self) -> None:
         super().reset()
-        slots = self.settings.rf_slots
-        self.set_relays(
-            frozenset(1000 * slot + 100 * bank + 1 for slot in slots for bank in _BANKS)
-        )
+        banks = [10 * slot + bank for slot in self.settings.rf_slots for bank in _BANKS]
+        closed = self.terminals.output or [100 * bank + 1 for bank in banks]
+        self.set_relays(frozenset(filter(self._is_rf, closed)))
 
     def can_measure(self, channel: int) -> bool:
         slot, number = divmod(channel, 1000)

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from benchtwin.simulator.emulator import Slow
 from benchtwin.simulator.emulators.relays import RelayEmulator
-from benchtwin.simulator.scpi import scpi
+from benchtwin.simulator.scpi_emulator import scpi
 
 _MODULE_CHANNELS = (0, 1, 2, 3, 10, 11, 12, 13)
 

@@ -6,11 +6,13 @@ the queue's depth, and rounding up of off-list point counts and bandwidths.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from benchtwin.simulator.emulator import Emulator, Slow, command
 from benchtwin.simulator.emulators.receiver import Receiver
+from benchtwin.simulator.faults import fault
 
 _NUMBER = r"\s*([-+]?[\d.]+(?:E[-+]?\d{1,3})?)\s*(HZ|KHZ|MHZ|GHZ|DB|S|MS)?"
 _UNITS = {"KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "MS": 1e-3}
@@ -26,8 +28,11 @@ _ERROR_QUEUE_LENGTH = 20
 
 
 class HP8753ESEmulator(Emulator):
+    @cached_property
+    def _receiver(self) -> Receiver:
+        return Receiver(self.name, self.world)
+
     def power_on(self) -> None:
-        self._receiver = Receiver(self.name, self.world)
         self._errors: list[str] = []
         self._owes_completion = False
         self.preset()
@@ -41,13 +46,17 @@ class HP8753ESEmulator(Emulator):
         answer = yield from super().execute(text)
         return "1" if owes_completion and answer is None else answer
 
-    def transmit(self, answer: str | bytes) -> None:
+    def transmit(self, data: bytes) -> None:
         self.wire.take()  # The output queue holds one reply.
-        super().transmit(answer)
+        super().transmit(data)
 
     def refuse(self, error: ValueError | None) -> None:
         if len(self._errors) < _ERROR_QUEUE_LENGTH:
             self._errors.append('33,"SYNTAX ERROR"')
+
+    @fault("queued_error")
+    def queue_stray_error(self) -> None:
+        self.refuse(None)
 
     @command(r"\*?IDN\?|OUTPIDEN")
     def identify(self) -> str:

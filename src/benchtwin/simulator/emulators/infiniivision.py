@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from benchtwin.simulator.emulator import Slow, command
-from benchtwin.simulator.scpi import ScpiEmulator, block, scpi
+from benchtwin.simulator.scpi_emulator import ScpiEmulator, block, scpi
 
 _MOST_POINTS = 1000
 _CODES = 2**16

@@ -3,9 +3,12 @@
 It follows the gas at once. A gas without a correction factor is not ionized and gives no signal.
 """
 
+from collections.abc import Iterator
+
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from benchtwin.simulator.emulator import Emulator
+from benchtwin.simulator.faults import fault
 
 # The true ones, kept apart from the driver's so that a twin can make them differ.
 _CORRECTION_FACTORS = {"isobutylene": 1.0, "m-xylene": 0.43, "trichloroethylene": 0.54}
@@ -26,16 +29,23 @@ class PidEmulator(Emulator):
         relative_noise: NonNegativeFloat = 0.002
 
     settings: Settings
+    has_link = False
+    _is_lit = True
 
     def power_on(self) -> None:
         self._factors = _CORRECTION_FACTORS | self.settings.correction_factors
         self.world.terminals[self.settings.scanner].inputs[self.settings.channel] = self._volts
 
-    def split(self, line: str) -> tuple[()]:
-        return ()
+    @fault("lamp_out")
+    def put_lamp_out(self) -> Iterator[None]:
+        self._is_lit = False
+        yield
+        self._is_lit = True
 
     def _volts(self) -> float:
         settings = self.settings
+        if not self._is_lit:
+            return settings.lamp_out_v
         air = self.terminals.inputs.get("ppm", dict)()
         shown_ppm = sum(
             ppm / self._factors[gas] for gas, ppm in air.items() if gas in self._factors

@@ -1,12 +1,23 @@
 """The relays of a switch unit. It drives the set of closed channels."""
 
+from collections.abc import Iterator
+
 from benchtwin.simulator.emulator import Slow
-from benchtwin.simulator.scpi import ScpiEmulator, parse_channels, scpi
+from benchtwin.simulator.faults import fault
+from benchtwin.simulator.scpi_emulator import ScpiEmulator, parse_channels, scpi
 
 _RELAY_S = 0.015
 
 
 class RelayEmulator(ScpiEmulator):
+    _is_stuck = False
+
+    @fault("stuck_relay")
+    def stick(self) -> Iterator[None]:
+        self._is_stuck = True
+        yield
+        self._is_stuck = False
+
     def has_relay(self, channel: int) -> bool:
         raise NotImplementedError
 
@@ -17,7 +28,8 @@ class RelayEmulator(ScpiEmulator):
         return channels
 
     def set_relays(self, closed: frozenset[int]) -> None:
-        self.terminals.drive(closed)
+        if not self._is_stuck:
+            self.terminals.drive(closed)
 
     def move_relays(self, closed: frozenset[int]) -> Slow:
         yield self.wait(_RELAY_S)

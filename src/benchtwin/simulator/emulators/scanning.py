@@ -8,7 +8,7 @@ import math
 from typing import ClassVar, NamedTuple
 
 from benchtwin.simulator.emulator import Slow, command
-from benchtwin.simulator.scpi import ScpiEmulator, parse_channels, scpi
+from benchtwin.simulator.scpi_emulator import ScpiEmulator, parse_channels, scpi
 
 _OVERLOAD = 9.9e37
 _OVERRANGE = 1.2

@@ -4,9 +4,12 @@ Chosen here because no source confirms them: the time for a move, that `CP` give
 until a move ends, and silence after a bad command.
 """
 
+from collections.abc import Iterator
+
 from pydantic import Field
 
 from benchtwin.simulator.emulator import Emulator, command
+from benchtwin.simulator.faults import fault
 
 _MOVE_S = 0.25
 
@@ -19,6 +22,7 @@ class ViciSelectorEmulator(Emulator):
     settings: Settings
     reply_end = "\r"
     latency_s = 0.01
+    _is_stuck = False
 
     def power_on(self) -> None:
         self._is_wordy = True
@@ -28,9 +32,15 @@ class ViciSelectorEmulator(Emulator):
         prefix = self.settings.device_id
         return [line.upper().removeprefix(prefix)] if line.upper().startswith(prefix) else []
 
+    @fault("stuck_valve")
+    def stick(self) -> Iterator[None]:
+        self._is_stuck = True
+        yield
+        self._is_stuck = False
+
     @command(r"(?:GO|CW|CC)(\d{1,2})")
     def go_to(self, port: str) -> None:
-        if 1 <= int(port) <= self.settings.ports:
+        if 1 <= int(port) <= self.settings.ports and not self._is_stuck:
             self.world.after(_MOVE_S, lambda: self.terminals.drive(int(port)))
 
     @command("GO")

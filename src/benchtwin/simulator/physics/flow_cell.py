@@ -2,14 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from benchtwin.simulator.faults import fault
 from benchtwin.simulator.world import World
 
 Liquid = Mapping[str, float]
 """Concentrations in ppb, by analyte."""
+_AIR: Liquid = {}
 
 
 @dataclass
@@ -33,6 +35,7 @@ class FlowCell:
         self.analytes = analytes
         self.on_disturbance: list[Callable[[], None]] = []
         self._supplied: Liquid = {}
+        self._dry_bottles: list[Liquid] = []
         self._world = world
         self._tubing_ml = tubing_ml
         self._cell_ml = cell_ml
@@ -57,10 +60,25 @@ class FlowCell:
 
     def supply(self, liquid: Liquid) -> None:
         """Connect the tubing's inlet to another bottle."""
-        self.advance()
         self._supplied = liquid
-        self._fronts.append((self._pumped_ml + self._tubing_ml, liquid))
+        self._draw()
         self._disturb()
+
+    @property
+    def holds_air(self) -> bool:
+        return self._entering is _AIR
+
+    @fault("bubble", duration_s=3)
+    @fault("empty_bottle")
+    def run_dry(self) -> Iterator[None]:
+        """The bottle that is connected now gives air, which travels down the tubing like liquid."""
+        self._dry_bottles.append(bottle := self._supplied)
+        self._draw()
+        self._schedule_next_front()
+        yield
+        self._dry_bottles = [other for other in self._dry_bottles if other is not bottle]
+        self._draw()
+        self._schedule_next_front()
 
     def supplied_ppb(self, analyte: str) -> float:
         return self._supplied.get(analyte, 0.0)
@@ -89,6 +107,11 @@ class FlowCell:
             target = self._entering.get(analyte, 0.0)
             self._ppb[analyte] = target + (self._ppb[analyte] - target) * math.exp(-mixing)
 
+    def _draw(self) -> None:
+        self.advance()
+        is_dry = any(bottle is self._supplied for bottle in self._dry_bottles)
+        self._fronts.append((self._pumped_ml + self._tubing_ml, _AIR if is_dry else self._supplied))
+
     def _disturb(self) -> None:
         self._schedule_next_front()
         for react in self.on_disturbance:
@@ -104,8 +127,12 @@ class FlowCell:
         # SimPy cannot cancel an event, so one from before a change of flow is ignored.
         if schedule_number == self._schedule_number:
             self.advance()
+            held_air = self.holds_air
             _, self._entering = self._fronts.popleft()
-            self._schedule_next_front()
+            if self.holds_air == held_air:
+                self._schedule_next_front()
+            else:
+                self._disturb()
 
 
 def _handed_on(first: float, second: float) -> float:

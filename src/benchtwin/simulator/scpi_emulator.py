@@ -5,13 +5,18 @@ from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 from benchtwin.simulator.emulator import Emulator, Handler, command
+from benchtwin.simulator.faults import fault
 
 
 def scpi(header: str, *, argument: bool = False) -> Callable[[Handler], Handler]:
     """Mark a handler by its header as manuals print it, such as `[ROUTe:]CLOSe?`."""
+    return command(header_pattern(header) + (r"(?:\s+|(?=\())(\S.*)" if argument else ""))
+
+
+def header_pattern(header: str) -> str:
+    """Matches the short and the long form, with or without the parts in brackets."""
     pattern = re.escape(header).replace(r"\[", "(?:").replace(r"\]", ")?")
-    pattern = re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", pattern)
-    return command(pattern + (r"(?:\s+|(?=\())(\S.*)" if argument else ""))
+    return re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", pattern)
 
 
 def parse_channels(text: str) -> list[int]:
@@ -65,6 +70,10 @@ class ScpiEmulator(Emulator):
             self.errors.append((number, text))
         else:
             self.errors[-1] = (-350, "Queue overflow")
+
+    @fault("queued_error")
+    def queue_stray_error(self) -> None:
+        self.queue_error(-310, "System error")
 
     @scpi("*RST")
     def reset(self) -> None:

@@ -1,0 +1,17 @@
+from .driver import Driver as Driver
+from .driver import insistent as insistent
+from .driver import repeatable as repeatable
+from .link import Marker as Marker
+from .port import Framing as Framing
+from .roles import Detector as Detector
+from .roles import Digitizer as Digitizer
+from .roles import FlowController as FlowController
+from .roles import Missing as Missing
+from .roles import NetworkAnalyzer as NetworkAnalyzer
+from .roles import Pump as Pump
+from .roles import Scanner as Scanner
+from .roles import Switch as Switch
+from .roles import Trace as Trace
+from .roles import Valve as Valve
+from .roles import Waveform as Waveform
+from .scpi import ScpiDriver as ScpiDriver
