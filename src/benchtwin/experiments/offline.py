@@ -10,7 +10,7 @@ import pandas as pd
 from benchtwin.errors import InputError
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.experiments.readers.recording import Recording
-from benchtwin.experiments.results import Result, quote
+from benchtwin.experiments.results import Exposure, Result, quote
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,11 @@ class RecordingEstimate:
     results: list[tuple[str, Result]]
     """At the end of each exposure or, without any, of the recording."""
     remarks: list[str]
+    recording: Recording
+    signal_units: dict[str, str]
+    """By the name of each column that was read."""
+    estimator: Estimator
+    exposures: list[Exposure]
 
 
 def estimate_recording(
@@ -30,29 +35,44 @@ def estimate_recording(
 ) -> RecordingEstimate:
     """Feed the `signals` columns to a fresh estimator. An exposure is a start and an end in s."""
     time_s = recording.table["time_s"].to_numpy()
-    readings = np.column_stack([recording.signal(signal) for signal in signals])
-    ends: dict[str | None, float] = {} if exposures else {None: math.inf}
-    for start_s, end_s in sorted(exposures):
-        if not isinstance(estimator, ExposureEstimator):
-            raise InputError("this estimator takes no exposures.")
-        if not (start_s < end_s and time_s[0] < end_s and start_s < time_s[-1]):
-            raise InputError(
-                f"{recording.path}: the exposure {start_s:g}:{end_s:g} holds none of the readings,"
-                f" which run from {time_s[0]:g} to {time_s[-1]:g} s."
-            )
-        estimator.begin_exposure(start_s)
-        estimator.end_exposure(end_s)
-        ends[f"{start_s:g} to {end_s:g} s"] = end_s
-    parts, results, remarks, row = [], [], [], 0
-    for exposure, end_s in ends.items():
-        stop = int(np.searchsorted(time_s, end_s, side="right"))
+    inputs = [recording.signal(signal) for signal in signals]
+    units = {str(each.name): "" for each in inputs}
+    readings = np.column_stack(inputs)
+    scheduled = _schedule(estimator, recording, exposures)
+    parts, results, remarks, exposed, row = [], [], [], [], 0
+    for exposure in scheduled or [None]:
+        stop = int(np.searchsorted(time_s, exposure.end_s if exposure else math.inf, side="right"))
         parts.append(estimator.update_all(time_s[row:stop], readings[row:stop]))
+        when = {"exposure": exposure and exposure.sample, "time_s": time_s[stop - 1]}
         for name, column in estimator.findings.items():
-            result = quote(estimator, column, signal_unit="")
-            results.append((name, replace(result, exposure=exposure, time_s=time_s[stop - 1])))
+            result = quote(estimator, column, signal_unit=units[str(inputs[0].name)])
+            results.append((name, replace(result, **when)))
+        if exposure and isinstance(estimator, ExposureEstimator):
+            exposed.append(replace(exposure, settling_time_s=estimator.settling_time_s()))
         remarks += estimator.remarks()
         row = stop
     parts.append(estimator.update_all(time_s[row:], readings[row:]))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in estimator.columns}
     table = pd.DataFrame({"time_s": time_s, **columns})
-    return RecordingEstimate(table, results, list(dict.fromkeys(remarks)))
+    remarks = list(dict.fromkeys(remarks))
+    return RecordingEstimate(table, results, remarks, recording, units, estimator, exposed)
+
+
+def _schedule(
+    estimator: Estimator, recording: Recording, exposures: Sequence[tuple[float, float]]
+) -> list[Exposure]:
+    """Tell the estimator of every exposure ahead of time."""
+    first_s, last_s = recording.table["time_s"].iloc[[0, -1]]
+    scheduled = []
+    for start_s, end_s in sorted(exposures):
+        if not isinstance(estimator, ExposureEstimator):
+            raise InputError("this estimator takes no exposures.")
+        if not (start_s < end_s and first_s < end_s and start_s < last_s):
+            raise InputError(
+                f"{recording.path}: the exposure {start_s:g}:{end_s:g} holds none of the readings,"
+                f" which run from {first_s:g} to {last_s:g} s."
+            )
+        estimator.begin_exposure(start_s)
+        estimator.end_exposure(end_s)
+        scheduled.append(Exposure(f"{start_s:.12g} to {end_s:.12g} s", start_s, end_s))
+    return scheduled

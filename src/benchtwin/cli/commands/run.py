@@ -1,9 +1,14 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from benchtwin.cli.options import Seed, parse_value, split_assignment
+
+if TYPE_CHECKING:
+    from benchtwin import StoredRun
 
 
 def command(
@@ -22,13 +27,14 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder. By default under runs/.")
     ] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Hold the twin to X times real time.")
+    ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page of the run.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
 ) -> None:
     """Run an experiment, on the simulated twin unless --hardware is given."""
-    import contextlib
-    import sys
-
-    from benchtwin import run_experiment, write_report
+    from benchtwin import run_experiment
     from benchtwin.cli.compiling import announce_compilation
     from benchtwin.cli.progress import Progress
     from benchtwin.cli.summary import print_run, print_run_as_json
@@ -37,16 +43,38 @@ def command(
     pairs = (split_assignment("--set", text) for text in assignments or ())
     settings = {name: parse_value(value) for name, value in pairs}
     print("Running on hardware." if hardware else "Running on the simulated twin.", file=sys.stderr)
-    # What a script prints is progress, and must not end up in the JSON.
-    with contextlib.redirect_stdout(sys.stderr), Progress() as progress:
-        run = run_experiment(
-            experiment,
-            bench=bench,
-            hardware=hardware,
-            seed=seed,
-            settings=settings,
-            out=out,
-            observer=progress,
-        )
+    if watch and not hardware and speed is None:
+        print("It will be over in moments; --speed 60 leaves time to watch.", file=sys.stderr)
+    progress = Progress(watch=watch)
+    try:
+        # What a script prints is progress, and must not end up in the JSON.
+        with redirect_stdout(sys.stderr), progress:
+            run = run_experiment(
+                experiment,
+                bench=bench,
+                hardware=hardware,
+                seed=seed,
+                settings=settings,
+                out=out,
+                speed=speed,
+                observer=progress,
+            )
+    except BaseException:
+        if folder := progress.folder:
+            print(f"The data is kept in {folder}; `benchtwin report` shows it.", file=sys.stderr)
+        raise
     (print_run_as_json if as_json else print_run)(run)
-    print(f"Report: {write_report(run)}", file=sys.stderr if as_json else sys.stdout)
+    if report := _try_report(run):
+        print(f"Report: {report}", file=sys.stderr if as_json else sys.stdout)
+
+
+def _try_report(run: "StoredRun") -> Path | None:
+    """The run has succeeded, whatever becomes of its report."""
+    try:
+        from benchtwin import write_report
+
+        return write_report(run)
+    except Exception as error:
+        print(f"warning: no report was written: {error}", file=sys.stderr)
+        print(f"The results and the data are in {run.folder}.", file=sys.stderr)
+        return None

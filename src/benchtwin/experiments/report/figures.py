@@ -1,77 +1,176 @@
-"""The plots of a run."""
+"""Charts as Bokeh figures, and their data apart, so that a live page can renew the data alone."""
 
-from collections.abc import Iterator, Sequence
-from itertools import cycle
-from typing import Any
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from bokeh.models import BoxAnnotation, Range1d
+from bokeh import models
+from bokeh.core.properties import value
 from bokeh.plotting import figure
 
+from benchtwin.experiments.report.account import Account
+from benchtwin.experiments.report.charts import Chart, Layer, Style
+from benchtwin.experiments.report.thinning import extremes, outline
 from benchtwin.experiments.results import Exposure
-from benchtwin.experiments.store.reader import StoredRun
 
-_COLOURS = ("#1f5fa8", "#c2571a", "#2e8b57", "#7b4ea3")
-_Z_95 = 1.96
-
-
-def run_figures(run: StoredRun) -> Iterator[Any]:
-    minutes = Range1d(start=0, end=max(run.duration_s / 60, 0.1))
-    for name, readings in run.readings.items():
-        estimates = [table for table in run.estimates.values() if table.attrs["stream"] == name]
-        for signal in readings.attrs["signals"]:
-            plot = _plot(f"{signal} ({readings.attrs['units'][signal]})", minutes, run.exposures)
-            _draw_signal(plot, readings, signal, estimates)
-            yield plot
-    colours = cycle(_COLOURS)
-    for table in run.estimates.values():
-        for name, column in table.attrs["findings"].items():
-            plot = _plot(f"{name} ({table.attrs['units'][column]})", minutes, run.exposures)
-            _draw_finding(plot, table, column, run.truth, next(colours))
-            yield plot
+_MOST_MARKS = 1000
+_LETTERS_ACROSS = 110
+_FONT = "Segoe UI, Helvetica, Arial, sans-serif"
+_GLYPHS: dict[Style, tuple[str, dict[str, object]]] = {
+    "dots": ("scatter", {"size": 4.5, "fill_alpha": 0.75, "line_color": None}),
+    "trace": ("line", {"line_width": 1, "alpha": 0.6, "line_join": "round"}),
+    "line": ("line", {"line_width": 1.8, "line_join": "round"}),
+    "dashes": ("line", {"line_width": 1.3, "line_dash": [5, 4]}),
+    "band": ("patch", {"fill_alpha": 0.18, "line_color": None}),
+    "crosses": ("scatter", {"marker": "x", "size": 9, "line_width": 1.5}),
+    "result": ("scatter", {"size": 10, "fill_color": "white", "line_width": 2.5}),
+}
 
 
-def _plot(label: str, minutes: Range1d, exposures: Sequence[Exposure]) -> Any:
+@dataclass(frozen=True)
+class TimeAxis:
+    unit: str
+    unit_s: float
+    origin_s: float
+
+    @classmethod
+    def spanning(cls, start_s: float, end_s: float) -> Self:
+        length_s = end_s - start_s
+        unit = ("s", 1) if length_s < 600 else ("min", 60) if length_s < 5 * 3600 else ("h", 3600)
+        # Times such as those since 1970 would leave no room for the digits that differ.
+        return cls(*unit, origin_s=start_s if abs(start_s) > 100 * length_s else 0.0)
+
+    @property
+    def label(self) -> str:
+        since = f" since {self.origin_s:.12g} s" if self.origin_s else ""
+        return f"Time{since} ({self.unit})"
+
+    def place(self, time_s: Any) -> Any:
+        return (np.asarray(time_s, float) - self.origin_s) / self.unit_s
+
+    def seconds(self, place: float) -> float:
+        return self.origin_s + place * self.unit_s
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The columns of each data source and the ends of each range, by the name of its model."""
+
+    axis: TimeAxis
+    sources: dict[str, dict[str, Any]]
+    ranges: dict[str, tuple[float, float]]
+
+    @classmethod
+    def of(
+        cls,
+        account: Account,
+        charts: Sequence[Chart],
+        window: tuple[float, float] = (-math.inf, math.inf),
+    ) -> Self:
+        """`window` is the part of the time axis to give in finer detail."""
+        axis = TimeAxis.spanning(*account.span_s)
+        window_s = axis.seconds(window[0]), axis.seconds(window[1])
+        faults = account.events_of("fault", "gap")
+        faults = faults[:: 1 + len(faults) // _MOST_MARKS]
+        sources: dict[str, dict[str, Any]] = {
+            "exposures": {
+                "left": axis.place([each.start_s for each in account.exposures]),
+                "right": axis.place([each.end_s for each in account.exposures]),
+                "text": [each.sample for each in account.exposures],
+                "label": [_band_label(each, account) for each in account.exposures],
+            },
+            "faults": {
+                "x": axis.place([each.time_s for each in faults]),
+                "text": [each.text for each in faults],
+            },
+        }
+        start, end = axis.place(account.span_s).tolist()
+        ranges = {"time": (start, start + (1.005 * (end - start) or 1.0))}
+        for number, chart in enumerate(charts):
+            ranges[f"chart {number}"] = chart.limits
+            for depth, layer in enumerate(chart.layers):
+                sources[f"layer {number}.{depth}"] = _points(layer, chart, axis, window_s)
+        return cls(axis, sources, ranges)
+
+
+def _band_label(exposure: Exposure, account: Account) -> str:
+    """The sample's name, if there is room for it before the next."""
+    start_s, end_s = account.span_s
+    later_s = (each.start_s for each in account.exposures if each.start_s > exposure.start_s)
+    share = (next(later_s, end_s) - exposure.start_s) / (end_s - start_s or 1.0)
+    return exposure.sample if len(exposure.sample) < share * _LETTERS_ACROSS else ""
+
+
+def _points(
+    layer: Layer, chart: Chart, axis: TimeAxis, window_s: tuple[float, float]
+) -> dict[str, Any]:
+    rows = extremes(layer.time_s, layer.low, layer.high, window_s)
+    x, y = axis.place(layer.time_s[rows]), layer.low[rows]
+    if layer.style == "band":
+        x, y = outline(x, y, layer.high[rows])
+    # A canvas gives up on shapes that reach too far beyond it.
+    bottom, top = chart.limits
+    return {"x": x, "y": y.clip(bottom - 1000 * (top - bottom), top + 1000 * (top - bottom))}
+
+
+def figures_of(charts: Sequence[Chart], drawing: Drawing) -> list[Any]:
+    sources = {n: models.ColumnDataSource(data, name=n) for n, data in drawing.sources.items()}
+    ranges = {n: models.Range1d(*ends, name=n) for n, ends in drawing.ranges.items()}
+    figures = []
+    for number, chart in enumerate(charts):
+        plot = _blank_figure(chart, drawing.axis, ranges["time"], ranges[f"chart {number}"])
+        marks = [
+            plot.vstrip("left", "right", source=sources["exposures"], color="#f5c542", alpha=0.16),
+            plot.vspan("x", source=sources["faults"], color="#c62828", alpha=0.5),
+        ]
+        plot.add_tools(models.HoverTool(renderers=marks, tooltips="@text", visible=False))
+        for depth, layer in enumerate(chart.layers):
+            glyph, look = _GLYPHS[layer.style]
+            source = sources[f"layer {number}.{depth}"]
+            getattr(plot, glyph)("x", "y", source=source, color=layer.colour, **look)
+        if number == 0:
+            _name_exposures(plot, sources["exposures"])
+        figures.append(plot)
+    return figures
+
+
+def _name_exposures(plot: Any, source: Any) -> None:
+    """Above the frame, where they hide nothing."""
+    place = {"x": "left", "y": plot.frame_height + 3, "y_units": "screen", "level": "overlay"}
+    look = {"text_font": value(_FONT), "text_font_size": "11px", "text_color": "#7a5b00"}
+    plot.add_layout(models.LabelSet(text="label", source=source, **place, **look))
+    plot.min_border_top = 18
+
+
+def _blank_figure(chart: Chart, axis: TimeAxis, x_range: Any, y_range: Any) -> Any:
     plot = figure(
-        height=230,
+        frame_height=110 if chart.section == "Residuals" else 220 if chart.colour_names else 165,
         sizing_mode="stretch_width",
-        x_range=minutes,
-        x_axis_label="time (min)",
-        y_axis_label=label,
-        tools="xpan,box_zoom,reset,save",
+        x_range=x_range,
+        y_range=y_range,
+        min_border_left=76,
+        outline_line_color="#d5d9de",
+        tools="box_zoom,pan,reset,save",
+        active_drag="box_zoom",
     )
-    plot.toolbar.logo = None
-    for each in exposures:
-        left, right = each.start_s / 60, each.end_s / 60
-        plot.add_layout(BoxAnnotation(left=left, right=right, fill_color="#f2c14e", fill_alpha=0.2))
+    plot.toolbar.update(logo=None, autohide=True)
+    plot.grid.grid_line_color = "#eef0f2"
+    # Plain text, or Bokeh would read a user's `$$` as TeX.
+    plot.xaxis.axis_label = models.PlainText(text=axis.label)
+    plot.yaxis.axis_label = models.PlainText(text=chart.axis_label)
+    plot.yaxis.formatter = models.BasicTickFormatter(power_limit_high=9, power_limit_low=-5)
+    plot.yaxis.ticker.desired_num_ticks = 5
+    for each in plot.axis:
+        each.update(
+            axis_label_text_font=_FONT,
+            axis_label_text_font_size="12px",
+            axis_label_text_font_style="normal",
+            major_label_text_font=_FONT,
+            axis_line_color=None,
+            major_tick_line_color="#aab1ba",
+            major_tick_in=0,
+            minor_tick_line_color=None,
+        )
     return plot
-
-
-def _draw_signal(
-    plot: Any, readings: pd.DataFrame, signal: str, estimates: Sequence[pd.DataFrame]
-) -> None:
-    plot.scatter(readings["time_s"] / 60, readings[signal], color="#444", legend_label="readings")
-    for table in (table for table in estimates if signal in table.attrs["inputs"]):
-        for curve, dash in (("baseline", "dashed"), ("fit", "solid")):
-            if columns := [column for column in table.columns if column.startswith(curve)]:
-                values = table[columns[table.attrs["inputs"].index(signal)]]
-                plot.line(table["time_s"] / 60, values, line_dash=dash, width=2, legend_label=curve)
-
-
-def _draw_finding(
-    plot: Any, table: pd.DataFrame, column: str, truth: pd.DataFrame | None, colour: str
-) -> None:
-    table = table.dropna(subset=column)
-    minutes, value = table["time_s"] / 60, table[column]
-    half_width = _Z_95 * table.get(f"{column}_sd_total", table[f"{column}_sd"])
-    low, high = value - half_width, value + half_width
-    plot.varea(minutes, low, high, color=colour, alpha=0.2, legend_label="95 % interval")
-    plot.line(minutes, value, color=colour, width=2, legend_label="estimate")
-    if truth is not None and column in truth:
-        plot.step(truth["time_s"] / 60, truth[column], color="black", legend_label="truth")
-    if len(table):
-        # The first intervals are enormous, and would flatten the rest.
-        bottom, top = min(np.median(low), 0), max(np.median(high), 0)
-        margin = 0.25 * (top - bottom) or 1.0
-        plot.y_range = Range1d(start=bottom - margin, end=top + margin)

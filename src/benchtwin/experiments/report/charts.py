@@ -1,0 +1,242 @@
+"""Decides what to draw, from what the store says of each series."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import cycle
+from typing import Literal
+
+import numpy as np
+
+from benchtwin.experiments.report.account import Account
+from benchtwin.experiments.report.labels import heading, label, quantity, symbol, with_unit
+from benchtwin.experiments.report.series import EstimatedStream, Floats, Series
+from benchtwin.experiments.results import Exposure, truth_name
+
+Z_95 = 1.96
+
+Style = Literal["dots", "trace", "line", "dashes", "band", "crosses", "result"]
+
+_COLOURS = ("#1f63b5", "#d0601a", "#23885a", "#8551b0", "#c03a63", "#128a9c", "#94741a", "#5b6673")
+_GREY, _INK, _RED = "#66707c", "#16191d", "#c62828"
+_CURVES: dict[str, Style] = {"baseline": "dashes", "fit": "line"}
+_MOST_DOTS = 600
+_MOST_SIGNALS_APART = 2
+
+
+@dataclass(frozen=True)
+class Layer:
+    style: Style
+    colour: str
+    meaning: str
+    time_s: Floats
+    low: Floats
+    high: Floats
+    """The same as `low`, but for a band."""
+
+
+@dataclass
+class Chart:
+    section: Literal["Signal", "Estimates", "Residuals"]
+    title: str
+    axis_label: str
+    layers: list[Layer] = field(default_factory=list)
+    colour_names: dict[str, str] = field(default_factory=dict)
+    """By colour, where several signals share the chart."""
+    note: str = ""
+    lowest: float = math.inf
+    highest: float = -math.inf
+
+    def add(self, style: Style, colour: str, meaning: str, time_s: Floats, y: Floats) -> None:
+        self.layers.append(Layer(style, colour, meaning, time_s, y, y))
+
+    def keep_in_view(self, values: Floats) -> None:
+        is_finite = np.isfinite(values)
+        self.lowest = float(values.min(initial=self.lowest, where=is_finite))
+        self.highest = float(values.max(initial=self.highest, where=is_finite))
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        if self.lowest > self.highest:
+            return 0.0, 1.0
+        margin = 0.08 * (self.highest - self.lowest) or 0.05 * abs(self.highest) or 1.0
+        return self.lowest - margin, self.highest + margin
+
+    @property
+    def legend(self) -> list[tuple[Style, str, str]]:
+        """Style, colour and text of each entry."""
+        meanings = {
+            layer.meaning: (
+                layer.style,
+                _GREY if layer.colour in self.colour_names else layer.colour,
+            )
+            for layer in self.layers
+        }
+        entries: list[tuple[Style, str, str]] = [("line", *e) for e in self.colour_names.items()]
+        return entries + [(*look, meaning) for meaning, look in meanings.items()]
+
+
+def charts_of(account: Account) -> list[Chart]:
+    """Each stream's signals, then the estimates, then the residuals."""
+    signals, estimates, residuals = [], [], []
+    colours = cycle(_COLOURS)
+    for stream in account.streams:
+        for group in _groups(stream.readings):
+            signals.append(_signal_chart(stream, group, account))
+            residuals.append(_residual_chart(stream, group, account))
+        for series in stream.estimates:
+            for name, column in series.details["findings"].items():
+                if column != _denoised_column(series, stream.readings):
+                    unit = series.units[column]
+                    axis_label = with_unit(quantity(unit, heading(name)), unit)
+                    chart = Chart("Estimates", heading(name), axis_label)
+                    _add_finding(chart, series, name, next(colours), account)
+                    estimates.append(chart)
+    return signals + estimates + [chart for chart in residuals if chart.layers]
+
+
+def _groups(readings: Series) -> Iterator[list[str]]:
+    """A few signals get a chart each. Those of an array share one, if they share a unit."""
+    by_unit: dict[str, list[str]] = {}
+    for signal in readings.details["signals"]:
+        by_unit.setdefault(readings.units[signal], []).append(signal)
+    for signals in by_unit.values():
+        size = 1 if len(signals) <= _MOST_SIGNALS_APART else len(_COLOURS)
+        yield from (signals[start : start + size] for start in range(0, len(signals), size))
+
+
+def _new_chart(
+    section: Literal["Signal", "Residuals"],
+    readings: Series,
+    group: Sequence[str],
+    account: Account,
+) -> Chart:
+    has_company = len(account.glances) > 1
+    unit = readings.units[group[0]]
+    names = [label(signal, unit) for signal in group]
+    measured = quantity(unit, heading(group[0], unit) if len(group) == 1 else "Signal")
+    if measured == "Frequency" and "shift" in readings.name:
+        measured = "Frequency shift"
+    title = [heading(readings.name)] if has_company or group[1:] else []
+    title += [] if group[1:] else [heading(group[0], unit)]
+    return Chart(
+        section,
+        ": ".join(filter(None, title)),
+        with_unit(measured if section == "Signal" else "Residual", unit),
+        colour_names=dict(zip(_COLOURS, names, strict=False)) if len(group) > 1 else {},
+    )
+
+
+def _signal_chart(stream: EstimatedStream, group: Sequence[str], account: Account) -> Chart:
+    readings = stream.readings
+    chart = _new_chart("Signal", readings, group, account)
+    for signal, colour in zip(group, _COLOURS, strict=False):
+        values = readings[signal]
+        chart.add(
+            _style(values), colour if group[1:] else _GREY, "readings", readings.time_s, values
+        )
+        chart.keep_in_view(values)
+        for series in _estimates_of(stream, signal):
+            for curve, style in _CURVES.items():
+                if column := _curve(series, curve, signal):
+                    chart.add(style, colour, curve, series.time_s, series[column])
+                    chart.keep_in_view(series[column])
+            for name, column in series.details["findings"].items():
+                if column == _denoised_column(series, readings):
+                    _add_finding(chart, series, name, colour, account)
+            if "outlier" in series.units and len(series.details["inputs"]) == 1:
+                rows = np.flatnonzero(series["outlier"] > 0.5)
+                if len(rows):
+                    spikes = _at_times_of(series, readings, signal)[rows]
+                    chart.add("crosses", _RED, "set aside as spikes", series.time_s[rows], spikes)
+    if missing := sum(int(np.isnan(readings[signal]).sum()) for signal in group):
+        chart.note = f"{missing:,} of {len(group) * len(readings.time_s):,} values are missing"
+    return chart
+
+
+def _residual_chart(stream: EstimatedStream, group: Sequence[str], account: Account) -> Chart:
+    chart = _new_chart("Residuals", stream.readings, group, account)
+    for signal, colour in zip(group, _COLOURS, strict=False):
+        for series in _estimates_of(stream, signal):
+            fit = _curve(series, "fit", signal)
+            if column := fit or _denoised_column(series, stream.readings):
+                misfit = _at_times_of(series, stream.readings, signal) - series[column]
+                meaning = f"reading minus {'fit' if fit else 'estimate'}"
+                shade = colour if group[1:] else _GREY
+                chart.add(_style(misfit), shade, meaning, series.time_s, misfit)
+                chart.keep_in_view(misfit)
+    known = [layer.low[np.isfinite(layer.low)] for layer in chart.layers]
+    if len(known) == 1 and len(known[0]):
+        unit = symbol(stream.readings.units[group[0]])
+        chart.note = f"RMS {math.sqrt(np.mean(known[0] ** 2)):.3g} {unit}"
+    return chart
+
+
+def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: Account) -> None:
+    column = series.details["findings"][name]
+    time_s, value = series.time_s, series[column]
+    spread = next((s for s in (f"{column}_sd_total", f"{column}_sd") if s in series.units), None)
+    if spread is None:
+        chart.keep_in_view(value)
+    else:
+        reach = Z_95 * series[spread]
+        low, high = value - reach, value + reach
+        chart.layers.append(Layer("band", colour, "95 % interval", time_s, low, high))
+        if len(known := reach[np.isfinite(reach)]):
+            # The first intervals are enormous, and would flatten all that follows.
+            is_telling = (reach <= 2 * np.median(known)) | (reach <= np.abs(value) / 2)
+            chart.keep_in_view(low[is_telling])
+            chart.keep_in_view(high[is_telling])
+    chart.add("line", colour, "estimate", time_s, value)
+    true_column = truth_name(name, series.units[column])
+    if (truth := account.truth) is not None and true_column in truth.units:
+        shade = colour if chart.colour_names else _INK
+        true_values = truth[true_column]
+        if series.details.get("takes_exposures"):
+            true_values = _of_last_sample(truth.time_s, true_values, account.exposures)
+        chart.add("dashes", shade, "truth", truth.time_s, true_values)
+        chart.keep_in_view(true_values)
+    # Results are numbered where names repeat, so a finding knows its own by their values.
+    quoted = np.flatnonzero(np.isin(value, [result.value for _, result in account.results]))
+    if account.exposures and len(quoted):
+        chart.add("result", colour, "result", time_s[quoted], value[quoted])
+        chart.keep_in_view(value[quoted])
+
+
+def _of_last_sample(time_s: Floats, truth: Floats, exposures: Sequence[Exposure]) -> Floats:
+    """After a flush an estimate is still that of the sample, and so must its truth be."""
+    held = np.full(len(truth), np.nan)
+    for exposure in exposures:
+        start, end = np.searchsorted(time_s, [exposure.start_s, exposure.end_s], side="right")
+        held[start:end] = truth[start:end]
+        held[end:] = truth[end - 1] if start < end else np.nan
+    return held
+
+
+def _estimates_of(stream: EstimatedStream, signal: str) -> list[Series]:
+    return [series for series in stream.estimates if signal in series.details["inputs"]]
+
+
+def _curve(series: Series, prefix: str, signal: str) -> str | None:
+    """The column `fit` or `baseline` of an input. With several inputs each has one, in order."""
+    inputs = series.details["inputs"]
+    columns = [name for name in series.units if name.startswith(prefix) and "_sd" not in name]
+    return columns[inputs.index(signal)] if len(columns) == len(inputs) else None
+
+
+def _denoised_column(series: Series, readings: Series) -> str | None:
+    """A finding called `value` is the signal itself without its noise, and is drawn on it."""
+    signal, *others = series.details["inputs"]
+    is_drawn = not others and signal in readings.details["signals"]
+    return "value" if is_drawn and "value" in series.details["findings"].values() else None
+
+
+def _at_times_of(series: Series, readings: Series, signal: str) -> Floats:
+    if np.array_equal(series.time_s, readings.time_s):
+        return readings[signal]
+    return np.append(readings[signal], np.nan)[np.searchsorted(readings.time_s, series.time_s)]
+
+
+def _style(values: Floats) -> Style:
+    """Thinned dots would leave a hollow band, where a line fills it as all the dots would."""
+    return "dots" if len(values) <= _MOST_DOTS else "trace"

@@ -1,0 +1,52 @@
+"""Names and units as a chemist would write them."""
+
+import re
+
+_FORMULAS = ("C₂H₂", "CH₄", "CO", "CO₂", "H₂", "H₂O", "H₂S", "N₂O", "NH₃", "NO₂", "O₂", "O₃", "SO₂")
+_PLAIN_DIGITS = str.maketrans("₂₃₄", "234")
+_SPELLINGS = {
+    word.translate(_PLAIN_DIGITS).lower(): word
+    for word in (*_FORMULAS, "BTEX", "MOX", "PID", "QCM", "SAW", "VOC", "pH")
+}
+_SYMBOLS = {"ohm": "Ω", "ohms": "Ω", "kohm": "kΩ", "c": "°C", "degc": "°C", "celsius": "°C"}
+_QUANTITIES = {
+    "Concentration": ("ppm", "ppb", "ppt"),
+    "Frequency": ("Hz", "kHz", "MHz"),
+    "Resistance": ("Ω", "kΩ"),
+    "Voltage": ("V", "mV"),
+    "Temperature": ("°C", "K"),
+    "Pressure": ("Torr", "Pa", "hPa", "kPa", "mbar"),
+    "Flow": ("sccm", "mL/min"),
+}
+
+
+def symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit.lower(), unit)
+
+
+def label(name: str, unit: str = "") -> str:
+    """`nh3_ppm` in ppm reads "NH₃", and `f3 [Hz]` in Hz reads "f3"."""
+    if unit:
+        escaped = re.escape(unit)
+        name = re.sub(rf"(?<=.)(_{escaped}|\s*[(\[]{escaped}[)\]])$", "", name, flags=re.I)
+    return " ".join(_SPELLINGS.get(word.lower(), word) for word in name.split("_"))
+
+
+def heading(name: str, unit: str = "") -> str:
+    """A label with a capital, unless it has capitals of its own."""
+    text = label(name, unit)
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+
+
+def quantity(unit: str, otherwise: str) -> str:
+    """What is measured in `unit`."""
+    return next((name for name, units in _QUANTITIES.items() if symbol(unit) in units), otherwise)
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} ({symbol(unit)})" if unit else text
+
+
+def clock_time(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"

@@ -1,0 +1,53 @@
+"""Brings a long series down to what a screen can show, and keeps its spikes."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchtwin.experiments.report.series import Floats
+
+_STRETCHES = 1000
+_WHOLE_RANGE = (-math.inf, math.inf)
+
+
+def extremes(
+    time_s: Floats, low: Floats, high: Floats, window_s: tuple[float, float] = _WHOLE_RANGE
+) -> NDArray[np.intp]:
+    """The rows to draw: the ends, and in each stretch the lowest `low` and the highest `high`.
+
+    A stretch with nothing but NaN keeps one, so that a line still breaks there. The part in
+    `window_s` gets as many stretches as the whole, for a reader who has zoomed in.
+    """
+    start, stop = np.searchsorted(time_s, window_s)
+    rows = _extremes(low, high)
+    if 0 < stop - start < len(time_s):
+        rows = np.union1d(rows, start + _extremes(low[start:stop], high[start:stop]))
+    return rows
+
+
+def _extremes(low: Floats, high: Floats) -> NDArray[np.intp]:
+    count = len(low)
+    if count <= 2 * _STRETCHES:
+        return np.arange(count)
+    length = math.ceil(count / _STRETCHES)
+    starts = np.arange(0, count, length)
+
+    def lowest(values: Floats) -> NDArray[np.intp]:
+        padded = np.full(len(starts) * length, np.inf)
+        np.copyto(padded[:count], values, where=np.isfinite(values))
+        return starts + padded.reshape(-1, length).argmin(axis=1)  # type: ignore[no-any-return]
+
+    return np.unique(np.concatenate([[0, count - 1], lowest(low), lowest(-high)]))
+
+
+def outline(time_s: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """A band as closed shapes, one for each unbroken run of values, with NaN between them."""
+    is_known = np.isfinite(low) & np.isfinite(high)
+    edges = np.flatnonzero(np.diff(is_known, prepend=False, append=False)).reshape(-1, 2)
+    x: list[Floats] = [np.empty(0)]
+    y: list[Floats] = [np.empty(0)]
+    for run in (slice(*edge) for edge in edges):
+        x += [time_s[run], time_s[run][::-1], np.array([np.nan])]
+        y += [low[run], high[run][::-1], np.array([np.nan])]
+    return np.concatenate(x), np.concatenate(y)
