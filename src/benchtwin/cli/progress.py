@@ -1,8 +1,7 @@
 """A run's progress, on standard error."""
 
 import time
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -10,9 +9,7 @@ from typing import Self
 from rich.console import Console
 from rich.text import Text
 
-from benchtwin.errors import BenchtwinError
 from benchtwin.experiments.journal import Observer
-from benchtwin.experiments.live.server import watch_run
 from benchtwin.experiments.report.labels import clock_time, label, symbol
 from benchtwin.experiments.results import Result
 from benchtwin.experiments.store.writer import RunWriter
@@ -27,33 +24,25 @@ _PREFIXES = {"warning": "warning: ", "gap": "warning: ", "fault": "fault: "}
 class Progress(Observer):
     """Events as lines. The latest reading is a live line on a terminal, else an occasional one."""
 
-    def __init__(self, *, watch: bool = False) -> None:
-        """With `watch`, the run's live page is served as well."""
+    def __init__(self, on_folder: Callable[[Path], object] = lambda folder: None) -> None:
         self.folder: Path | None = None
-        self._watch = watch
+        self._on_folder = on_folder
         self._console = Console(stderr=True, highlight=False, soft_wrap=True)
         self._status = self._console.status("starting")
         self._interval_s = _TERMINAL_INTERVAL_S if self._console.is_terminal else _LOG_INTERVAL_S
         self._next_line_s = time.monotonic() + self._interval_s
-        self._displays = ExitStack()
 
     def __enter__(self) -> Self:
-        self._displays.enter_context(self._status)
+        self._status.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._displays.close()
+        self._status.stop()
 
     def on_start(self, writer: RunWriter) -> None:
         self.folder = writer.folder
         self._console.print(Text(f"Storing the run in {writer.folder}"))
-        if self._watch:
-            try:
-                page = self._displays.enter_context(watch_run(writer.folder))
-            except (BenchtwinError, OSError) as error:
-                self._console.print(Text(f"warning: there is no live page: {error}", "yellow"))
-            else:
-                self._console.print(Text(f"Watch it at {page.url}"))
+        self._on_folder(writer.folder)
 
     def on_event(self, time_s: float, kind: str, text: str) -> None:
         # Orders to actuators would bury the steps; the timeline has them.

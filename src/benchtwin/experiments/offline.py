@@ -36,26 +36,25 @@ def estimate_recording(
     """Feed the `signals` columns to a fresh estimator. An exposure is a start and an end in s."""
     time_s = recording.table["time_s"].to_numpy()
     inputs = [recording.signal(signal) for signal in signals]
-    units = {str(each.name): "" for each in inputs}
+    units = {str(each.name): recording.unit(signals[i]) for i, each in enumerate(inputs)}
     readings = np.column_stack(inputs)
     scheduled = _schedule(estimator, recording, exposures)
-    parts, results, remarks, exposed, row = [], [], [], [], 0
-    for exposure in scheduled or [None]:
-        stop = int(np.searchsorted(time_s, exposure.end_s if exposure else math.inf, side="right"))
+    estimator.preview(time_s, readings)
+    ends_s: dict[str | None, float] = {each.sample: each.end_s for each in scheduled}
+    parts, results, remarks, row = [], [], [], 0
+    for exposure, end_s in (ends_s or {None: math.inf}).items():
+        stop = int(np.searchsorted(time_s, end_s, side="right"))
         parts.append(estimator.update_all(time_s[row:stop], readings[row:stop]))
-        when = {"exposure": exposure and exposure.sample, "time_s": time_s[stop - 1]}
         for name, column in estimator.findings.items():
-            result = quote(estimator, column, signal_unit=units[str(inputs[0].name)])
-            results.append((name, replace(result, **when)))
-        if exposure and isinstance(estimator, ExposureEstimator):
-            exposed.append(replace(exposure, settling_time_s=estimator.settling_time_s()))
+            result = quote(estimator, column, signal_unit=recording.unit(signals[0]))
+            results.append((name, replace(result, exposure=exposure, time_s=time_s[stop - 1])))
         remarks += estimator.remarks()
         row = stop
     parts.append(estimator.update_all(time_s[row:], readings[row:]))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in estimator.columns}
     table = pd.DataFrame({"time_s": time_s, **columns})
     remarks = list(dict.fromkeys(remarks))
-    return RecordingEstimate(table, results, remarks, recording, units, estimator, exposed)
+    return RecordingEstimate(table, results, remarks, recording, units, estimator, scheduled)
 
 
 def _schedule(

@@ -1,29 +1,23 @@
 import sys
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchtwin.cli.options import Seed, parse_value, split_assignment
+from benchtwin.cli.options import Assignments, BenchOption, Experiment, Seed, parse_settings
 
 if TYPE_CHECKING:
     from benchtwin import StoredRun
 
 
 def command(
-    experiment: Annotated[str, typer.Argument(help="A bundled name, such as btex, or a script.")],
-    bench: Annotated[
-        str | None, typer.Option(metavar="FILE", help="By default, bench.toml beside the script.")
-    ] = None,
+    experiment: Experiment,
+    bench: BenchOption = None,
     hardware: Annotated[bool, typer.Option("--hardware", help="Use the instruments.")] = False,
     seed: Seed = 0,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="A script's parameter or a dotted bench key."
-        ),
-    ] = None,
+    assignments: Assignments = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder. By default under runs/.")
     ] = None,
@@ -40,32 +34,42 @@ def command(
     from benchtwin.cli.summary import print_run, print_run_as_json
 
     announce_compilation()
-    pairs = (split_assignment("--set", text) for text in assignments or ())
-    settings = {name: parse_value(value) for name, value in pairs}
-    print("Running on hardware." if hardware else "Running on the simulated twin.", file=sys.stderr)
+    settings = parse_settings(assignments)
+    _tell("Running on hardware." if hardware else "Running on the simulated twin.")
     if watch and not hardware and speed is None:
-        print("It will be over in moments; --speed 60 leaves time to watch.", file=sys.stderr)
-    progress = Progress(watch=watch)
+        _tell("It will be over in moments; --speed 60 leaves time to watch.")
+    with ExitStack() as pages:
+        progress = Progress(partial(_try_watch, pages)) if watch else Progress()
+        try:
+            # What a script prints is progress, and must not end up in the JSON.
+            with redirect_stdout(sys.stderr), progress:
+                run = run_experiment(
+                    experiment,
+                    bench=bench,
+                    hardware=hardware,
+                    seed=seed,
+                    settings=settings,
+                    out=out,
+                    speed=speed,
+                    observer=progress,
+                )
+        except BaseException:
+            if progress.folder:
+                _tell(f"The data is kept in {progress.folder}; `benchtwin report` shows it.")
+            raise
+        (print_run_as_json if as_json else print_run)(run)
+        if report := _try_report(run):
+            (_tell if as_json else print)(f"Report: {report}")
+
+
+def _try_watch(pages: ExitStack, folder: Path) -> None:
+    """A run goes on without its live page."""
+    from benchtwin import BenchtwinError, watch_run
+
     try:
-        # What a script prints is progress, and must not end up in the JSON.
-        with redirect_stdout(sys.stderr), progress:
-            run = run_experiment(
-                experiment,
-                bench=bench,
-                hardware=hardware,
-                seed=seed,
-                settings=settings,
-                out=out,
-                speed=speed,
-                observer=progress,
-            )
-    except BaseException:
-        if folder := progress.folder:
-            print(f"The data is kept in {folder}; `benchtwin report` shows it.", file=sys.stderr)
-        raise
-    (print_run_as_json if as_json else print_run)(run)
-    if report := _try_report(run):
-        print(f"Report: {report}", file=sys.stderr if as_json else sys.stdout)
+        _tell(f"Watch it at {pages.enter_context(watch_run(folder)).url}")
+    except (BenchtwinError, OSError) as error:
+        _tell(f"warning: there is no live page: {error}")
 
 
 def _try_report(run: "StoredRun") -> Path | None:
@@ -75,6 +79,10 @@ def _try_report(run: "StoredRun") -> Path | None:
 
         return write_report(run)
     except Exception as error:
-        print(f"warning: no report was written: {error}", file=sys.stderr)
-        print(f"The results and the data are in {run.folder}.", file=sys.stderr)
+        _tell(f"warning: no report was written: {error}")
+        _tell(f"The results and the data are in {run.folder}.")
         return None
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr)

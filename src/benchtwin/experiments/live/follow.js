@@ -46,9 +46,8 @@ function stateAddress() {
   return `/state?${query}`;
 }
 
-async function follow(layout) {
-  let isRunning = true;
-  let lastAddress;
+async function follow({ layout, isRunning }) {
+  let lastAddress = stateAddress();
   for (;;) {
     await new Promise((resume) => setTimeout(resume, PAUSE_MS));
     const address = stateAddress();
@@ -62,7 +61,7 @@ async function follow(layout) {
     }
     const state = await response.json();
     if (state.layout !== layout) return location.reload();
-    isRunning = state.is_running;
+    isRunning = state.isRunning;
     showProblem("");
     Object.entries(state.parts).forEach(([id, html]) => showPart(id, html));
     showData(state);

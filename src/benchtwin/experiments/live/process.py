@@ -1,6 +1,7 @@
 """The live page's own process. It prints its address, and serves until its input is closed."""
 
 import json
+import math
 import os
 import signal
 import sys
@@ -16,12 +17,13 @@ from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, urlsplit
 
 from benchtwin.errors import BenchtwinError
+from benchtwin.experiments.store.liveness import has_writer
 
 if TYPE_CHECKING:
     from benchtwin.experiments.live.view import LiveView
 
 _LOOPBACK_NAMES = ("127.0.0.1", "localhost")
-_LAST_CALL_S = 3.0
+_SILENCE_S = 3.0
 
 
 class _Server(ThreadingTCPServer):
@@ -31,35 +33,33 @@ class _Server(ThreadingTCPServer):
 
     def __init__(self, folder: Path, port: int) -> None:
         super().__init__(("127.0.0.1", port), _Handler)
-        self.folder = folder
-        self.answering = threading.Lock()
-        self.last_answer_s = -_LAST_CALL_S
+        self._folder = folder
+        self._answering = threading.Lock()
+        self._last_answer_s = -math.inf
 
     @cached_property
-    def view(self) -> "LiveView":
+    def _view(self) -> "LiveView":
         # Imported late, because a run waits until the address is printed.
         from benchtwin.experiments.live.view import LiveView
 
-        return LiveView(self.folder)
+        return LiveView(self._folder)
 
     def answer(self, path: str, query: dict[str, str]) -> str:
-        with self.answering:
+        with self._answering:
             try:
                 if path == "/":
-                    return self.view.page(query.get("stream"))
+                    return self._view.page(query.get("stream"))
                 window = float(query.get("from", "-inf")), float(query.get("to", "inf"))
-                return json.dumps(self.view.state(query.get("stream"), window))
+                return json.dumps(self._view.state(query.get("stream"), window))
             finally:
-                self.last_answer_s = time.monotonic()
+                self._last_answer_s = time.monotonic()
 
-    def await_last_call(self) -> None:
-        """An open page asks every second. Let it ask once more, and see how the run ended."""
-        with self.answering:
-            seen_s = self.last_answer_s
-        while self.last_answer_s == seen_s and time.monotonic() < seen_s + _LAST_CALL_S:
-            time.sleep(0.05)
-        if self.last_answer_s != seen_s:
-            time.sleep(0.5)  # For the answer to be sent.
+    def await_silence(self) -> None:
+        """An open page goes on asking until it has seen how the run ended."""
+        while self._answering.locked() or time.monotonic() < self._last_answer_s + _SILENCE_S:
+            if has_writer(self._folder):
+                return
+            time.sleep(0.1)
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -108,7 +108,7 @@ def _serve(port: int, folder: Path) -> None:
         os.nice(10)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     sys.stdin.read()
-    server.await_last_call()
+    server.await_silence()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -24,14 +25,13 @@ class LiveView:
     def page(self, stream: str | None) -> str:
         account, charts = self._look(stream)
         script = files(__package__).joinpath("follow.js").read_text(encoding="utf-8")
-        return render_page(account, charts, f'{script}\nfollow("{_layout(account, charts)}");')
+        start = f"follow({json.dumps(_outlook(account, charts))});"
+        return render_page(account, charts, script + start)
 
     def state(self, stream: str | None, window: tuple[float, float]) -> dict[str, object]:
         account, charts = self._look(stream)
         drawing = Drawing.of(account, charts, window)
-        return {
-            "layout": _layout(account, charts),
-            "is_running": account.status == "running",
+        return _outlook(account, charts) | {
             "parts": render_parts(account, charts, is_live=True),
             "ranges": drawing.ranges,
             "sources": {
@@ -45,10 +45,11 @@ class LiveView:
         return account, charts_of(account)
 
 
-def _layout(account: Account, charts: Sequence[Chart]) -> str:
-    """Changes when the page needs other figures, and not merely other data."""
+def _outlook(account: Account, charts: Sequence[Chart]) -> dict[str, object]:
+    """`layout` changes when the page needs other figures, and not merely other data."""
     layers = [(c.title, [(layer.style, layer.colour) for layer in c.layers]) for c in charts]
-    return hashlib.sha256(repr((TimeAxis.spanning(*account.span_s), layers)).encode()).hexdigest()
+    layout = hashlib.sha256(repr((TimeAxis.spanning(*account.span_s), layers)).encode())
+    return {"layout": layout.hexdigest(), "isRunning": account.status == "running"}
 
 
 def _packed(column: object) -> object:

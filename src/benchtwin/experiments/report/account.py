@@ -147,7 +147,8 @@ def account_of_recording(estimate: RecordingEstimate) -> Account:
             "File": str(recording.path),
             "Signals": ", ".join(signals),
             "Rows used": f"from {time_s[0]:.12g} to {time_s[-1]:.12g} s",
-            "Mended on reading": "; ".join(recording.notes),
+            "Time zero": recording.origin,
+            "Notes on reading": "; ".join(recording.notes),
             "Estimator": _public_name(f"{type(estimator).__module__}.{type(estimator).__name__}"),
             "Software": f"benchtwin {version('benchtwin')}",
         },
@@ -171,7 +172,7 @@ def _purpose(script: str) -> str:
 
 def _public_name(class_path: str) -> str:
     name = class_path.rpartition(".")[2]
-    return name if name in benchtwin.__all__ else class_path
+    return name if name in dir(benchtwin) else class_path
 
 
 def _listed(values: dict[str, object], form: str) -> str:
