@@ -88,8 +88,9 @@ def charts_of(account: Account) -> list[Chart]:
             for name, column in series.details["findings"].items():
                 if column != _denoised_column(series, stream.readings):
                     unit = series.units[column]
-                    axis_label = with_unit(quantity(unit, heading(name)), unit)
-                    chart = Chart("Estimates", heading(name), axis_label)
+                    is_concentration = quantity(unit, "") == "Concentration"
+                    axis_name = "Concentration" if is_concentration else heading(name)
+                    chart = Chart("Estimates", heading(name), with_unit(axis_name, unit))
                     _add_finding(chart, series, name, next(colours), account)
                     estimates.append(chart)
     return signals + estimates + [chart for chart in residuals if chart.layers]
@@ -174,7 +175,8 @@ def _residual_chart(stream: EstimatedStream, group: Sequence[str], account: Acco
 
 def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: Account) -> None:
     column = series.details["findings"][name]
-    time_s, value = series.time_s, series[column]
+    time_s = series.time_s
+    line = value = series[column]
     spread = next((s for s in (f"{column}_sd_total", f"{column}_sd") if s in series.units), None)
     if spread is None:
         chart.keep_in_view(value)
@@ -187,7 +189,9 @@ def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: 
             is_telling = (reach <= 2 * np.median(known)) | (reach <= np.abs(value) / 2)
             chart.keep_in_view(low[is_telling])
             chart.keep_in_view(high[is_telling])
-    chart.add("line", colour, "estimate", time_s, value)
+            # Within an interval far wider than the chart, the line would only flail.
+            line = np.where(reach > chart.highest - chart.lowest, np.nan, value)
+    chart.add("line", colour, "estimate", time_s, line)
     true_column = truth_name(name, series.units[column])
     if (truth := account.truth) is not None and true_column in truth.units:
         shade = colour if chart.colour_names else _INK

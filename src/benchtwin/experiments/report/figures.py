@@ -87,11 +87,15 @@ class Drawing:
             },
         }
         start, end = axis.place(account.span_s).tolist()
-        ranges = {"time": (start, start + (1.005 * (end - start) or 1.0))}
+        ranges = {"time": (start, start + (1.01 * (end - start) or 1.0))}
         for number, chart in enumerate(charts):
             ranges[f"chart {number}"] = chart.limits
             for depth, layer in enumerate(chart.layers):
                 sources[f"layer {number}.{depth}"] = _points(layer, chart, axis, window_s)
+        if charts and account.exposures:
+            # Room for the samples' names, so that they hide no data.
+            bottom, top = charts[0].limits
+            ranges["chart 0"] = bottom, top + 0.1 * (top - bottom)
         return cls(axis, sources, ranges)
 
 
@@ -137,11 +141,9 @@ def figures_of(charts: Sequence[Chart], drawing: Drawing) -> list[Any]:
 
 
 def _name_exposures(plot: Any, source: Any) -> None:
-    """Above the frame, where they hide nothing."""
-    place = {"x": "left", "y": plot.frame_height + 3, "y_units": "screen", "level": "overlay"}
+    place = {"x": "left", "x_offset": 4, "y": plot.frame_height - 15, "y_units": "screen"}
     look = {"text_font": value(_FONT), "text_font_size": "11px", "text_color": "#7a5b00"}
     plot.add_layout(models.LabelSet(text="label", source=source, **place, **look))
-    plot.min_border_top = 18
 
 
 def _blank_figure(chart: Chart, axis: TimeAxis, x_range: Any, y_range: Any) -> Any:
@@ -150,7 +152,7 @@ def _blank_figure(chart: Chart, axis: TimeAxis, x_range: Any, y_range: Any) -> A
         sizing_mode="stretch_width",
         x_range=x_range,
         y_range=y_range,
-        min_border_left=76,
+        min_border_left=88,
         outline_line_color="#d5d9de",
         tools="box_zoom,pan,reset,save",
         active_drag="box_zoom",

@@ -29,13 +29,15 @@ def label(name: str, unit: str = "") -> str:
     if unit:
         escaped = re.escape(unit)
         name = re.sub(rf"(?<=.)(_{escaped}|\s*[(\[]{escaped}[)\]])$", "", name, flags=re.I)
-    return " ".join(_SPELLINGS.get(word.lower(), word) for word in name.split("_"))
+    words = re.split(r"(?<!\d)_|_(?!\d)", name)
+    return " ".join(_SPELLINGS.get(word.lower(), word) for word in words)
 
 
 def heading(name: str, unit: str = "") -> str:
-    """A label with a capital, unless it has capitals of its own."""
+    """A label with a capital, if it begins with a plain word."""
     text = label(name, unit)
-    return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
+    first = text.partition(" ")[0]
+    return text[0].upper() + text[1:] if first.isalpha() and first.islower() else text
 
 
 def quantity(unit: str, otherwise: str) -> str:
