@@ -26,7 +26,9 @@ def experiment(run):
     with run.exposure("sample"):
         run.wait(until=Path("seen").exists, timeout=12_000)
 """
-READINGS = "Bokeh.documents[0]?.get_model_by_name('layer 0.0').data.y.length"
+TIME = "Bokeh.documents[0].get_model_by_name('time')"
+LAYER = "window.Bokeh?.documents[0]?.get_model_by_name('layer 0.0')"
+READINGS = f"{LAYER}?.data.y.length"
 
 
 def fetch(url, **request):
@@ -47,6 +49,7 @@ def test_the_page_grows_during_a_run_and_shows_how_it_ended(browser):
             next(line for line in process.stderr if "exposing" in line)
             with visit(browser, url) as page:
                 page.wait_for_function(f"{READINGS} > {len(drawn(page)) + 5}")
+                assert page.evaluate(f"{TIME}.end >= {LAYER}.data.x.at(-1)"), "the axis keeps up"
                 summary = page.inner_text("#summary")
                 Path("seen").touch()
                 page.get_by_role("columnheader", name="Result").wait_for()
@@ -63,7 +66,7 @@ def test_the_page_grows_during_a_run_and_shows_how_it_ended(browser):
 def test_zooming_into_a_million_points_fetches_them_all(browser, million):
     with watch_run(million) as live, visit(browser, live.url) as page:
         assert max(drawn(page)) == 40
-        page.evaluate("Bokeh.documents[0].get_model_by_name('time').setv({start: 1, end: 1.25})")
+        page.evaluate(TIME + ".setv({start: 1, end: 1.25})")
         page.wait_for_function(f"{READINGS} > 2500")
         seconds = {round(hours * 3600) for hours in drawn(page, column="x")}
     assert set(range(3600, 4500)) <= seconds

@@ -121,7 +121,10 @@ def _points(
 
 def figures_of(charts: Sequence[Chart], drawing: Drawing) -> list[Any]:
     sources = {n: models.ColumnDataSource(data, name=n) for n, data in drawing.sources.items()}
-    ranges = {n: models.Range1d(*ends, name=n) for n, ends in drawing.ranges.items()}
+    ranges = {
+        name: models.Range1d(start, end, reset_start=start, reset_end=end, name=name)
+        for name, (start, end) in drawing.ranges.items()
+    }
     figures = []
     for number, chart in enumerate(charts):
         plot = _blank_figure(chart, drawing.axis, ranges["time"], ranges[f"chart {number}"])
