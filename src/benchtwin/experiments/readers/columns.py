@@ -1,9 +1,11 @@
 """A file's columns, before anything is known about what they mean."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -35,6 +37,21 @@ def find_column(column: str | int, names: Sequence[str]) -> str:
         if wanted and len(alike) == 1:
             return alike[0]
     raise unknown("column", column, names)
+
+
+def as_texts(cells: "pd.Series[Any]") -> list[str]:
+    """An empty text for each empty cell."""
+    if cells.dtype.kind in "iuf":
+        return ["" if math.isnan(value) else f"{value:.15g}" for value in cells.tolist()]
+    return [cell.strip() if isinstance(cell, str) else "" for cell in cells.tolist()]
+
+
+def side_by_side(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Join tables on `time_s`, with a row for each time in any of them."""
+    # The count tells apart rows of one table that share a time.
+    keyed = [table.set_index(["time_s", table.groupby("time_s").cumcount()]) for table in tables]
+    joined = pd.concat(keyed, axis="columns", sort=True).sort_index().reset_index("time_s")
+    return joined.set_axis(range(1, len(joined) + 1))
 
 
 def distinct(names: Iterable[str]) -> list[str]:

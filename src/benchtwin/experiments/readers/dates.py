@@ -23,8 +23,9 @@ _NAMED_DATE = re.compile(
 )
 _CLOCK = re.compile(
     r"(?<![\d:])(?:(\d+):(\d\d?)(?::(\d\d?))?|(?<=\d[ T_])(\d\d?)[-._]?(\d\d)[-._]?(\d\d)(?![\d:]))"
-    r"([.,:]\d+)? ?(?:([AaPp])\.?[Mm]\.?)? ?([A-Z]{1,4}\b)? ?(?:([-+]\d\d?):?(\d\d)?)?(?: \(.*\))?"
+    r"([.,:]\d+)? ?(?:([AP])\.?M\.?)? ?([A-Z]{1,4}\b)? ?(?:([-+]\d\d?):?(\d\d)?)?(?: \(.*\))?"
 )
+_ELAPSED_DAYS = re.compile(r"(\d{1,4})(?:\.| ?D| DAYS?)")
 _SUMMER_TIME = re.compile(r"[A-Z]+DT|[A-Z]{2}ST|BST|MESZ")
 
 
@@ -70,6 +71,7 @@ def read_stamps(
 
 def _split(cell: str) -> tuple[str, float, bool]:
     """The date as written, the seconds since its start, and whether the clock has two fields."""
+    cell = cell.upper()
     clock = _CLOCK.search(cell)
     if clock is None:
         return cell.strip(" []"), math.nan, False
@@ -78,7 +80,7 @@ def _split(cell: str) -> tuple[str, float, bool]:
         hour, minute, second = unusual
     if int(minute) > 59 or int(second or 0) > 60:
         return cell, math.nan, False
-    hours = int(hour) % 12 + 12 * (half in "Pp") if half else int(hour)
+    hours = int(hour) % 12 + 12 * (half == "P") if half else int(hour)
     clock_s: float = 3600 * hours + 60 * int(minute) + int(second or 0)
     if fraction and fraction[0] == ":":
         clock_s += int(fraction[1:]) / max(1000, 10 ** len(fraction[1:]))
@@ -91,6 +93,8 @@ def _split(cell: str) -> tuple[str, float, bool]:
     elif zone and _SUMMER_TIME.fullmatch(zone):
         clock_s -= 3600
     day = f"{cell[: clock.start()]} {cell[clock.end() :]}".strip(" ,_-[]").removesuffix("T")
+    if elapsed := day and _ELAPSED_DAYS.fullmatch(day):
+        return "", clock_s + _DAY_S * int(elapsed[1]), False
     return day, clock_s, not (second or fraction or half)
 
 
@@ -108,7 +112,9 @@ def _count_on(
     known_s = time_s[is_known]
     steps_s = np.diff(known_s, prepend=known_s[0])
     period_s = 3600 if known_s.max() < 3600 else _DAY_S
-    turns = np.cumsum((steps_s < -0.75 * period_s) * 1 - (steps_s > 0.99 * period_s))
+    turns = np.cumsum((steps_s < -0.75 * period_s) & (known_s.max() <= _DAY_S))
+    # A row from just before midnight may be written just after it.
+    turns -= np.cumsum((steps_s > 0.99 * period_s) & (turns > 0))
     if turns.any():
         notes.append(f"the times have no date, and were counted on past each {period_s // 3600} h")
     time_s[is_known] += period_s * turns

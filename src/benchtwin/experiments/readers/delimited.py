@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from benchtwin.errors import InputError
 from benchtwin.experiments.readers.columns import Columns, distinct, on_lines
 from benchtwin.experiments.readers.layout import Layout
-from benchtwin.experiments.readers.numbers import decimal_marks
-from benchtwin.experiments.readers.shapes import SPACES, VALUE, split, spread
+from benchtwin.experiments.readers.numbers import decimal_marks, may_be_grouped, read_numbers
+from benchtwin.experiments.readers.shapes import BLANK, SPACES, VALUE, split, spread
 from benchtwin.experiments.readers.units import split_unit
 
 MOST_CELLS = 200_000_000
 
 
 def read_delimited(lines: list[str], decimal: str | None, notes: list[str]) -> Columns:
-    layout = Layout(lines, notes)
+    layout = Layout(lines, decimal, notes)
     names, units = _labels(layout, notes)
     rows = _aligned_rows(layout, len(names), notes)
     decimal = decimal or _decimal_mark(layout, rows, notes)
@@ -38,20 +38,34 @@ def _labels(layout: Layout, notes: list[str]) -> tuple[list[str], list[str]]:
     names = [unicodedata.normalize("NFC", name) for name in layout.header.names]
     units = list(layout.header.units)
     usual = layout.usual_kinds(layout.rows)
-    unnamed = usual.rfind(VALUE) + 1 - len(names)
-    if names and unnamed > 0:
-        line = layout.lines[layout.rows[0]]
-        if len(usual) == len(names) + 1 and re.match(
-            r'"\d+"\W[^"]*("[^"]*[^"\d.][^"]*"[^"]*)*$', line
-        ):
-            return ["row", *names], ["", *units]  # As R writes a table.
-        if layout.separator == "," and not any("." in layout.lines[r] for r in layout.rows[:99]):
+    sample = [layout.cells(row) for row in layout.rows[:100]]
+    widest = max(len(layout.kinds[shape]) for shape in np.unique(layout.shape_of[layout.rows]))
+    if layout.separator == SPACES and len(names) > widest:
+        notes.append("left out the header, whose words do not match the columns")
+        names = units = []
+    elif 0 < len(names) <= usual.rfind(VALUE):
+        if len(usual) == len(names) + 1 and _has_row_numbers(sample):
+            notes.append("the header has no name for the first column, which numbers the rows")
+            return ["row", *names], ["", *units]
+        if len(usual) - usual.count(BLANK) == len(names):  # Tabs were doubled to line them up.
+            filled = iter(zip(names, units or [""] * len(names), strict=False))
+            pairs = [("", "") if kind == BLANK else next(filled, ("", "")) for kind in usual]
+            return [name for name, _ in pairs], [unit for _, unit in pairs]
+        if layout.separator == "," and "." not in "".join(map("".join, sample)):
             raise InputError(
                 f"line {layout.rows[0] + 1} has more cells than the header has names, perhaps"
                 " because commas are both separator and decimal mark. Save it with semicolons."
             )
         notes.append(f"the header has {len(names)} names for {len(usual)} columns")
     return names + [""] * (len(usual) - len(names)), units
+
+
+def _has_row_numbers(sample: list[list[str]]) -> bool:
+    """As R writes a table: the rows count from 1, and the time comes next."""
+    if [row[0] for row in sample] != [str(number + 1) for number in range(len(sample))]:
+        return False
+    second = read_numbers(pd.Series(["".join(row[1:2]) for row in sample]), ".")
+    return second.is_text or second.values.is_monotonic_increasing
 
 
 def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.intp]:
@@ -68,7 +82,12 @@ def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.in
             return tuple(split(layout.shapes[shape], separator)[:needed])
 
         regular = set(map(start, np.unique(shape_of[~is_long])))
-        odd = [shape for shape in np.unique(shape_of[is_long]) if start(shape) not in regular]
+        odd = [
+            shape
+            for shape in np.unique(shape_of[is_long])
+            # Among whole numbers, a decimal comma would pass for one more cell.
+            if start(shape) not in regular or (separator == "," and "." not in start(shape)[-1])
+        ]
         is_moved |= np.isin(shape_of, odd)
     # The writer was stopped in the middle of the last line, perhaps of a number.
     is_moved |= is_short & (rows == len(layout.lines) - 1)
@@ -79,6 +98,9 @@ def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.in
     ):
         if is_found.any():
             notes.append(message.format(on_lines((rows[is_found] + 1).tolist())))
+    *earlier, last = (len(layout.cells(row)[-1]) for row in rows[-20:])
+    if rows[-1] == len(layout.lines) - 1 and len(earlier) > 2 and 0 < last < min(earlier) - 1:
+        notes.append(f"line {rows[-1] + 1} has no line end, and its last cell may be cut short")
     if is_moved.mean() > 0.5:
         raise InputError(f"most rows do not have the table's {width} columns.")
     return rows[~is_moved]
@@ -87,14 +109,20 @@ def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.in
 def _decimal_mark(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -> str:
     _, first_of_shape = np.unique(layout.shape_of[rows], return_index=True)
     sample = [*spread(rows, 200), *spread(rows[first_of_shape], 200)]
-    votes = decimal_marks(cell for row in sample for cell in layout.cells(row))
-    if votes[","] or votes["."] or not votes[",?"]:
-        return "," if votes[","] > votes["."] else "."
-    doubt = "the comma in numbers such as 1,234 can mark decimals or thousands"
-    if layout.separator != ";":
+    table = [layout.cells(row) for row in sample]
+    votes = decimal_marks(itertools.chain(*table))
+    is_guess = bool(votes[",?"]) and not (votes[","] or votes["."])
+    decimal = "," if is_guess or votes[","] > votes["."] else "."
+    columns = itertools.zip_longest(*table, fillvalue="")
+    is_plain = (layout.separator, decimal) == (",", ".")
+    doubt = f"the mark in numbers such as 1{decimal}234 can be for decimals or for thousands"
+    if (is_guess and layout.separator != ";") or (
+        not is_plain and any(may_be_grouped(column, decimal) for column in columns)
+    ):
         raise InputError(f"{doubt}. Give the decimal mark, as --decimal , or --decimal .")
-    notes.append(f"{doubt}, and was read as the decimal mark; --decimal sets another")
-    return ","
+    if is_guess:
+        notes.append(f"{doubt}, and was read as the decimal mark; --decimal sets another")
+    return decimal
 
 
 def _parse(layout: Layout, rows: NDArray[np.intp], width: int, decimal: str) -> pd.DataFrame:
@@ -119,7 +147,6 @@ def _parse(layout: Layout, rows: NDArray[np.intp], width: int, decimal: str) -> 
             decimal=decimal,
             keep_default_na=False,
             na_values=["", "NA", "NaN", "nan"],
-            float_precision="round_trip",
             low_memory=False,
         )
         return cells.set_axis(range(width), axis="columns").set_axis(rows + 1)

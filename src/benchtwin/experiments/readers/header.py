@@ -4,14 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from benchtwin.experiments.readers.dates import has_clock, has_date, is_stamp
+from benchtwin.experiments.readers.dates import is_stamp
 from benchtwin.experiments.readers.shapes import SPACES, split
 from benchtwin.experiments.readers.units import is_unit, seconds_in, split_unit
 
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%!]+|//)\s*(?=[^\s,;])")
+_GAPS = (r"\s{2,}|\t", r"\s+(?![\s(\[])", r"(?<=[)\]])\s+")
 _TIME_WORD = re.compile(
-    r"(?<![a-z])(?:(?:date|run|rel|abs|unix|up|sys|elapsed|epoch)?time(?:stamp)?s?|dates?|elapsed"
-    r"|epoch|unix|utc|x_value|(?:uhr|mess|lauf)?zeit|datum|temps|heure|tiempo|fecha|hora|tempo"
+    r"(?<![a-z])(?:(?:date|run|rel|abs|unix|up|sys|elapsed|epoch)?time(?:stamp)?(?:[mun]?s|sec|min)?|dates?|elapsed"
+    r"|epoch|unix|utc|x_value|x-axis|(?:uhr|mess|lauf)?zeit|datum|temps|heure|tiempo|fecha|hora|tempo"
     r"|tijd|tid|czas|время|时间|時間|時刻|시간)(?![a-z])"
 )
 
@@ -68,24 +69,22 @@ def _are_units(row: list[str]) -> bool:
 
 def _labels(line: str, separator: str, first_row: Sequence[str]) -> list[str]:
     cells = split(_COMMENT_MARK.sub("", line), separator)
-    if separator != SPACES:
-        return cells
-    if len(cells) == len(first_row):
+    if separator != SPACES or len(cells) == len(first_row):
         return cells
     # Between columns that spaces separate, names may hold spaces too.
     line = _COMMENT_MARK.sub("", line).strip()
-    cuts = [cells, re.split(r"\s{2,}|\t", line), re.split(r"\s+(?![\s(\[])", line)]
+    cuts = [cells, *(re.split(gap, line) for gap in _GAPS)]
     stamps = [
         place
         for place in range(1, len(first_row))
-        if has_date(first_row[place - 1]) and has_clock(first_row[place])
+        if is_stamp(first_row[place - 1]) and is_stamp(" ".join(first_row[place - 1 : place + 1]))
     ]
     for cut in cuts:
         if len(cut) == len(first_row):
             return cut
     for cut in cuts:
-        if len(cut) + len(stamps) == len(first_row):
-            for place in stamps:
+        if 0 < (lacking := len(first_row) - len(cut)) <= len(stamps):
+            for place in stamps[-lacking:]:
                 cut.insert(place, "")
             return cut
     return cells

@@ -40,11 +40,11 @@ class _Block:
 class Layout:
     """The separator, header and rows of the largest table. Lines are counted from 0."""
 
-    def __init__(self, lines: list[str], notes: list[str]) -> None:
+    def __init__(self, lines: list[str], decimal: str | None, notes: list[str]) -> None:
         self.lines = lines
         self.shape_of, self.shapes = find_shapes(lines)
         sample = self.shape_of[spread(np.arange(len(lines)), 200)]
-        self.separator = find_separator([self.shapes[shape] for shape in sample])
+        self.separator = find_separator([self.shapes[shape] for shape in sample], decimal)
         self.kinds = [kinds(split(shape, self.separator)) for shape in self.shapes]
         if max(map(len, self.kinds)) > MOST_COLUMNS:
             raise InputError(f"has more columns than the limit of {MOST_COLUMNS:,}.")
@@ -95,31 +95,34 @@ class Layout:
     def _tables(self, roles: NDArray[np.intp]) -> dict[Header, NDArray[np.intp]]:
         """A logger that starts again repeats its header, and its rows are one table."""
         tables: dict[Header, list[NDArray[np.intp]]] = {}
-        header, last_row = Header(), None
+        header = Header()
         for block in self._blocks(roles):
             above = [self.lines[line] for line in block.above[-_HEADER_LINES:]]
-            fullest = block.rows[np.argmax(self._values[block.rows[:20]])]
-            found = find_header(above, self.separator, self.cells(fullest))
-            if last_row is None or self._starts_table(found, header, last_row, block):
+            found = find_header(above, self.separator, self.cells(self._fullest(block.rows[:20])))
+            if not tables or self._starts_table(found, header, tables[header][-1], block):
                 header = found
             tables.setdefault(header, []).append(block.rows)
-            last_row = block.rows[-1]
         return {header: np.concatenate(blocks) for header, blocks in tables.items()}
 
-    def _starts_table(self, found: Header, current: Header, last_row: int, block: _Block) -> bool:
+    def _fullest(self, rows: NDArray[np.intp]) -> int:
+        return int(rows[self._values[rows].argmax()])
+
+    def _starts_table(
+        self, found: Header, current: Header, earlier: NDArray[np.intp], block: _Block
+    ) -> bool:
         """Otherwise the words are a remark between rows."""
+        if any(is_time_name(name) or name in current.names for name in found.names if name):
+            return True
         before, after = (
-            self.kinds[self.shape_of[row]].replace(BLANK, VALUE).rstrip(TEXT)
-            for row in (last_row, block.rows[0])
+            self.kinds[self.shape_of[self._fullest(rows)]].replace(BLANK, VALUE).rstrip(TEXT)
+            for rows in (earlier[-20:], block.rows[:20])
         )
-        if not found.names:
-            return before != after and len(current.names) != len(after) and len(block.rows) > 1
-        return (
-            before != after
-            or block.above[0] > last_row + 1
-            or any(map(is_time_name, found.names))
-            or any(name in current.names for name in found.names if name)
-        )
+        is_set_apart = block.above[0] > earlier[-1] + 1
+        if before != after:
+            return bool(found.names or is_set_apart or len(block.rows) > 2)
+        # The same kinds of cell: a summary or another table, unless the first column goes on.
+        last, first = (self.cells(row)[0].zfill(20) for row in (earlier[-1], block.rows[0]))
+        return bool(found.names and is_set_apart and (first < last or len(block.rows) < 3))
 
     def _merit(self, header: Header, rows: NDArray[np.intp]) -> int:
         """A short log may stand below a longer list of settings."""
@@ -131,9 +134,10 @@ class Layout:
     ) -> None:
         is_left_out = roles != _EMPTY
         is_left_out[: self.rows[0]] = is_left_out[self.rows] = False
-        for header, rows in others.items():
-            if len(rows) > 1 and self.usual_kinds(rows).count(VALUE) > 1 and header.names:
-                is_left_out[rows] |= any(map(is_time_name, header.names))
+        for rows in others.values():
+            usual = self.usual_kinds(rows)
+            is_setting = usual.count(VALUE) <= usual.count(TEXT) or len(rows) == 1
+            is_left_out[rows] |= usual == self.usual_kinds(self.rows) or not is_setting
         if left_out := np.flatnonzero(is_left_out).tolist():
             example = self.lines[left_out[0]].strip()[:40]
             where = on_lines([line + 1 for line in left_out])

@@ -52,7 +52,7 @@ def mend_values(
             column = column.astype(object).map(lambda cell: str(cell).strip(), na_action="ignore")
             column = column.mask(column.isin(marks))
         numbers = read_numbers(column, decimal)
-        if numbers.is_text or (numbers.values.isna().all() and column.notna().any()):
+        if numbers.is_text:
             mended[name] = column
             continue
         values = numbers.values.mask(numbers.values.isin(sentinels))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from benchtwin.experiments.readers.units import UNIT
 
@@ -67,6 +68,19 @@ def decimal_marks(cells: Iterable[str]) -> Counter[str]:
     return votes
 
 
+def may_be_grouped(cells: Iterable[str], decimal: str) -> bool:
+    """As in 870, 955, 1.046: so far from the whole numbers, the mark hardly means decimals."""
+    whole, marked = set(), []
+    for cell in cells:
+        if re.fullmatch(r"-?\d+", cell):
+            whole.add(abs(float(cell)))
+        elif re.fullmatch(rf"-?[1-9]\d{{0,2}}[{decimal}]\d{{3}}", cell):
+            marked.append(abs(_read(cell, decimal)[0]))
+        elif decimal in cell:
+            return False
+    return len(whole) > 1 and bool(marked) and 50 * min(marked) < max(whole) < 1000
+
+
 def read_numbers(cells: "pd.Series[Any]", decimal: str) -> Numbers:
     """Overloads come out as infinite."""
     if cells.dtype.kind in "iuf":
@@ -84,6 +98,12 @@ def read_numbers(cells: "pd.Series[Any]", decimal: str) -> Numbers:
     is_unreadable = pd.isna(units) | (has_value & (units != unit))
     values[is_unreadable] = math.nan
     return Numbers(pd.Series(values, cells.index), cells[is_unreadable], unit)
+
+
+def finite_numbers(cells: "pd.Series[Any]", decimal: str) -> NDArray[np.float64]:
+    """NaN for everything else."""
+    values = read_numbers(cells, decimal).values.to_numpy(float)
+    return np.where(np.abs(values) < OVERLOAD, values, np.nan)
 
 
 def _read(cell: str, decimal: str) -> tuple[float, str | None]:

@@ -18,6 +18,7 @@ from benchtwin.experiments.readers.mending import mend_values, timed_rows
 from benchtwin.experiments.readers.options import Options
 from benchtwin.experiments.readers.runs import is_run, read_run
 from benchtwin.experiments.readers.times import read_times
+from benchtwin.experiments.readers.touchstone import is_touchstone
 from benchtwin.experiments.readers.workbooks import is_workbook, sheet_lines
 from benchtwin.experiments.text_files import AnyPath, blaming
 
@@ -45,7 +46,10 @@ class Recording:
             if cells.empty:
                 raise InputError(f"column {name!r} has no values.")
             if cells.dtype.kind not in "iuf":
-                raise InputError(f"column {name!r} holds text such as {cells.mode()[0][:40]!r}.")
+                raise InputError(
+                    f"column {name!r} holds text such as {cells.mode()[0][:40]!r}. If that means"
+                    " no reading, name it with --missing."
+                )
             return self.table[name].astype(np.float64)
 
     def unit(self, column: str | int) -> str:
@@ -105,6 +109,12 @@ def read_recording(
 def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
     if is_run(path):
         return read_run(path, options.table)
+    if path.is_dir():
+        from benchtwin.experiments.readers.sweeps import read_sweeps  # It brings in the bench.
+
+        return read_sweeps(path, options, notes)
+    if is_touchstone(path):
+        raise InputError("is a single sweep. Name the folder that holds a series of them.")
     data = read_bytes(path)
     if is_workbook(data):
         lines = sheet_lines(data, options.table, notes)

@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from benchtwin.errors import InputError, unknown
-from benchtwin.experiments.readers.columns import Columns, distinct
+from benchtwin.experiments.readers.columns import Columns, distinct, side_by_side
 from benchtwin.experiments.store import FILE_NAME
 from benchtwin.experiments.store.reader import load_run
 
@@ -27,8 +25,4 @@ def read_run(path: Path, name: str | None) -> Columns:
         raise InputError("the run has no readings.")
     pairs = [("time_s", "s"), *(pair for table in tables for pair in table.attrs["units"].items())]
     units = dict(zip(distinct(name for name, _ in pairs), (u for _, u in pairs), strict=True))
-    # The count tells apart readings of one stream that share a time.
-    keyed = [table.set_index(["time_s", table.groupby("time_s").cumcount()]) for table in tables]
-    joined = pd.concat(keyed, axis="columns", ignore_index=True).sort_index().reset_index("time_s")
-    cells = joined.set_axis(list(units), axis="columns").set_axis(range(1, len(joined) + 1))
-    return Columns(cells, units)
+    return Columns(side_by_side(tables).set_axis(list(units), axis="columns"), units)

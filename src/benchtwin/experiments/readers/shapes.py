@@ -23,7 +23,7 @@ SPACES = " "
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _NUMBER = re.compile(
-    rf"\(?[-+\u2212]?(?:\d+(?:[.,'\u2019 ]\d+)*[.,]?|[.,]\d+)"
+    rf"\(?[-+\u2212]?(?:\d+(?:[.,'\u2019 ]\d+)*\.?|[.,]\d+)"
     rf"(?:[eEdD][-+\u2212]?\d+)?[-)]?(?: ?{UNIT})?"
 )
 _LINES_AT_ONCE = 20_000
@@ -45,17 +45,20 @@ def find_shapes(lines: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
     return np.array(indices), list(known)
 
 
-def find_separator(shapes: Sequence[str]) -> str:
+def find_separator(shapes: Sequence[str], decimal: str | None) -> str:
     """The one that cuts a sample of lines into the most values."""
 
     def score(separator: str) -> float:
-        rows = [cells for shape in shapes if len(cells := split(shape, separator)) > 1]
+        # A leading tab ends an empty cell.
+        lines = [shape for shape in shapes if separator.isspace() or not shape.startswith("\t")]
+        rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
         whole = [row for row in rows if not any(_is_several(cell, separator) for cell in row)]
         values = sum(kinds(row).count(VALUE) for row in whole)
         # Spaces also stand inside dates and remarks.
         return values / 3 if separator == SPACES else values
 
-    return max(_SEPARATORS, key=score)
+    is_quoted = any('"' in shape for shape in shapes)
+    return max((each for each in _SEPARATORS if each != decimal or is_quoted), key=score)
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -14,7 +14,8 @@ _SPELLINGS_BY_SECONDS = {
 }
 UNIT = (
     r"(?:[pnuμmckMG]?(?:Hz|V|A|W|Pa|bars?|[Oo]hms?|Ω|S|g|m|[lL]|s|secs?|M|mol|rad)"
-    r"|(?i:pp[mbt]v?|°[CF]?|deg ?[CF]?|% ?(?:RH)?|dBm?|torr|sccm|counts|volts|a\.?u\.?|min)|[CKh])"
+    r"|(?i:pp[mbt]v?|[km]?hz|°[CF]?|deg ?[CF]?|% ?(?:RH)?|dBm?"
+    r"|torr|sccm|counts|volts|a\.?u\.?|min)|[CKh])"
     r"(?:/\w+)?"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -37,9 +38,11 @@ def is_unit(text: str) -> bool:
 
 def split_unit(name: str) -> tuple[str, str]:
     """The quantity and unit in a name such as `f3 [Hz]`, `CH4_ppm` or `t/min`."""
-    name = _plain(name)
+    name = _plain(name).removesuffix(":")
     if match := _BRACKETED.fullmatch(name):
-        return match[1], match[2].strip()
+        # In PT08.S1(CO) the bracket is part of the name.
+        is_attached = name.startswith(f"{match[1]}(")
+        return (name, "") if is_attached and not is_unit(match[2]) else (match[1], match[2].strip())
     if match := _LAST_WORD.fullmatch(name):
         unit = {"hz": "Hz", "v": "V", "mv": "mV", "c": "C"}.get(match[2], match[2])
         if is_unit(unit):

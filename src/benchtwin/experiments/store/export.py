@@ -1,6 +1,7 @@
 """A run as CSV files."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -20,10 +21,19 @@ def export_run(run: StoredRun, out: AnyPath) -> list[Path]:
         *run.readings.items(),
         *run.estimates.items(),
     ]
-    paths: dict[str, Path] = {}
-    for name, table in tables:
-        stem = re.sub(r"[^\w-]", "_", name)
-        while stem.lower() in paths:
+    stems = file_stems(name for name, _ in tables)
+    return [
+        write_csv(table, Path(out, f"{stem}.csv"))
+        for stem, (_, table) in zip(stems, tables, strict=True)
+    ]
+
+
+def file_stems(names: Iterable[str]) -> list[str]:
+    """Users' names as names of files that are distinct and allowed, on Windows too."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^\w-]", "_", name)[:60]
+        while stem.lower() in stems or re.fullmatch(r"(?i)|con|prn|aux|nul|(com|lpt)\d", stem):
             stem += "_"
-        paths[stem.lower()] = write_csv(table, Path(out, f"{stem}.csv"))
-    return list(paths.values())
+        stems[stem.lower()] = stem
+    return list(stems.values())
