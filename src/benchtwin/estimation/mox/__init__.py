@@ -1,0 +1,1 @@
+"""Fast concentration changes from slow metal-oxide (MOX) sensors."""

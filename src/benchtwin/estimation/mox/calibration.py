@@ -1,0 +1,109 @@
+"""What is known of an array of MOX sensors: the contents of a MOX calibration file."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+
+from benchtwin.schema import Table
+
+
+def _refuse_zero(value: float) -> float:
+    if not value:
+        raise ValueError("should not be zero.")
+    return value
+
+
+NonZeroFloat = Annotated[float, AfterValidator(_refuse_zero)]
+
+
+class PaperModel(Table):
+    """One sensor as Di Lello et al. model it.
+
+    The state is `x = scale * log(signal / baseline)`, and the input `u` is
+    `log(1 + concentration / knee)`, scaled to be 1 at the calibration's `highest`.
+    """
+
+    baseline: PositiveFloat
+    scale: NonZeroFloat
+    knee: PositiveFloat
+    rise_s: PositiveFloat
+    recovery_s: PositiveFloat
+    rise_gain: PositiveFloat
+    recovery_gain: PositiveFloat
+    """Where `x` settles, per unit of `u`."""
+    q_per_s: PositiveFloat
+    r: PositiveFloat
+    trend_per_s: PositiveFloat
+    """The trend of `x` at which the sigmoid that favours a switch is half-way up."""
+    raw_gain: PositiveFloat
+    raw_sd: NonNegativeFloat
+    """The gain that best rescales `x` with no filter, and the RMS error that it leaves."""
+
+
+class SensorModel(Table):
+    """One sensor. Its *level* is 0 in clean air, and settles at 1 in the `highest` concentration.
+
+    The level is `(boxcox(signal / scale, power) - offset) / span`. Its steady value goes as
+    `boxcox(1 + concentration / knee, exponent)`.
+    """
+
+    scale: PositiveFloat
+    power: float = Field(ge=-4, le=4)
+    offset: float
+    span: NonZeroFloat
+    knee: PositiveFloat
+    exponent: float = Field(ge=-4, le=4)
+    rise_s: PositiveFloat
+    recovery_s: PositiveFloat
+    delay_s: float
+    """How much later than the reference it meets the gas."""
+    clean_noise: PositiveFloat
+    full_noise: PositiveFloat
+    """The standard deviation of one reading, at levels 0 and 1."""
+    misfit: PositiveFloat
+    """The RMS error of the simulated level, which sets the sensor's weight in an array."""
+    di_lello: PaperModel | None = None
+    """Absent if the signal is not always positive."""
+
+
+class FilterTuning(Table):
+    """How the gas behaves, in levels, and how boldly to follow it."""
+
+    calm_per_s: PositiveFloat
+    gust_per_s: PositiveFloat
+    """The variance that the steady level gains each second, in either kind of air."""
+    calm_s: PositiveFloat
+    gust_s: PositiveFloat
+    """How long either kind lasts, on average."""
+    noise_factor: PositiveFloat
+    rise_lead: NonNegativeFloat
+    recovery_lead: NonNegativeFloat
+    """How far to extrapolate the level, in time constants. More than 1 makes up for a delay."""
+
+
+class ErrorModel(Table):
+    """The parts of an estimate's standard deviation, which add in squares."""
+
+    floor: NonNegativeFloat
+    relative: NonNegativeFloat
+    """Per unit of the estimate."""
+    lag: NonNegativeFloat
+    """Per unit of the correction for the sensor's lag."""
+    filter: NonNegativeFloat
+    """Per unit of the filter's own standard deviation."""
+
+
+class MoxCalibration(Table):
+    """MOX sensors against a reference instrument, as `calibrate_mox` finds them."""
+
+    version: Literal[1]
+    unit: str
+    highest: PositiveFloat
+    """The highest concentration that the calibration saw."""
+    interval_s: PositiveFloat
+    """The usual time between its readings."""
+    unresponsive: tuple[str, ...] = ()
+    """The signals that did not follow the reference, and were left out."""
+    filter: FilterTuning
+    error: ErrorModel
+    sensors: dict[str, SensorModel] = Field(min_length=1)

@@ -1,0 +1,73 @@
+"""The concentration that MOX sensors are heading for, long before they get there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from benchtwin.estimation.compiled import Floats, kernel
+from benchtwin.estimation.mox.array import ArrayEstimator
+from benchtwin.estimation.mox.calibration import MoxCalibration
+from benchtwin.estimation.mox.fusion import Fusion
+
+_OFTEN = 0.1
+_FAR_BEYOND = 1.5
+
+
+class MoxEstimator(ArrayEstimator):
+    """The concentration, in the reference's unit, from one MOX sensor or an array.
+
+    A reading has one value for each of the calibration's sensors, or of those named in `sensors`.
+    `p_rise` is the probability that they are rising. `sensors` counts those in the estimate: one
+    that is silent, or that the rest outvote, is left out.
+    """
+
+    def __init__(
+        self, calibration: MoxCalibration, *, sensors: Sequence[str] | None = None
+    ) -> None:
+        super().__init__(calibration, sensors, {"sensors": ""})
+        self._calibration = calibration
+        self._fusion = Fusion(
+            self._sensors, calibration.filter, calibration.highest, calibration.interval_s
+        )
+        self._error = np.array(list(calibration.error.model_dump().values()))
+        self._rows = 0
+        self._highest = 0.0
+
+    def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
+        fused = self._fusion.advance(time_s, readings)
+        self._highest = max(self._highest, _fill(fused, self._error, out))
+        self._rows += len(time_s)
+
+    def remarks(self) -> list[str]:
+        remarks = [
+            f"{name} was silent or outvoted in {rows / self._rows:.0%} of the readings. Check it."
+            for name, rows in zip(self.inputs, self._fusion.rows_left_out, strict=True)
+            if rows > _OFTEN * self._rows
+        ]
+        highest, unit = self._calibration.highest, self._calibration.unit
+        if self._highest > _FAR_BEYOND * highest:
+            remarks.append(
+                f"the sensors reached {self._highest:.3g} {unit}, but the calibration ends at"
+                f" {highest:.3g} {unit}. Above that, the interval is too narrow."
+            )
+        return remarks
+
+
+@kernel
+def _fill(fused: Floats, error: Floats, out: Floats) -> float:
+    """Turn the fusion's outputs into estimates, and return the highest that the sensors reached."""
+    floor, relative, lag, of_filter = error
+    highest = 0.0
+    for row in range(len(out)):
+        value, lagging, filter_sd, disagreement, p_rise, sensors = fused[row]
+        variance = (
+            floor**2
+            + (relative * value) ** 2
+            + (lag * (value - lagging)) ** 2
+            + (of_filter * filter_sd) ** 2
+            + disagreement**2
+        )
+        out[row, 0], out[row, 1], out[row, 2], out[row, 3] = value, variance**0.5, p_rise, sensors
+        if lagging > highest:
+            highest = lagging
+    return highest
