@@ -67,14 +67,16 @@ class Sources:
             typer.echo(f"{path}: {note}", err=True)
         return recording
 
-    def targets(self, out: Path) -> list[Path]:
-        """The CSV file for each: `out` itself or, if that is a folder, `<stem>.csv` in it."""
+    def targets(self, out: Path, suffix: str = ".csv", option: str = "--out") -> list[Path]:
+        """The file for each: `out` itself or, if that is a folder, `<stem><suffix>` in it."""
         is_folder = len(self.files) > 1 or out.is_dir()
-        targets = [out / f"{path.stem}.csv" for path in self.files] if is_folder else [out]
+        targets = [out / f"{path.stem}{suffix}" for path in self.files] if is_folder else [out]
         inputs = {path.resolve() for path in self.files}
         for target in targets:
             if target.resolve() in inputs:
-                raise InputError(f"{target} is an input, and would be overwritten. Change --out.")
+                raise InputError(
+                    f"{target} is an input, and would be overwritten. Change {option}."
+                )
             if targets.count(target) > 1:
                 raise InputError(f"two files would both be written to {target}. Rename one.")
         return targets

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 from dateutil import parser
@@ -25,6 +26,7 @@ _CLOCK = re.compile(
     r"(?<![\d:])(?:(\d+):(\d\d?)(?::(\d\d?))?|(?<=\d[ T_])(\d\d?)[-._]?(\d\d)[-._]?(\d\d)(?![\d:]))"
     r"([.,:]\d+)? ?(?:([AP])\.?M\.?)? ?([A-Z]{1,4}\b)? ?(?:([-+]\d\d?):?(\d\d)?)?(?: \(.*\))?"
 )
+_SECONDS = re.compile(r"([0-5]\d(?:\.\d+)?)Z?")
 _ELAPSED_DAYS = re.compile(r"(\d{1,4})(?:\.| ?D| DAYS?)")
 _SUMMER_TIME = re.compile(r"[A-Z]+DT|[A-Z]{2}ST|BST|MESZ")
 
@@ -52,9 +54,9 @@ def read_stamps(
 ) -> NDArray[np.float64]:
     """Seconds from the earliest, or NaN. `leading_s` is the unit of the 12 in a bare 12:34."""
     days: dict[str, int] = {}
-    parts = (_split(cell[:_LONGEST_STAMP]) for cell in cells)
+    parts = map(_split_quickly, cells)
     rows = np.fromiter(
-        ((days.setdefault(day, len(days)), *clock) for day, *clock in parts),
+        ((days.setdefault(day, len(days)), clock_s, is_short) for day, clock_s, is_short in parts),
         [("day", int), ("clock_s", float), ("lacks_seconds", bool)],
     )
     is_undated = rows["day"] == days.get("", -1)
@@ -69,6 +71,16 @@ def read_stamps(
     return np.round(time_s - np.fmin.reduce(time_s), 9)
 
 
+def _split_quickly(cell: str) -> tuple[str, float, bool]:
+    """Most stamps end in their seconds, and share the rest with the row before."""
+    minute, _, second = cell.rpartition(":")
+    if (plain := _SECONDS.fullmatch(second)) and minute[-3:-2] == ":" and minute.count(":") == 1:
+        day, clock_s, _ = _split(f"{minute[:_LONGEST_STAMP]}:00")
+        return day, clock_s + float(plain[1]), False
+    return _split(cell[:_LONGEST_STAMP])
+
+
+@lru_cache(maxsize=256)
 def _split(cell: str) -> tuple[str, float, bool]:
     """The date as written, the seconds since its start, and whether the clock has two fields."""
     cell = cell.upper()
