@@ -7,12 +7,13 @@ from benchtwin import InputError, RunError, load_run, run_experiment, write_repo
 from benchtwin.experiments.script import bundled_experiments
 from support.browser import drawn, visit
 
+SHORTER = {"enose": {"minutes": 3}, "trace-gas": {"hours": 0.5}}
 HOSTILE = "</script><img src=//x.invalid onerror=alert(1)> $$x$$ {{7*7}} @y"
 
 
 @pytest.mark.parametrize("name", bundled_experiments())
 def test_each_bundled_report_opens_cleanly_with_its_results_first(browser, name):
-    run = run_experiment(name, out="run")
+    run = run_experiment(name, settings=SHORTER.get(name), out="run")
     with visit(browser, write_report(run)) as page:
         summary = page.inner_text("#summary")
         headings = page.locator("h2").all_inner_texts()

@@ -1,5 +1,6 @@
 """A run's progress, on standard error."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from itertools import islice
@@ -10,7 +11,7 @@ from rich.console import Console
 from rich.text import Text
 
 from benchtwin.experiments.journal import Observer
-from benchtwin.experiments.report.labels import clock_time, label, symbol
+from benchtwin.experiments.report.labels import clock_time, label
 from benchtwin.experiments.results import Result
 from benchtwin.experiments.store.writer import RunWriter
 from benchtwin.experiments.stream import Stream
@@ -55,11 +56,13 @@ class Progress(Observer):
         if (now_s := time.monotonic()) < self._next_line_s:
             return
         self._next_line_s = now_s + self._interval_s
-        parts = [f"{label(name)} {each}" for name, each in islice(findings.items(), _MOST_VALUES)]
-        for signal in stream.signals[:_MOST_VALUES]:
-            unit = stream.channels[signal]
-            parts.append(f"{label(signal, unit)} {stream.latest[signal]:.5g} {symbol(unit)}")
-        line = "  ·  ".join(parts)
+        # Readings stand in until there is an estimate.
+        known = {name: each for name, each in findings.items() if math.isfinite(each.value)} or {
+            signal: Result(stream.latest[signal], math.nan, stream.channels[signal])
+            for signal in stream.signals
+        }
+        shown = islice(known.items(), _MOST_VALUES)
+        line = "   ".join(f"{label(name, each.unit)} {each}" for name, each in shown)
         if self._console.is_terminal:
             self._status.update(Text(f"{clock_time(time_s)}  {line}"))
         else:

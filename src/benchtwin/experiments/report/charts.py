@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import cycle
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchtwin.experiments.report.account import Account
 from benchtwin.experiments.report.labels import heading, label, quantity, symbol, with_unit
@@ -77,23 +79,31 @@ class Chart:
 
 
 def charts_of(account: Account) -> list[Chart]:
-    """Each stream's signals, then the estimates, then the residuals."""
-    signals, estimates, residuals = [], [], []
+    """The signals, then the estimates, then the residuals."""
+    # Every stream's first chart comes before any second one, so that like stands by like.
+    ranked = [(*each, s) for s in account.streams for each in enumerate(_groups(s.readings))]
+    groups = [(stream, group) for _, group, stream in sorted(ranked, key=itemgetter(0))]
+    residuals = (_residual_chart(stream, group, account) for stream, group in groups)
+    return [
+        *(_signal_chart(stream, group, account) for stream, group in groups),
+        *_estimate_charts(account),
+        *(chart for chart in residuals if chart.layers),
+    ]
+
+
+def _estimate_charts(account: Account) -> Iterator[Chart]:
     colours = cycle(_COLOURS)
     for stream in account.streams:
-        for group in _groups(stream.readings):
-            signals.append(_signal_chart(stream, group, account))
-            residuals.append(_residual_chart(stream, group, account))
         for series in stream.estimates:
+            drawn = {_denoised(series, signal) for signal in stream.readings.details["signals"]}
             for name, column in series.details["findings"].items():
-                if column != _denoised_column(series, stream.readings):
+                if column not in drawn:
                     unit = series.units[column]
                     is_concentration = quantity(unit, "") == "Concentration"
                     axis_name = "Concentration" if is_concentration else heading(name)
                     chart = Chart("Estimates", heading(name), with_unit(axis_name, unit))
                     _add_finding(chart, series, name, next(colours), account)
-                    estimates.append(chart)
-    return signals + estimates + [chart for chart in residuals if chart.layers]
+                    yield chart
 
 
 def _groups(readings: Series) -> Iterator[list[str]]:
@@ -143,13 +153,11 @@ def _signal_chart(stream: EstimatedStream, group: Sequence[str], account: Accoun
                     chart.add(style, colour, curve, series.time_s, series[column])
                     chart.keep_in_view(series[column])
             for name, column in series.details["findings"].items():
-                if column == _denoised_column(series, readings):
+                if column == _denoised(series, signal):
                     _add_finding(chart, series, name, colour, account)
-            if "outlier" in series.units and len(series.details["inputs"]) == 1:
-                rows = np.flatnonzero(series["outlier"] > 0.5)
-                if len(rows):
-                    spikes = _at_times_of(series, readings, signal)[rows]
-                    chart.add("crosses", _RED, "set aside as spikes", series.time_s[rows], spikes)
+            if len(rows := _spike_rows(series, signal)):
+                spikes = _at_times_of(series, readings, signal)[rows]
+                chart.add("crosses", _RED, "left out", series.time_s[rows], spikes)
     if missing := sum(int(np.isnan(readings[signal]).sum()) for signal in group):
         chart.note = f"{missing:,} of {len(group) * len(readings.time_s):,} values are missing"
     return chart
@@ -160,7 +168,7 @@ def _residual_chart(stream: EstimatedStream, group: Sequence[str], account: Acco
     for signal, colour in zip(group, _COLOURS, strict=False):
         for series in _estimates_of(stream, signal):
             fit = _curve(series, "fit", signal)
-            if column := fit or _denoised_column(series, stream.readings):
+            if column := fit or _denoised(series, signal):
                 misfit = _at_times_of(series, stream.readings, signal) - series[column]
                 meaning = f"reading minus {'fit' if fit else 'estimate'}"
                 shade = colour if group[1:] else _GREY
@@ -194,11 +202,10 @@ def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: 
     chart.add("line", colour, "estimate", time_s, line)
     true_column = truth_name(name, series.units[column])
     if (truth := account.truth) is not None and true_column in truth.units:
-        shade = colour if chart.colour_names else _INK
         true_values = truth[true_column]
         if series.details.get("takes_exposures"):
             true_values = _of_last_sample(truth.time_s, true_values, account.exposures)
-        chart.add("dashes", shade, "truth", truth.time_s, true_values)
+        chart.add("dashes", _INK, "truth", truth.time_s, true_values)
         chart.keep_in_view(true_values)
     # Results are numbered where names repeat, so a finding knows its own by their values.
     quoted = np.flatnonzero(np.isin(value, [result.value for _, result in account.results]))
@@ -228,11 +235,15 @@ def _curve(series: Series, prefix: str, signal: str) -> str | None:
     return columns[inputs.index(signal)] if len(columns) == len(inputs) else None
 
 
-def _denoised_column(series: Series, readings: Series) -> str | None:
-    """A finding called `value` is the signal itself without its noise, and is drawn on it."""
-    signal, *others = series.details["inputs"]
-    is_drawn = not others and signal in readings.details["signals"]
-    return "value" if is_drawn and "value" in series.details["findings"].values() else None
+def _denoised(series: Series, signal: str) -> str | None:
+    """The finding that is `signal` without its noise. It has the signal's name, or is `value`."""
+    column = "value" if series.details["inputs"] == [signal] and "value" in series.units else signal
+    return column if column in series.details["findings"].values() else None
+
+
+def _spike_rows(series: Series, signal: str) -> NDArray[np.intp]:
+    flag = "outlier" if series.details["inputs"] == [signal] else f"{signal}_outlier"
+    return np.flatnonzero(series[flag] > 0.5 if flag in series.units else [])
 
 
 def _at_times_of(series: Series, readings: Series, signal: str) -> Floats:

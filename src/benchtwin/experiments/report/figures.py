@@ -19,7 +19,7 @@ _MOST_MARKS = 1000
 _LETTERS_ACROSS = 110
 _FONT = "Segoe UI, Helvetica, Arial, sans-serif"
 _GLYPHS: dict[Style, tuple[str, dict[str, object]]] = {
-    "dots": ("scatter", {"size": 4.5, "fill_alpha": 0.75, "line_color": None}),
+    "dots": ("scatter", {"size": 4, "fill_alpha": 0.55, "line_color": None}),
     "trace": ("line", {"line_width": 1, "alpha": 0.6, "line_join": "round"}),
     "line": ("line", {"line_width": 1.8, "line_join": "round"}),
     "dashes": ("line", {"line_width": 1.3, "line_dash": [5, 4]}),
@@ -130,7 +130,7 @@ def figures_of(charts: Sequence[Chart], drawing: Drawing) -> list[Any]:
         plot = _blank_figure(chart, drawing.axis, ranges["time"], ranges[f"chart {number}"])
         marks = [
             plot.vstrip("left", "right", source=sources["exposures"], color="#f5c542", alpha=0.16),
-            plot.vspan("x", source=sources["faults"], color="#c62828", alpha=0.5),
+            plot.vspan("x", source=sources["faults"], color="#c62828", alpha=0.35),
         ]
         plot.add_tools(models.HoverTool(renderers=marks, tooltips="@text", visible=False))
         for depth, layer in enumerate(chart.layers):

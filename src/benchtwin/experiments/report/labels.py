@@ -9,6 +9,7 @@ _SPELLINGS = {
     for word in (*_FORMULAS, "BTEX", "MOX", "PID", "QCM", "SAW", "VOC", "pH")
 }
 _SYMBOLS = {"ohm": "Ω", "ohms": "Ω", "kohm": "kΩ", "c": "°C", "degc": "°C", "celsius": "°C"}
+_SYMBOLS |= {"percent": "%", "pct": "%"}
 _QUANTITIES = {
     "Concentration": ("ppm", "ppb", "ppt"),
     "Frequency": ("Hz", "kHz", "MHz"),

@@ -76,6 +76,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.globals["Z_95"] = Z_95
+    templates.tests["bare"] = lambda row: not (row[1].unit or row[1].sd > 0 or row[1].truth)
     templates.filters |= {
         "clock": labels.clock_time,
         "duration": minutes_and_seconds,
