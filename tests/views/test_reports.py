@@ -62,6 +62,22 @@ def test_a_killed_run_with_an_empty_stream_reads_as_interrupted(browser, writer)
         assert "On hardware" in page.inner_text("header")
 
 
+def test_late_and_early_readings_are_drawn_in_order_and_meet_their_own_estimates(browser, writer):
+    readings = writer.add_series("readings", "node", {"v": "V"}, signals=["v"])
+    details = {"stream": "node", "inputs": ["v"], "findings": {"node_v": "v"}}
+    estimates = writer.add_series("estimates", "filtered", {"v": "V"}, **details)
+    for time_s, volts in (-90, 1), (20, 3), (10, 2), (30, 4):
+        writer.append(readings, time_s, [volts])
+        if time_s != 10:
+            writer.append(estimates, time_s, [volts - 0.5])
+    writer.add_event(-90, "note", "a backlog", {})
+    with visit(browser, write_report(load_run(writer.folder))) as page:
+        assert drawn(page) == [1, 2, 3, 4]
+        assert drawn(page, "1.0") == [0.5] * 3
+        assert page.evaluate("Bokeh.documents[0].get_model_by_name('time').start") == -90
+        assert "-0:01:30" in page.inner_text("#record")
+
+
 def test_a_mixed_bench_names_its_simulated_parts(writer):
     writer.note(simulated_parts=["analyzer"], seed=0)
     html = write_report(load_run(writer.folder)).read_text(encoding="utf-8")

@@ -42,8 +42,11 @@ def estimate_each(
     from benchtwin.experiments.csv_files import write_csv
 
     announce_compilation()
-    tables = _targets(sources.files, destination.out, "--out", ".csv")
-    reports = _targets(sources.files, destination.report, "--report", ".html")
+    nowhere = [None] * len(sources.files)
+    tables = sources.targets(destination.out) if destination.out else nowhere
+    reports = (
+        sources.targets(destination.report, ".html", "--report") if destination.report else nowhere
+    )
     if shared := {p.resolve() for p in tables if p} & {p.resolve() for p in reports if p}:
         raise InputError(f"--out and --report both name {shared.pop()}. Change one.")
     for path, table, report in zip(sources.files, tables, reports, strict=True):
@@ -58,19 +61,3 @@ def estimate_each(
             from benchtwin import write_report
 
             print(f"Report: {write_report(estimate, report)}")
-
-
-def _targets(
-    files: Sequence[Path], out: Path | None, option: str, suffix: str
-) -> Sequence[Path | None]:
-    if out is None:
-        return [None] * len(files)
-    is_folder = len(files) > 1 or out.is_dir()
-    targets = [out / f"{path.stem}{suffix}" for path in files] if is_folder else [out]
-    inputs = {path.resolve() for path in files}
-    for target in targets:
-        if target.resolve() in inputs:
-            raise InputError(f"{target} is an input, and would be overwritten. Change {option}.")
-        if targets.count(target) > 1:
-            raise InputError(f"two files would both be written to {target}. Rename one.")
-    return targets

@@ -86,6 +86,7 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
     is_seeded = bool(info["simulated"] or simulated_parts)
     bench_settings = {k: v for k, v in info.get("settings", {}).items() if "." in k}
     streams = reader.streams(names[:_MOST_STREAMS_DRAWN] if stream is None else [stream])
+    ends_s = [t for s in streams for t in (*s.readings.time_s[:1], *s.readings.time_s[-1:])]
     methods = {each.details.get("estimator", "") for s in streams for each in s.estimates}
     return Account(
         title=info["experiment"],
@@ -94,7 +95,7 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
         is_simulated=is_seeded,
         facts=[started, f"{minutes_and_seconds(run.duration_s)} of bench time"]
         + [f"seed {info.get('seed')}"] * is_seeded,
-        span_s=(0.0, run.duration_s),
+        span_s=(min([0.0, *ends_s]), max([run.duration_s, *ends_s])),
         results=list(run.results.items()),
         warnings=list(dict.fromkeys(event.text for event in events if event.kind == "warning")),
         exposures=run.exposures,
@@ -129,7 +130,11 @@ def account_of_recording(estimate: RecordingEstimate) -> Account:
     estimates = Series(
         "",
         {name: signal_unit if unit is None else unit for name, unit in estimator.columns.items()},
-        {"inputs": list(signals), "findings": estimator.findings},
+        {
+            "inputs": list(signals),
+            "findings": estimator.findings,
+            "takes_exposures": bool(estimate.exposures),
+        },
         estimate.table.to_numpy(float).T,
     )
     return Account(

@@ -8,7 +8,6 @@ from operator import itemgetter
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from benchtwin.experiments.report.account import Account
 from benchtwin.experiments.report.labels import heading, label, quantity, symbol, with_unit
@@ -73,6 +72,7 @@ class Chart:
                 _GREY if layer.colour in self.colour_names else layer.colour,
             )
             for layer in self.layers
+            if len(layer.time_s)
         }
         entries: list[tuple[Style, str, str]] = [("line", *e) for e in self.colour_names.items()]
         return entries + [(*look, meaning) for meaning, look in meanings.items()]
@@ -155,7 +155,9 @@ def _signal_chart(stream: EstimatedStream, group: Sequence[str], account: Accoun
             for name, column in series.details["findings"].items():
                 if column == _denoised(series, signal):
                     _add_finding(chart, series, name, colour, account)
-            if len(rows := _spike_rows(series, signal)):
+            flag = "outlier" if series.details["inputs"] == [signal] else f"{signal}_outlier"
+            if flag in series.units:
+                rows = np.flatnonzero(series[flag] > 0.5)
                 spikes = _at_times_of(series, readings, signal)[rows]
                 chart.add("crosses", _RED, "left out", series.time_s[rows], spikes)
     if missing := sum(int(np.isnan(readings[signal]).sum()) for signal in group):
@@ -207,9 +209,10 @@ def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: 
             true_values = _of_last_sample(truth.time_s, true_values, account.exposures)
         chart.add("dashes", _INK, "truth", truth.time_s, true_values)
         chart.keep_in_view(true_values)
-    # Results are numbered where names repeat, so a finding knows its own by their values.
-    quoted = np.flatnonzero(np.isin(value, [result.value for _, result in account.results]))
-    if account.exposures and len(quoted):
+    if series.details.get("takes_exposures"):
+        # Results are numbered where names repeat, so a finding knows its own by their values.
+        is_quoted = np.isin(value, [result.value for _, result in account.results])
+        quoted = np.flatnonzero(is_quoted & (np.diff(value, prepend=np.nan) != 0))
         chart.add("result", colour, "result", time_s[quoted], value[quoted])
         chart.keep_in_view(value[quoted])
 
@@ -239,11 +242,6 @@ def _denoised(series: Series, signal: str) -> str | None:
     """The finding that is `signal` without its noise. It has the signal's name, or is `value`."""
     column = "value" if series.details["inputs"] == [signal] and "value" in series.units else signal
     return column if column in series.details["findings"].values() else None
-
-
-def _spike_rows(series: Series, signal: str) -> NDArray[np.intp]:
-    flag = "outlier" if series.details["inputs"] == [signal] else f"{signal}_outlier"
-    return np.flatnonzero(series[flag] > 0.5 if flag in series.units else [])
 
 
 def _at_times_of(series: Series, readings: Series, signal: str) -> Floats:

@@ -51,5 +51,5 @@ def with_unit(text: str, unit: str) -> str:
 
 
 def clock_time(time_s: float) -> str:
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    minutes, seconds = divmod(int(abs(time_s)), 60)
+    return f"{'-' * (time_s <= -1)}{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
