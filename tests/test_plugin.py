@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from benchtwin import init_experiment
+from benchtwin import InstrumentError, RunError, init_experiment
 
 
 def pytest_command(*arguments):
@@ -27,6 +27,15 @@ def test_each_connection_is_a_fresh_twin(twin):
     bench.pump.start(ml_per_min=1)
     assert bench.pump.is_running()
     assert not twin.connect("btex").pump.is_running()
+
+
+def test_faults_reach_a_connected_twin_and_later_runs(twin):
+    bench = twin.connect("btex")
+    twin.inject("stuck_valve", "valve")
+    with pytest.raises(InstrumentError, match="stays at port 1"):
+        bench.valve.select(2)
+    with pytest.raises(RunError, match="stays at port 1"):
+        twin.run(lambda run: run.bench.valve.select(2), bench="btex")
 
 
 def test_a_script_that_turns_the_pump_off_fails_the_test_that_init_writes():

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from benchtwin import Bench, StoredRun
     from benchtwin.experiments.bench_file import BenchFile
     from benchtwin.experiments.text_files import AnyPath
+    from benchtwin.experiments.twin import Twin
 
 __all__ = ["TwinFixture"]
 
@@ -48,6 +49,7 @@ class TwinFixture:
         self._run_folders = (tmp_path / f"run-{number}" for number in itertools.count(1))
         self._cleanup = cleanup
         self._faults: list[dict[str, Any]] = []
+        self._connected: list[Twin] = []
 
     def run(
         self,
@@ -81,12 +83,15 @@ class TwinFixture:
         path = find_bench_file(self._hardware or self._find(bench))
         bench_file = self._with_faults(BenchFile.load(path))
         seam = (hardware_seam if self._hardware else twin_seam)(bench_file, self.seed)
+        self._connected += [seam.twin] if seam.twin else []
         return self._cleanup.enter_context(connected(Station(bench_file, seam)))
 
-    def inject(self, kind: str, instrument: str, **keys: object) -> None:
-        """Add a fault to the twins that follow. The keys are those of a `[[twin.faults]]` table."""
+    def inject(self, kind: str, instrument: str | None = None, **keys: object) -> None:
+        """Add a fault to the connected twins and to later ones, with a `[[twin.faults]]`'s keys."""
         self._require_twin()
         self._faults.append({"kind": kind, "instrument": instrument, **keys})
+        for connected in self._connected:
+            connected.inject(kind, instrument, **keys)
 
     def truth(self, run: StoredRun) -> pd.DataFrame:
         """The true values at each of the run's readings."""

@@ -1,8 +1,18 @@
+import math
 from pathlib import Path
 
 import pytest
 
-from benchtwin import DelayLinePair, RunError, load_run, replay_run, run_experiment
+from benchtwin import (
+    DelayLinePair,
+    MixtureEstimator,
+    RunError,
+    init_experiment,
+    load_run,
+    replay_run,
+    run_experiment,
+)
+from benchtwin.experiments.bench_file import BenchFile
 from support.commands import benchtwin_command
 
 
@@ -13,6 +23,30 @@ def edited(run, old, new):
 
 def test_a_replay_gives_identical_results(btex_run):
     assert replay_run(btex_run) == btex_run.results
+
+
+def test_a_served_run_with_faults_replays_with_identical_results(serve):
+    faults = """
+        [[twin.faults]]
+        kind = "garbled_reply"
+        probability = 0.004
+        [[twin.faults]]
+        kind = "no_reply"
+        instrument = "switch"
+        at_s = 900
+        [[twin.faults]]
+        kind = "dropped_link"
+        instrument = "analyzer"
+        at_s = 1200
+        duration_s = 0.5
+    """
+    init_experiment("btex", ".")
+    Path("bench.toml").write_text(Path("bench.toml").read_text() + faults)
+    MixtureEstimator(BenchFile.load("bench.toml").calibration)  # Compiled before the clocks start.
+    run = run_experiment("btex", bench=serve("bench.toml", "--speed", 200), hardware=True)
+    assert (run.events["kind"] == "fault").sum() >= 3
+    assert math.isfinite(run.results["benzene"].value)
+    assert replay_run(run) == run.results
 
 
 def test_the_first_differing_command_is_shown(btex_run):

@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.experiments.import_paths import anchored
 from benchtwin.experiments.instrument_entry import InstrumentEntry, parse_instruments
 from benchtwin.experiments.limits import Limits
 from benchtwin.experiments.rigs import Rig, find_rig
@@ -112,6 +113,8 @@ def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         elif key == "calibration" and isinstance(value, str):
             with blaming(f"calibration {value}"):
                 resolved[key] = parse_toml(read_text(folder / value))
+        elif key in ("driver", "emulator") and isinstance(value, str):
+            resolved[key] = anchored(value, folder)
         elif isinstance(value, str) and (key.endswith("_file") or value[1:].endswith("@sim")):
             resolved[key] = str((folder / value).absolute())
     return resolved

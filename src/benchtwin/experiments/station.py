@@ -24,6 +24,7 @@ class Station:
         self.bench_file = bench_file
         self.seam = seam
         self.drivers = assemble_drivers(bench_file.instruments, seam.new_port, seam.clock)
+        self._movers_first = sorted(self.drivers.items(), key=lambda item: not item[1].moves_matter)
         self.identities: dict[str, str] = {}
         self.on_order: Callable[[str, str], object] = lambda instrument, order: None
         """Is told of each order to a pump, a valve or a flow controller."""
@@ -64,13 +65,13 @@ class Station:
 
     def supervise(self) -> None:
         """A pump that a power cut has stopped would otherwise go unnoticed."""
-        for driver in self.drivers.values():
+        for _, driver in self._movers_first:
             driver.supervise()
 
     def make_safe(self, *, identify_first: bool = False) -> dict[str, str]:
         """Try each identified instrument, whatever the others do. Return the failures by name."""
         failures = {}
-        for name, driver in sorted(self.drivers.items(), key=lambda item: not item[1].moves_matter):
+        for name, driver in self._movers_first:
             # A store or a terminal that has gone must not get in the way.
             driver.link.notify = lambda text: None
             try:
