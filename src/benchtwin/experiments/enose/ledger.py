@@ -1,6 +1,5 @@
 """Turns delivered messages into a run's readings, and accounts for every one."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -55,9 +54,8 @@ class Ledger:
     def store(self, deliveries: Sequence[Delivery]) -> None:
         # All are placed before any is timed, so that a backlog takes its times from its end.
         for stream, message, boot, is_late in [*filter(None, map(self._accept, deliveries))]:
-            values = {name: math.nan if v is None else v for name, v in message.values.items()}
-            values.update(boot=message.boot, seq=message.seq, uptime_s=message.uptime_s)
-            self._journal.reading(stream, boot.time_s(message, is_late), values, with_truth=False)
+            time_s = boot.time_s(message, is_late)
+            self._journal.reading(stream, time_s, message.readings(), with_truth=False)
             self.counts["stored"] += 1
 
     def _accept(self, delivery: Delivery) -> _Accepted | None:

@@ -1,5 +1,6 @@
 """What a node publishes."""
 
+import math
 import re
 from typing import Annotated
 
@@ -15,24 +16,34 @@ STAMPS = {"boot": "", "seq": "", "uptime_s": "s"}
 NODE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
 _CHANNEL_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _UNITS = {u.lower(): u for u in ("V", "mV", "ohm", "kohm", "C", "hPa", "percent", "ppm", "ppb")}
+_LARGEST_VALUE = 1e30  # The filters square it.
 
 _Counter = Annotated[int, Field(ge=0, lt=2**53)]  # The store's doubles hold these exactly.
-_Value = Annotated[float, Field(ge=-1e30, le=1e30)]  # The filters square it.
+
+
+def _as_reading(value: float | None) -> float:
+    """A sensor that has failed must not cost the node's other channels."""
+    return value if value is not None and abs(value) <= _LARGEST_VALUE else math.nan
 
 
 class Message(BaseModel):
     """Other keys are ignored, so that a node can tell other subscribers more."""
 
-    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True)
+    model_config = ConfigDict(strict=True, frozen=True)
 
     boot: _Counter
     seq: _Counter
-    uptime_ms: _Counter
-    values: dict[str, _Value | None] = Field(min_length=1, max_length=MOST_CHANNELS)
+    uptime_ms: float = Field(ge=0, lt=2**53)
+    values: dict[str, float | None] = Field(min_length=1, max_length=MOST_CHANNELS)
 
     @property
     def uptime_s(self) -> float:
         return self.uptime_ms / 1000
+
+    def readings(self) -> dict[str, float]:
+        """Its channels and its stamps, with NaN for what is missing."""
+        readings = {name: _as_reading(value) for name, value in self.values.items()}
+        return readings | {"boot": self.boot, "seq": self.seq, "uptime_s": self.uptime_s}
 
 
 def parse_message(payload: bytes) -> Message:

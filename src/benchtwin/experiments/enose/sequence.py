@@ -87,4 +87,4 @@ class History:
 
 def _fingerprint(message: Message) -> int:
     """Never 0, which marks a message that has not come."""
-    return hash((message.seq, message.uptime_ms, *message.values.values())) or 1
+    return hash(message.model_dump_json()) or 1

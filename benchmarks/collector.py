@@ -1,0 +1,157 @@
+"""Whether the collector keeps up with many nodes, each on its own connection over loopback.
+
+python benchmarks/collector.py [--nodes 1000] [--seconds 30]
+"""
+
+import argparse
+import asyncio
+import json
+import multiprocessing
+import os
+import random
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import Event, Thread
+
+import numpy as np
+
+import benchtwin
+from benchtwin.experiments.journal import Observer
+
+CHANNELS = ("butane_kohm", "h2s_kohm", "amines_kohm", "air_kohm", "case_c", "humidity_percent")
+GRACE_S = 60
+
+
+def packet(kind, body):
+    """MQTT 3.1.1 by hand, as firmware writes it: a thousand paho clients would be the load."""
+    size = len(body)
+    return bytes([kind, size] if size < 128 else [kind, size % 128 + 128, size // 128]) + body
+
+
+def text(string):
+    return len(string).to_bytes(2, "big") + string.encode()
+
+
+async def node(name, port, seconds, start_s):
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    writer.write(packet(0x10, text("MQTT") + b"\x04\x02\x00\x3c" + text(name)))
+    await reader.readexactly(4)
+    for seq in range(seconds):
+        await asyncio.sleep(start_s + seq - time.time())
+        values = {channel: round(random.gauss(30, 0.5), 3) for channel in CHANNELS}
+        # With the time that it was due as its uptime, a message tells how long it took.
+        due_ms = round(1000 * (start_s + seq))
+        payload = json.dumps({"boot": 1, "seq": seq, "uptime_ms": due_ms, "values": values})
+        header = text(f"enose/{name}") + (seq + 1).to_bytes(2, "big")
+        writer.write(packet(0x32, header + payload.encode()))
+    await reader.readexactly(4 * seconds)
+    writer.write(packet(0xE0, b""))
+    writer.close()
+
+
+def publish(port, nodes, seconds):
+    async def network():
+        start_s = time.time() + nodes / 250
+        every = (node(f"n{n}", port, seconds, start_s + n / nodes) for n in range(nodes))
+        await asyncio.gather(*every)
+
+    asyncio.run(network())
+
+
+class Stopwatch(Observer):
+    def __init__(self, expected):
+        self.ready, self.done = Event(), Event()
+        self.delays_s, self.cpu_s = [], []
+        self._expected = expected
+
+    def on_start(self, writer):
+        self.ready.set()
+
+    def on_reading(self, time_s, stream, findings):
+        self.delays_s.append(time.time() - stream.latest["uptime_s"])
+        self.cpu_s.append(time.process_time())
+        if len(self.delays_s) == self._expected:
+            self.done.set()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@contextmanager
+def embedded(port, folder):
+    yield {"listen": f"127.0.0.1:{port}"}
+
+
+@contextmanager
+def mosquitto(port, folder):
+    settings = folder / "mosquitto.conf"
+    settings.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n")
+    with subprocess.Popen([find_mosquitto(), "-c", settings], stderr=subprocess.DEVNULL) as broker:
+        try:
+            time.sleep(1)
+            yield {"broker": f"127.0.0.1:{port}"}
+        finally:
+            broker.terminate()
+
+
+def find_mosquitto():
+    return shutil.which("mosquitto", path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
+
+
+def measure(broker, nodes, seconds):
+    """The figures for time are those of the second half, when every node has joined."""
+    port, watch = free_port(), Stopwatch(nodes * seconds)
+    load = multiprocessing.get_context("spawn").Process(target=publish, args=(port, nodes, seconds))
+    starter = Thread(target=lambda: watch.ready.wait() and load.start(), daemon=True)
+    with tempfile.TemporaryDirectory() as name, broker(port, Path(name)) as network:
+        starter.start()
+        out, longest_s = Path(name, "run"), seconds + GRACE_S
+        run = benchtwin.collect(
+            out=out, duration_s=longest_s, stop=watch.done, observer=watch, **network
+        )
+        starter.join()
+        load.kill()
+        load.join()
+        started_s = time.process_time()
+        stored = sum(map(len, run.readings.values()))
+        half = len(watch.delays_s) // 2
+        return {
+            "Sent": nodes * seconds,
+            "Stored": stored,
+            "Median delay, s": np.median(watch.delays_s[half:]),
+            "99 % within, s": np.quantile(watch.delays_s[half:], 0.99),
+            "Longest, joining too, s": max(watch.delays_s),
+            "CPU a message, ms": 1000 * (watch.cpu_s[-1] - watch.cpu_s[half]) / half,
+            "CPU to read the run, s": time.process_time() - started_s,
+            "Run, MB": (out / "run.sqlite").stat().st_size / 1e6,
+        }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nodes", type=int, default=1000)
+    parser.add_argument("--seconds", type=int, default=30)
+    options = parser.parse_args()
+    with suppress(ImportError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, options.nodes + 256), hard))
+    brokers = [embedded, mosquitto] if find_mosquitto() else [embedded]
+    rows = {each.__name__: measure(each, options.nodes, options.seconds) for each in brokers}
+    print("| Broker |", " | ".join(rows["embedded"]), "|")
+    print("|---" * (1 + len(rows["embedded"])) + "|")
+    for name, row in rows.items():
+        cells = (f"{v:.2f}" if isinstance(v, float) else str(v) for v in row.values())
+        print(f"| {name} |", " | ".join(cells), "|")
+
+
+if __name__ == "__main__":
+    main()
