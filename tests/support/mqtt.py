@@ -68,9 +68,9 @@ def collecting(folder, **options):
 class Node:
     """A plain paho client."""
 
-    def __init__(self, address, prepare=None):
+    def __init__(self, address, prepare=None, **options):
         self.acknowledged = []
-        self.client = Client(CallbackAPIVersion.VERSION2)
+        self.client = Client(CallbackAPIVersion.VERSION2, **options)
         self.client.reconnect_delay_set(0.1, 0.1)
         self.client.on_publish = lambda _, __, mid, *___: self.acknowledged.append(mid)
         if prepare:

@@ -86,7 +86,27 @@ def test_no_client_stops_the_collector():
     assert info("run")["messages"]["malformed"] == 2
 
 
-def test_a_broker_without_mqtt_5_serves_too():
+@pytest.mark.parametrize("clean_session", [True, False])
+def test_a_rebooted_node_takes_over_its_own_dead_connection(clean_session):
+    identity = {"client_id": "north", "clean_session": clean_session}
+    with (
+        collecting("run") as address,
+        Node(address, reconnect_on_failure=False, **identity) as before,
+    ):
+        before.send_all([message(0)])
+        with Node(address, **identity) as after:
+            after.send_all([message(0, boot=8)])
+            before.client.disconnect()
+            time.sleep(1.2)  # The broker clears dead sessions once a second.
+            after.send_all([message(1, boot=8)])
+
+    assert stored_seqs("run") == [0, 0, 1]
+    assert info("run")["messages"]["reboots"] == 1
+
+
+def test_a_broker_without_mqtt_5_serves_too(monkeypatch):
+    # amqtt meets MQTT 5 with silence.
+    monkeypatch.setattr("benchtwin.experiments.enose.client._ANSWER_TIMEOUT_S", 3)
     with (
         collecting("first") as address,
         collecting("second", broker=address),

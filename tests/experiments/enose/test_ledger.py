@@ -119,6 +119,12 @@ def test_times_follow_neither_the_delays_nor_the_drift_of_a_nodes_clock(clock_ra
     assert np.abs(run.readings["north"]["time_s"] - true_s)[50:].max() < 0.2
 
 
+def test_a_node_that_counts_seconds_for_milliseconds_is_pointed_out():
+    run, _ = store(*([("north", message(n, uptime_ms=60 * n), 60.0 * n)] for n in range(5)))
+
+    assert run.events["text"].str.contains("uptime_ms runs slow").sum() == 1
+
+
 def changed(**keys):
     return json.dumps(json.loads(message(1)) | keys).encode()
 
@@ -134,6 +140,7 @@ def changed(**keys):
         (b'{"seq": 1}', "'boot' is missing"),
         (changed(seq=-1), "'seq' should be greater"),
         (changed(seq=2**64), "'seq' should be less"),
+        (changed(uptime_ms=math.nan), "'uptime_ms' should be"),
         (changed(values={}), "at least 1"),
         (changed(values={"a": "hunter2"}), "'values.a' should be a valid number"),
         (changed(values={"a b": 1}), "channel's name"),
@@ -154,14 +161,14 @@ def test_a_malformed_message_is_counted_and_explained(payload, cause):
 
 
 def test_what_firmware_tends_to_send_is_accepted():
-    payload = b'{"seq":0,"boot":1,"uptime_ms":5.0,"rssi":-70,"values":{"a":512,"b":null,"c":NaN}}'
+    values = b'{"a":512,"b":null,"c":NaN,"d":1e999}'
+    payload = b'{"seq":0,"boot":1,"uptime_ms":5.0,"rssi":-70,"values":%b}' % values
 
     run, _ = store(*one_by_one(payload + b"\r\n\0"))
 
     row = run.readings["north"].iloc[0]
     assert (row["a"], row["uptime_s"]) == (512, 0.005)
-    assert math.isnan(row["b"])
-    assert math.isnan(row["c"])
+    assert row[["b", "c", "d"]].isna().all()
 
 
 def test_a_node_may_leave_channels_out_and_add_them():

@@ -55,6 +55,7 @@ def enose_run(tmp_path_factory):
 
 
 def test_the_filters_come_closer_to_the_truth_than_the_readings(enose_run):
+    covered = []
     for node, readings in enose_run.readings.items():
         for channel in ("butane_kohm", "h2s_kohm", "amines_kohm", "air_kohm"):
             raw, filtered = (
@@ -63,7 +64,9 @@ def test_the_filters_come_closer_to_the_truth_than_the_readings(enose_run):
             )
             raw_error, error = (t[channel] - t[f"{node}_{channel}"] for t in (raw, filtered))
             assert error.std() < raw_error.std()
-            assert (error.abs() < 2 * filtered[f"{channel}_sd"]).mean() > 0.8
+            covered.append((error.abs() < 2 * filtered[f"{channel}_sd"]).mean())
+    # Pooled: a filter that averages for minutes makes only a few independent errors in one trace.
+    assert np.mean(covered) > 0.85
 
 
 def test_the_plume_is_weaker_further_away(enose_run):

@@ -66,6 +66,8 @@ class EmbeddedBroker(Inbox):
                 f"the embedded broker cannot listen on {address}: {reason}. Choose another"
                 " address to listen on or, if a broker runs there, name it as the broker."
             ) from None
+        # amqtt never drops a silent client, so a node that loses power would keep its socket.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         self.address = str(address._replace(port=listener.getsockname()[1]))
         self._stop = asyncio.Event()
         started: Future[asyncio.AbstractEventLoop] = Future()

@@ -23,6 +23,7 @@ from benchtwin.experiments.stream import Stream
 
 COUNTS = ("stored", "lost", "repeated", "late", "malformed", "refused", "reboots", "outages")
 _MOST_EVENTS_OF_A_KIND = 50
+_LONG_DELAY_S = 120.0
 _NOTICES = {
     "lost": "{node} skipped a message",
     "repeated": "{node} repeated a message",
@@ -34,6 +35,7 @@ _NOTICES = {
 class _Accepted(NamedTuple):
     stream: Stream
     message: Message
+    arrival_s: float
     boot: Boot
     is_late: bool
 
@@ -53,10 +55,14 @@ class Ledger:
 
     def store(self, deliveries: Sequence[Delivery]) -> None:
         # All are placed before any is timed, so that a backlog takes its times from its end.
-        for stream, message, boot, is_late in [*filter(None, map(self._accept, deliveries))]:
+        accepted = [each for each in map(self._accept, deliveries) if each]
+        for stream, message, arrival_s, boot, is_late in accepted:
             time_s = boot.time_s(message, is_late)
             self._journal.reading(stream, time_s, message.readings(), with_truth=False)
             self.counts["stored"] += 1
+            if arrival_s - time_s > _LONG_DELAY_S and not is_late:
+                causes = "a backlog, or its uptime_ms runs slow"
+                self._tell("warning", "old", f"readings of {stream.name} are minutes old: {causes}")
 
     def _accept(self, delivery: Delivery) -> _Accepted | None:
         node = delivery.node
@@ -77,7 +83,9 @@ class Ledger:
             self.counts[kind] += count
             if count > 0:
                 self._tell("fault", kind, _NOTICES[kind].format(node=node))
-        return None if counts["repeated"] else _Accepted(stream, message, boot, counts["late"] > 0)
+        if counts["repeated"]:
+            return None
+        return _Accepted(stream, message, delivery.arrival_s, boot, counts["late"] > 0)
 
     def _stream_for(self, node: str, message: Message) -> Stream:
         """A stream's channels are fixed, so a node that adds one goes on in a new stream."""
