@@ -37,6 +37,7 @@ class ServedBench:
         self._connection = Connection.parse({"visa_library": "@py", "speed": speed})
         self._twin = Twin(self._bench_file, seed)
         self._server = Server(self._twin.world, speed)
+        self._is_stopped = False
         served = {}
         for address, wire in self._twin.wires.items():
             try:
@@ -65,8 +66,12 @@ class ServedBench:
         write_text(target, f"# {_HEADING}\n\n{tomlkit.dumps(document)}")
 
     def serve(self) -> None:
-        """Answer clients until Ctrl-C."""
-        self._server.serve()
+        """Answer clients until Ctrl-C or `stop`."""
+        self._server.serve(lambda: self._is_stopped)
+
+    def stop(self) -> None:
+        """End `serve`, from another thread."""
+        self._is_stopped = True
 
     def __enter__(self) -> Self:
         return self

@@ -51,7 +51,7 @@ class Server:
         self._attend(terminal, wire)
         return terminal.device
 
-    def serve(self, should_stop: Callable[[], bool] = lambda: False) -> None:
+    def serve(self, should_stop: Callable[[], bool]) -> None:
         origin_s = time.perf_counter() - self._world.now() / self._speed
         while not should_stop():
             due_s = origin_s + self._world.env.peek() / self._speed - time.perf_counter()

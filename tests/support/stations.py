@@ -1,0 +1,74 @@
+"""Connected drivers, on a twin in this process or on one that a thread serves."""
+
+import threading
+import tomllib
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import tomlkit
+
+from benchtwin import ServedBench
+from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.seam import hardware_seam, intercepted, twin_seam
+from benchtwin.experiments.station import Station
+
+EVERY_MODEL = Path(__file__).with_name("every_model.toml")
+TABLES = tomllib.loads(EVERY_MODEL.read_text())["instruments"]
+SWEEP = {"center_hz": 103e6, "span_hz": 2e5, "points": 3, "if_bandwidth_hz": 1000, "power_dbm": -10}
+SPEED = 10
+
+
+def bench_of(*names, faults=(), **changed_tables):
+    instruments = {name: TABLES[name] | changed_tables.get(name, {}) for name in names}
+    return {"instruments": instruments, "twin": {"faults": list(faults)}}
+
+
+def _connected(bench_file, seam):
+    station = Station(bench_file, seam)
+    station.notices = []
+    for driver in station.drivers.values():
+        driver.link.notify = station.notices.append
+    station.connect()
+    return station
+
+
+def on_twin(document, seed=0):
+    """Gives the station and its twin."""
+    bench_file = BenchFile.parse(document)
+    seam = twin_seam(bench_file, seed)
+    return _connected(bench_file, seam), seam.twin
+
+
+@contextmanager
+def serving(document, folder, **options):
+    """Gives the served bench, and the bench file that reaches it."""
+    source, written = folder / "to-serve.toml", folder / "served.toml"
+    source.write_text(tomlkit.dumps(document))
+    with ServedBench(source, speed=SPEED, **options) as served:
+        served.write_bench_file(written)
+        thread = threading.Thread(target=served.serve)
+        thread.start()
+        try:
+            yield served, written
+        finally:
+            served.stop()
+            thread.join()
+
+
+@contextmanager
+def through_pyvisa(bench_file, *, hurried=False):
+    """A connected station. If `hurried`, its timeouts keep step with a served twin's clock."""
+
+    def hurry(call, method, *arguments):
+        return call(*arguments[:-1], arguments[-1] / SPEED) if arguments else call()
+
+    seam = real = hardware_seam(bench_file)
+    if hurried:
+        seam = replace(real, new_port=lambda entry: intercepted(real.new_port(entry), hurry))
+    station = _connected(bench_file, seam)
+    try:
+        yield station
+    finally:
+        for driver in station.drivers.values():
+            driver.link.close()
