@@ -100,10 +100,16 @@ class Journal:
         return stream
 
     def subscribe(
-        self, estimator: Estimator, stream: Stream, name: str | None, inputs: tuple[str, ...]
+        self,
+        estimator: Estimator,
+        stream: Stream,
+        name: str | None,
+        inputs: tuple[str, ...],
+        *,
+        names_finding: bool = True,
     ) -> None:
         findings = estimator.findings
-        if name and len(findings) == 1:
+        if names_finding and name and len(findings) == 1:
             findings = dict.fromkeys([name], *findings.values())
         name = name or type(estimator).__name__.removesuffix("Estimator").lower()
         for channel in inputs:
