@@ -38,13 +38,26 @@ def test_noise_follows_the_if_bandwidth():
 def test_disturbing_the_flow_makes_spikes():
     def script(run):
         run.sample(DelayLinePair(run.bench), every=12)
-        for _ in range(30):
+        for n in range(30):
+            run.wait(36 * n + 35 - run.time_s)
             run.bench.pump.start(ml_per_min=0.4)
             run.bench.pump.stop()
-            run.wait(35.9)
 
     jumps_hz = run_experiment(script, bench="btex").readings["shift"]["PEA_hz"].diff().abs()
     assert (jumps_hz > 100).sum() > 10
+
+
+def test_air_in_the_cell_lifts_both_lines_but_not_alike():
+    def script(run):
+        run.sample(DelayLinePair(run.bench), every=12)
+        run.bench.pump.start(ml_per_min=0.4)
+        run.wait(240)
+
+    dry = {"twin.faults": [{"kind": "empty_bottle", "at_s": 100}]}
+    readings = run_experiment(script, bench="btex", settings=dry).readings["shift"]
+    rise_hz = readings.iloc[-1] - readings.iloc[5]
+    assert min(rise_hz["PEA_line_hz"], rise_hz["reference_line_hz"]) > 2000
+    assert abs(rise_hz["PEA_hz"]) > 100
 
 
 def test_a_dead_line_is_an_error_and_not_a_number():

@@ -58,6 +58,16 @@ def test_one_ppm_of_benzene_lowers_pea_by_the_tabulated_shift(world, cell):
     assert film.shift_hz() == pytest.approx(-244)
 
 
+def test_a_flush_leaves_the_irreversible_share(world, cell):
+    film = Film(cell, {"benzene": THESIS_COATINGS["PEA"]["benzene"]}, irreversible_share=0.25)
+    cell.set_flow(0.4)
+    world.sleep_until(2000)
+    assert film.shift_hz() == pytest.approx(-244)
+    cell.supply({})
+    world.sleep_until(4000)
+    assert film.shift_hz() == pytest.approx(-61)
+
+
 def test_a_line_has_its_loss_delay_and_passband(world):
     line = DelayLine("reference", world, SawSettings(temperature_swing_c=0), film=None)
     centre, beside, null = line.s21(np.array([103e6, 103.01e6, 105.3e6]))

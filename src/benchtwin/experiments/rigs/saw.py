@@ -24,6 +24,8 @@ class SawPhysics(SawSettings):
     """The true coatings. Left out, they are those of the thesis's tables."""
     film_scatter: bool = False
     """Draw each seed's films from the tables' standard deviations."""
+    irreversible_share: float = Field(0.0, ge=0, le=1)
+    """Of what a film takes up, the share that no flush removes."""
 
     def coatings(self) -> Mapping[str, Mapping[str, Sorption]]:
         if self.calibration is None:
@@ -57,8 +59,11 @@ class Saw(Rig):
             lines.append((channels, line))
             world.truths[f"{coating}_response_hz"] = Truth("Hz", film.shift_hz)
             world.truths[f"{coating}_baseline_hz"] = Truth("Hz", line.baseline_hz)
-        cell.on_disturbance += [line.disturb for _, line in lines]
         switch = world.terminals[self.switch]
+
+        def disturb() -> None:
+            for _, line in lines:
+                line.disturb(is_dry=cell.holds_air)
 
         def s21(frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
             total = np.zeros(len(frequency_hz), np.complex128)
@@ -67,6 +72,7 @@ class Saw(Rig):
                     total += line.s21(frequency_hz)
             return total
 
+        cell.on_disturbance.append(disturb)
         world.terminals[self.analyzer].inputs.update(S21=s21, S12=s21)
 
 
@@ -84,7 +90,7 @@ def _film(coating: str, world: World, physics: SawPhysics, cell: FlowCell) -> Fi
         if physics.film_scatter:
             random = world.random(f"{analyte} on {coating}")
             sorptions[analyte] = scattered(sorptions[analyte], random)
-    return Film(cell, sorptions)
+    return Film(cell, sorptions, physics.irreversible_share)
 
 
 RIG = Saw

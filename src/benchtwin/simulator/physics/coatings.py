@@ -49,10 +49,17 @@ def scattered(sorption: Sorption, random: np.random.Generator) -> Sorption:
 
 
 class Film:
-    """A coating in a flow cell. Its analytes sorb independently, and their shifts add."""
+    """A coating in a flow cell. Its analytes sorb independently, and their shifts add.
 
-    def __init__(self, cell: FlowCell, analytes: Mapping[str, Sorption]) -> None:
+    An `irreversible_share` of its sites never let go: they keep the most that a reading has seen.
+    """
+
+    def __init__(
+        self, cell: FlowCell, analytes: Mapping[str, Sorption], irreversible_share: float = 0.0
+    ) -> None:
         self._cell = cell
+        self._irreversible_share = irreversible_share
+        self._highest_hz = [0.0] * len(analytes)
         self._uptakes = [
             (sorption.sensitivity_hz_per_ppm / 1000, cell.add_uptake(analyte, sorption.tau_s))
             for analyte, sorption in analytes.items()
@@ -60,4 +67,7 @@ class Film:
 
     def shift_hz(self) -> float:
         self._cell.advance()
-        return -sum(hz_per_ppb * uptake.ppb for hz_per_ppb, uptake in self._uptakes)
+        sorbed_hz = [hz_per_ppb * uptake.ppb for hz_per_ppb, uptake in self._uptakes]
+        self._highest_hz = list(map(max, self._highest_hz, sorbed_hz))
+        share = self._irreversible_share
+        return -(1 - share) * sum(sorbed_hz) - share * sum(self._highest_hz)

@@ -25,6 +25,8 @@ class SawSettings(Table):
     temperature_hz_per_c: float = -3300.0
     spike_hz: NonNegativeFloat = 300.0
     """The typical jump of a line when the pump or the valve disturbs the flow."""
+    air_hz: NonNegativeFloat = 5000.0
+    """The typical rise of a line while air, and no liquid, loads it."""
     drift: DriftSettings = DriftSettings()
     """Of each sensing line against the reference."""
 
@@ -43,8 +45,11 @@ class DelayLine:
         self._spikes = world.random(f"{name} spikes")
         self._spike_hz = 0.0
         self._spike_s = 0.0
+        self._air_hz = settings.air_hz * world.random(f"{name} air").uniform(0.5, 1.5)
+        self._is_dry = False
 
-    def disturb(self) -> None:
+    def disturb(self, *, is_dry: bool) -> None:
+        self._is_dry = is_dry
         self._spike_hz = self._spikes.normal(0, self._settings.spike_hz)
         self._spike_s = self._world.now()
 
@@ -58,6 +63,7 @@ class DelayLine:
         return (
             settings.temperature_hz_per_c * settings.temperature_swing_c * math.sin(angle)
             + self._spike_hz * math.exp((self._spike_s - now_s) / _SPIKE_DECAY_S)
+            + self._air_hz * self._is_dry
             + self.baseline_hz()
             + (self._film.shift_hz() if self._film else 0.0)
         )
