@@ -59,7 +59,7 @@ def test_a_late_message_is_stored_in_its_place_and_not_filtered():
 
     assert counts == {"stored": 5, "late": 1, "repeated": 1, "lost": 2}
     assert run.readings["north"]["seq"].tolist() == [0, 1, 2, 3, 6]
-    assert len(run.estimates["north_h2s"]) == 4
+    assert len(run.estimates["north_filtered"]) == 4
 
 
 def test_a_message_from_before_a_reboot_is_no_second_reboot():
@@ -164,7 +164,7 @@ def test_what_firmware_tends_to_send_is_accepted():
     values = b'{"a":512,"b":null,"c":NaN,"d":1e999}'
     payload = b'{"seq":0,"boot":1,"uptime_ms":5.0,"rssi":-70,"values":%b}' % values
 
-    run, _ = store(*one_by_one(payload + b"\r\n\0"))
+    run, _ = store(*one_by_one(b"\xef\xbb\xbf" + payload + b"\r\n\0"))
 
     row = run.readings["north"].iloc[0]
     assert (row["a"], row["uptime_s"]) == (512, 0.005)

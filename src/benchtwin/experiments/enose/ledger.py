@@ -102,12 +102,10 @@ class Ledger:
         filters = ChannelFilters(channels, self._new_filter)
         units = {channel: split_unit(channel)[1] for channel in channels}
         stream = self.streams[node] = self._journal.add_stream(node, units | STAMPS, channels)
-        findings = {f"{stream.name}_{name}": column for name, column in filters.findings.items()}
-        filters.findings = findings
+        filters.findings = {f"{stream.name}_{k}": column for k, column in filters.findings.items()}
         self.filters[node] = filters
-        # A lone finding takes its estimator's name.
-        name = f"{stream.name}_filtered" if len(findings) > 1 else next(iter(findings))
-        self._journal.subscribe(filters, stream, name, filters.inputs)
+        name = f"{stream.name}_filtered"
+        self._journal.subscribe(filters, stream, name, filters.inputs, names_finding=False)
         if known:
             self._tell("warning", "added", f"{node} added a channel and goes on as {stream.name}")
         else:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from codecs import BOM_UTF8
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -51,12 +52,12 @@ def parse_message(payload: bytes) -> Message:
     if len(payload) > LARGEST_BYTES:
         raise InputError(f"it is longer than the limit of {LARGEST_BYTES} bytes")
     try:
-        # Firmware often sends a C string's terminator along.
-        return Message.model_validate_json(payload.rstrip(b"\0"))
+        # Firmware often sends a C string's terminator along, and Windows a byte-order mark.
+        return Message.model_validate_json(payload.rstrip(b"\0").removeprefix(BOM_UTF8))
     except ValidationError as error:
         problem = error.errors()[0]
     if problem["type"] == "json_invalid":
-        raise InputError("it is not valid JSON")
+        raise InputError("it is not valid JSON in UTF-8")
     key = ascii(".".join(map(str, problem["loc"]))[:60]) if problem["loc"] else "it"
     text = "is missing" if problem["type"] == "missing" else problem["msg"].partition(" ")[2]
     raise InputError(f"{key} {text}")

@@ -17,7 +17,8 @@ from benchtwin.simulator.physics.wander import Wander
 from benchtwin.simulator.world import Truth, World
 
 _Share = Annotated[float, Field(ge=0, le=1)]
-_Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,29}$")]
+_NodeName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$", max_length=40)]
+_SensorName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$", max_length=30)]
 
 _GAS_STEP_S = 1.0
 _NOISE_MEMORY_S = 600.0
@@ -69,8 +70,8 @@ class RadioFaults(Table):
 
 class NodesSettings(Table):
     every_s: float = Field(5.0, ge=0.1)
-    places: dict[_Name, Place] = Field(default_factory=dict)
-    sensors: dict[_Name, Sensor] = Field(default_factory=dict, max_length=30)
+    places: dict[_NodeName, Place] = Field(default_factory=dict)
+    sensors: dict[_SensorName, Sensor] = Field(default_factory=dict, max_length=30)
     circuit: Circuit = Circuit()
     faults: RadioFaults = RadioFaults()
     source: Source = Source()
