@@ -36,6 +36,8 @@ def test_a_band_is_a_shape_for_each_unbroken_run():
         ("PEA_hz", "Hz", "PEA"),
         ("Drift [Hz]", "Hz", "Drift"),
         ("cell_temperature_c", "C", "Cell temperature"),
+        ("tgs2600_a_ohms", "Ω", "TGS2600 a"),
+        ("f3_1 [Hz]", "Hz", "f3_1"),
         ("pH", "", "pH"),
     ],
 )

@@ -7,7 +7,11 @@ from benchtwin import InputError, RunError, load_run, run_experiment, write_repo
 from benchtwin.experiments.script import bundled_experiments
 from support.browser import drawn, visit
 
-SHORTER = {"enose": {"minutes": 3}, "trace-gas": {"hours": 0.5}}
+SHORTER = {
+    "plume": {"step_s": 10, "clean_s": 20},
+    "enose": {"minutes": 3},
+    "trace-gas": {"hours": 0.5},
+}
 HOSTILE = "</script><img src=//x.invalid onerror=alert(1)> $$x$$ {{7*7}} @y"
 
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from benchtwin.experiments.report.account import Account, account_of_run
-from benchtwin.experiments.report.charts import Chart, charts_of
+from benchtwin.experiments.report.chart import Chart
+from benchtwin.experiments.report.composition import charts_of
 from benchtwin.experiments.report.figures import Drawing, TimeAxis
 from benchtwin.experiments.report.page import render_page, render_parts
 from benchtwin.experiments.report.series import SeriesReader
@@ -47,7 +48,10 @@ class LiveView:
 
 def _outlook(account: Account, charts: Sequence[Chart]) -> dict[str, object]:
     """`layout` changes when the page needs other figures, and not merely other data."""
-    layers = [(c.title, [(layer.style, layer.colour) for layer in c.layers]) for c in charts]
+    layers = [
+        (c.title, c.is_logarithmic, [(layer.style, layer.colour) for layer in c.layers])
+        for c in charts
+    ]
     layout = hashlib.sha256(repr((TimeAxis.spanning(*account.span_s), layers)).encode())
     return {"layout": layout.hexdigest(), "isRunning": account.status == "running"}
 

@@ -11,7 +11,7 @@ from bokeh.core.properties import value
 from bokeh.plotting import figure
 
 from benchtwin.experiments.report.account import Account
-from benchtwin.experiments.report.charts import Chart, Layer, Style
+from benchtwin.experiments.report.chart import Chart, Layer, Style
 from benchtwin.experiments.report.thinning import extremes, outline
 from benchtwin.experiments.results import Exposure
 
@@ -20,7 +20,7 @@ _LETTERS_ACROSS = 110
 _FONT = "Segoe UI, Helvetica, Arial, sans-serif"
 _GLYPHS: dict[Style, tuple[str, dict[str, object]]] = {
     "dots": ("scatter", {"size": 4, "fill_alpha": 0.55, "line_color": None}),
-    "trace": ("line", {"line_width": 1, "alpha": 0.6, "line_join": "round"}),
+    "trace": ("line", {"line_width": 1, "alpha": 0.75, "line_join": "round"}),
     "line": ("line", {"line_width": 1.8, "line_join": "round"}),
     "dashes": ("line", {"line_width": 1.3, "line_dash": [5, 4]}),
     "band": ("patch", {"fill_alpha": 0.18, "line_color": None}),
@@ -116,7 +116,8 @@ def _points(
         x, y = outline(x, y, layer.high[rows])
     # A canvas gives up on shapes that reach too far beyond it.
     bottom, top = chart.limits
-    return {"x": x, "y": y.clip(bottom - 1000 * (top - bottom), top + 1000 * (top - bottom))}
+    far = 1000 * (top - bottom)
+    return {"x": x, "y": y.clip(bottom / 10 if chart.is_logarithmic else bottom - far, top + far)}
 
 
 def figures_of(charts: Sequence[Chart], drawing: Drawing) -> list[Any]:
@@ -155,6 +156,7 @@ def _blank_figure(chart: Chart, axis: TimeAxis, x_range: Any, y_range: Any) -> A
         sizing_mode="stretch_width",
         x_range=x_range,
         y_range=y_range,
+        y_axis_type="log" if chart.is_logarithmic else "linear",
         min_border_left=88,
         outline_line_color="#d5d9de",
         tools="box_zoom,pan,reset,save",

@@ -6,10 +6,12 @@ _FORMULAS = ("C₂H₂", "CH₄", "CO", "CO₂", "H₂", "H₂O", "H₂S", "N₂
 _PLAIN_DIGITS = str.maketrans("₂₃₄", "234")
 _SPELLINGS = {
     word.translate(_PLAIN_DIGITS).lower(): word
-    for word in (*_FORMULAS, "BTEX", "MOX", "PID", "QCM", "SAW", "VOC", "pH")
+    for word in (*_FORMULAS, "BTEX", "MOX", "PID", "QCM", "RMS", "SAW", "VOC", "pH")
 }
 _SYMBOLS = {"ohm": "Ω", "ohms": "Ω", "kohm": "kΩ", "c": "°C", "degc": "°C", "celsius": "°C"}
 _SYMBOLS |= {"percent": "%", "pct": "%"}
+_UNIT_AT_END = re.compile(r"(.*\S)(?:_| *[(\[])([^_(\[]+?)[)\]]?")
+_SENSOR_MODEL = re.compile(r"(tgs|mics|mq)\d+")
 _QUANTITIES = {
     "Concentration": ("ppm", "ppb", "ppt"),
     "Frequency": ("Hz", "kHz", "MHz"),
@@ -27,11 +29,13 @@ def symbol(unit: str) -> str:
 
 def label(name: str, unit: str = "") -> str:
     """`nh3_ppm` in ppm reads "NH₃", and `f3 [Hz]` in Hz reads "f3"."""
-    if unit:
-        escaped = re.escape(unit)
-        name = re.sub(rf"(?<=.)(_{escaped}|\s*[(\[]{escaped}[)\]])$", "", name, flags=re.I)
-    words = re.split(r"(?<!\d)_|_(?!\d)", name)
-    return " ".join(_SPELLINGS.get(word.lower(), word) for word in words)
+    if (found := _UNIT_AT_END.fullmatch(name)) and symbol(found[2]).lower() == symbol(unit).lower():
+        name = found[1]
+    return " ".join(map(_spelt, re.split(r"(?<!\d)_|_(?!\d)", name)))
+
+
+def _spelt(word: str) -> str:
+    return word.upper() if _SENSOR_MODEL.fullmatch(word) else _SPELLINGS.get(word.lower(), word)
 
 
 def heading(name: str, unit: str = "") -> str:

@@ -13,7 +13,8 @@ from benchtwin.errors import InputError
 from benchtwin.experiments.offline import RecordingEstimate
 from benchtwin.experiments.report import labels
 from benchtwin.experiments.report.account import Account, account_of_recording, account_of_run
-from benchtwin.experiments.report.charts import Z_95, Chart, charts_of
+from benchtwin.experiments.report.chart import Chart
+from benchtwin.experiments.report.composition import Z_95, charts_of
 from benchtwin.experiments.report.figures import Drawing, figures_of
 from benchtwin.experiments.report.series import SeriesReader
 from benchtwin.experiments.results import minutes_and_seconds

@@ -2,80 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from itertools import cycle
 from operator import itemgetter
-from typing import Literal
+from typing import get_args
 
 import numpy as np
 
 from benchtwin.experiments.report.account import Account
+from benchtwin.experiments.report.chart import GREY, Chart, Layer, Section, Style
 from benchtwin.experiments.report.labels import heading, label, quantity, symbol, with_unit
 from benchtwin.experiments.report.series import EstimatedStream, Floats, Series
 from benchtwin.experiments.results import Exposure, truth_name
 
 Z_95 = 1.96
 
-Style = Literal["dots", "trace", "line", "dashes", "band", "crosses", "result"]
-
 _COLOURS = ("#1f63b5", "#d0601a", "#23885a", "#8551b0", "#c03a63", "#128a9c", "#94741a", "#5b6673")
-_GREY, _INK, _RED = "#66707c", "#16191d", "#c62828"
+_INK, _RED = "#16191d", "#c62828"
 _CURVES: dict[str, Style] = {"baseline": "dashes", "fit": "line"}
 _MOST_DOTS = 600
 _MOST_SIGNALS_APART = 2
-
-
-@dataclass(frozen=True)
-class Layer:
-    style: Style
-    colour: str
-    meaning: str
-    time_s: Floats
-    low: Floats
-    high: Floats
-    """The same as `low`, but for a band."""
-
-
-@dataclass
-class Chart:
-    section: Literal["Signal", "Estimates", "Residuals"]
-    title: str
-    axis_label: str
-    layers: list[Layer] = field(default_factory=list)
-    colour_names: dict[str, str] = field(default_factory=dict)
-    """By colour, where several signals share the chart."""
-    note: str = ""
-    lowest: float = math.inf
-    highest: float = -math.inf
-
-    def add(self, style: Style, colour: str, meaning: str, time_s: Floats, y: Floats) -> None:
-        self.layers.append(Layer(style, colour, meaning, time_s, y, y))
-
-    def keep_in_view(self, values: Floats) -> None:
-        is_finite = np.isfinite(values)
-        self.lowest = float(values.min(initial=self.lowest, where=is_finite))
-        self.highest = float(values.max(initial=self.highest, where=is_finite))
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        if self.lowest > self.highest:
-            return 0.0, 1.0
-        margin = 0.08 * (self.highest - self.lowest) or 0.05 * abs(self.highest) or 1.0
-        return self.lowest - margin, self.highest + margin
-
-    @property
-    def legend(self) -> list[tuple[Style, str, str]]:
-        """Style, colour and text of each entry."""
-        meanings = {
-            layer.meaning: (
-                layer.style,
-                _GREY if layer.colour in self.colour_names else layer.colour,
-            )
-            for layer in self.layers
-            if len(layer.time_s)
-        }
-        entries: list[tuple[Style, str, str]] = [("line", *e) for e in self.colour_names.items()]
-        return entries + [(*look, meaning) for meaning, look in meanings.items()]
 
 
 def charts_of(account: Account) -> list[Chart]:
@@ -84,26 +29,36 @@ def charts_of(account: Account) -> list[Chart]:
     ranked = [(*each, s) for s in account.streams for each in enumerate(_groups(s.readings))]
     groups = [(stream, group) for _, group, stream in sorted(ranked, key=itemgetter(0))]
     residuals = (_residual_chart(stream, group, account) for stream, group in groups)
-    return [
-        *(_signal_chart(stream, group, account) for stream, group in groups),
-        *_estimate_charts(account),
-        *(chart for chart in residuals if chart.layers),
-    ]
+    charts = [_signal_chart(stream, group, account) for stream, group in groups]
+    charts += [chart for chart in residuals if chart.layers]
+    for (series, name), colour in zip(_findings_apart(account), cycle(_COLOURS)):
+        charts += _finding_charts(series, name, colour, account)
+    return sorted(charts, key=lambda chart: get_args(Section).index(chart.section))
 
 
-def _estimate_charts(account: Account) -> Iterator[Chart]:
-    colours = cycle(_COLOURS)
+def _findings_apart(account: Account) -> Iterator[tuple[Series, str]]:
+    """Those that are not drawn on a signal."""
     for stream in account.streams:
         for series in stream.estimates:
             drawn = {_denoised(series, signal) for signal in stream.readings.details["signals"]}
-            for name, column in series.details["findings"].items():
-                if column not in drawn:
-                    unit = series.units[column]
-                    is_concentration = quantity(unit, "") == "Concentration"
-                    axis_name = "Concentration" if is_concentration else heading(name)
-                    chart = Chart("Estimates", heading(name), with_unit(axis_name, unit))
-                    _add_finding(chart, series, name, next(colours), account)
-                    yield chart
+            yield from (
+                (series, n) for n, c in series.details["findings"].items() if c not in drawn
+            )
+
+
+def _finding_charts(series: Series, name: str, colour: str, account: Account) -> Iterator[Chart]:
+    column = series.details["findings"][name]
+    unit = series.units[column]
+    axis_name = "Concentration" if quantity(unit, "") == "Concentration" else heading(name)
+    chart = Chart("Estimates", heading(name), with_unit(axis_name, unit))
+    _add_finding(chart, series, name, colour, account)
+    yield chart
+    # Without a fit the signal has no residual, but the twin knows the error.
+    has_fit = _curve(series, "fit", series.details["inputs"][0])
+    if not has_fit and (truth := _truth_of(series, name, account)) is not None:
+        chart = Chart("Residuals", heading(name), with_unit("Error", unit))
+        _add_misfit(chart, GREY, "estimate minus truth", series, series[column] - truth, unit)
+        yield chart
 
 
 def _groups(readings: Series) -> Iterator[list[str]]:
@@ -117,7 +72,7 @@ def _groups(readings: Series) -> Iterator[list[str]]:
 
 
 def _new_chart(
-    section: Literal["Signal", "Residuals"],
+    section: Section,
     readings: Series,
     group: Sequence[str],
     account: Account,
@@ -132,7 +87,7 @@ def _new_chart(
     title += [] if group[1:] else [heading(group[0], unit)]
     return Chart(
         section,
-        ": ".join(filter(None, title)),
+        ": ".join(filter(None, dict.fromkeys(title))),
         with_unit(measured if section == "Signal" else "Residual", unit),
         colour_names=dict(zip(_COLOURS, names, strict=False)) if len(group) > 1 else {},
     )
@@ -144,7 +99,7 @@ def _signal_chart(stream: EstimatedStream, group: Sequence[str], account: Accoun
     for signal, colour in zip(group, _COLOURS, strict=False):
         values = readings[signal]
         chart.add(
-            _style(values), colour if group[1:] else _GREY, "readings", readings.time_s, values
+            _style(values), colour if group[1:] else GREY, "readings", readings.time_s, values
         )
         chart.keep_in_view(values)
         for series in _estimates_of(stream, signal):
@@ -173,14 +128,19 @@ def _residual_chart(stream: EstimatedStream, group: Sequence[str], account: Acco
             if column := fit or _denoised(series, signal):
                 misfit = _at_times_of(series, stream.readings, signal) - series[column]
                 meaning = f"reading minus {'fit' if fit else 'estimate'}"
-                shade = colour if group[1:] else _GREY
-                chart.add(_style(misfit), shade, meaning, series.time_s, misfit)
-                chart.keep_in_view(misfit)
-    known = [layer.low[np.isfinite(layer.low)] for layer in chart.layers]
-    if len(known) == 1 and len(known[0]):
-        unit = symbol(stream.readings.units[group[0]])
-        chart.note = f"RMS {math.sqrt(np.mean(known[0] ** 2)):.3g} {unit}"
+                shade = colour if group[1:] else GREY
+                _add_misfit(chart, shade, meaning, series, misfit, stream.readings.units[signal])
     return chart
+
+
+def _add_misfit(
+    chart: Chart, colour: str, meaning: str, series: Series, misfit: Floats, unit: str
+) -> None:
+    chart.add(_style(misfit), colour, meaning, series.time_s, misfit)
+    chart.keep_in_view(misfit)
+    known = misfit[np.isfinite(misfit)]
+    has_rms = len(chart.layers) == 1 and len(known)
+    chart.note = f"RMS {math.sqrt(np.mean(known**2)):.3g} {symbol(unit)}" if has_rms else ""
 
 
 def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: Account) -> None:
@@ -202,19 +162,27 @@ def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: 
             # Within an interval far wider than the chart, the line would only flail.
             line = np.where(reach > chart.highest - chart.lowest, np.nan, value)
     chart.add("line", colour, "estimate", time_s, line)
-    true_column = truth_name(name, series.units[column])
-    if (truth := account.truth) is not None and true_column in truth.units:
-        true_values = truth[true_column]
-        if series.details.get("takes_exposures"):
-            true_values = _of_last_sample(truth.time_s, true_values, account.exposures)
-        chart.add("dashes", _INK, "truth", truth.time_s, true_values)
-        chart.keep_in_view(true_values)
+    if (truth := _truth_of(series, name, account)) is not None:
+        chart.add("dashes" if _style(truth) == "dots" else "trace", _INK, "truth", time_s, truth)
+        chart.keep_in_view(truth)
     if series.details.get("takes_exposures"):
         # Results are numbered where names repeat, so a finding knows its own by their values.
         is_quoted = np.isin(value, [result.value for _, result in account.results])
         quoted = np.flatnonzero(is_quoted & (np.diff(value, prepend=np.nan) != 0))
         chart.add("result", colour, "result", time_s[quoted], value[quoted])
         chart.keep_in_view(value[quoted])
+
+
+def _truth_of(series: Series, name: str, account: Account) -> Floats | None:
+    """What a finding should have been, at each of its times."""
+    truth = account.truth
+    column = truth_name(name, series.units[series.details["findings"][name]])
+    if truth is None or column not in truth.units or not len(truth.time_s):
+        return None
+    values = np.interp(series.time_s, truth.time_s, truth[column])
+    if series.details.get("takes_exposures"):
+        return _of_last_sample(series.time_s, values, account.exposures)
+    return values
 
 
 def _of_last_sample(time_s: Floats, truth: Floats, exposures: Sequence[Exposure]) -> Floats:
