@@ -34,7 +34,7 @@ def test_the_btex_report_draws_what_was_stored(browser, btex_run):
     with visit(browser, write_report(btex_run, "btex.html")) as page:
         np.testing.assert_array_equal(drawn(page), readings)
         np.testing.assert_allclose(drawn(page, "3.0"), readings - estimates["fit"])
-        band, truth = drawn(page, "1.0"), drawn(page, "1.2")
+        band, truth = drawn(page, "1.0"), drawn(page, "1.1")
         text = page.inner_text("body")
     last = estimates.iloc[-1]
     for edge in (-1.96, 1.96):

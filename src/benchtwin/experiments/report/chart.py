@@ -71,4 +71,6 @@ class Chart:
             if len(layer.time_s)
         }
         entries: list[tuple[Style, str, str]] = [("line", *e) for e in self.colour_names.items()]
+        if entries and len(meanings) == 1:
+            return entries
         return entries + [(*look, meaning) for meaning, look in meanings.items()]

@@ -161,10 +161,10 @@ def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: 
             chart.keep_in_view(high[is_telling])
             # Within an interval far wider than the chart, the line would only flail.
             line = np.where(reach > chart.highest - chart.lowest, np.nan, value)
-    chart.add("line", colour, "estimate", time_s, line)
     if (truth := _truth_of(series, name, account)) is not None:
         chart.add("dashes" if _style(truth) == "dots" else "trace", _INK, "truth", time_s, truth)
         chart.keep_in_view(truth)
+    chart.add("line", colour, "estimate", time_s, line)
     if series.details.get("takes_exposures"):
         # Results are numbered where names repeat, so a finding knows its own by their values.
         is_quoted = np.isin(value, [result.value for _, result in account.results])
