@@ -189,6 +189,7 @@ def judge(seed):
         run = trial.carry_out(Path(folder))
         stored = run.readings["all"].to_dict("records") if trial.right else []
         faults = run.events.query("kind == 'fault'")["text"]
+        warnings = run.events.query("kind == 'warning'")["text"]
     for reading, right in zip(stored, trial.right, strict=True):
         for channel, tolerance in trial.tolerances.items():
             if math.isnan(value := reading[channel]):
@@ -202,7 +203,7 @@ def judge(seed):
     counts["hangs"] = trial.twin.world.now() > LONGEST_S
     for name, is_reachable in trial.unsafe().items():
         counts["unsafe though reachable" if is_reachable else "unsafe, cut off or stuck"] += 1
-        counts["unsafe and not reported"] += name not in trial.error
+        counts["unsafe and not reported"] += not warnings.str.startswith(f"{name} may not be").any()
     return counts
 
 

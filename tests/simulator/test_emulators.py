@@ -5,8 +5,14 @@ import pytest
 from pyvisa import VisaIOError
 
 from benchtwin.simulator.emulators.agilent3499a import Agilent3499AEmulator
+from benchtwin.simulator.emulators.agilent34970a import Agilent34970AEmulator
+from benchtwin.simulator.emulators.agilent34980a import Agilent34980AEmulator
+from benchtwin.simulator.emulators.alicat import AlicatEmulator
+from benchtwin.simulator.emulators.e5061b import E5061BEmulator
 from benchtwin.simulator.emulators.hp8753es import HP8753ESEmulator
+from benchtwin.simulator.emulators.infiniivision import InfiniiVisionEmulator
 from benchtwin.simulator.emulators.reglo_digital import RegloDigitalEmulator
+from benchtwin.simulator.emulators.reglo_icc import RegloIccEmulator
 from benchtwin.simulator.emulators.vici import ViciSelectorEmulator
 from support.wires import emulated
 
@@ -71,3 +77,65 @@ def test_vici_moves_take_time():
     emulator.world.sleep_until(1)
     valve.write("LG0")
     assert valve.query("CP") == "CP07"
+
+
+def test_icc_flow_digits_mean_a_thousandth_and_its_channels_are_independent():
+    emulator, pump = emulated(RegloIccEmulator, "\r", channel=2)
+    pump.write_raw(b"1~1\r2f1300-3\r2H\r1E\r2E\r2xD\r3f9000+1\r3H\r")
+    emulator.world.sleep_until(1)
+    assert emulator.wire.unread == b"*1300E-3\r\n*-+J\r\n9000E+1\r\n-"
+    assert emulator.terminals.output == pytest.approx(0.0013)
+
+
+def test_an_overloaded_reglo_refuses_all_until_it_is_cleared():
+    emulator, pump = emulated(RegloDigitalEmulator, "\r")
+    emulator.overload()
+    pump.write_raw(b"1I\r1#\r1-\r1I\r")
+    emulator.world.sleep_until(1)
+    assert emulator.wire.unread == b"##**"
+
+
+def test_e5061b_format_outlives_a_preset_and_a_trigger_needs_arming():
+    _, analyzer = emulated(E5061BEmulator)
+    analyzer.write(":FORM:DATA REAL32;BORD SWAP;*RST;:SENSe1:FREQuency:STARt 1E6;STOP 9E9")
+    assert analyzer.query_binary_values(":SENS1:SWE:POIN 1;:SENS1:FREQ:DATA?") == [1e6, 3e9]
+    assert analyzer.query(":TRIG:SOUR BUS;SING;:SYST:ERR?").startswith("-211")
+    assert analyzer.query(":INIT1;:TRIG:SING;*OPC?;:SYST:ERR?") == '1;+0,"No error"'
+
+
+def test_34970a_scans_in_ascending_order_and_conf_replaces_the_list():
+    emulator, scanner = emulated(Agilent34970AEmulator)
+    assert scanner.query("ROUT:SCAN (@103,101,102,101);SCAN?") == "#214(@101,102,103)"
+    emulator.terminals.inputs |= {104: lambda: 119.0, 105: lambda: 121.0}
+    scanner.write("FORM:READ:CHAN ON;:CONF:RES 100,(@105,104)")
+    assert scanner.query_ascii_values("READ?") == pytest.approx([119, 9.9e37], rel=1e-4)
+    assert scanner.query("ROUT:SCAN (@);SCAN?") == "#13(@)"
+
+
+def test_34980a_rf_bank_releases_its_last_channel_and_refuses_to_open():
+    _, switch = emulated(Agilent34980AEmulator)
+    switch.write("ROUT:CLOS (@2103,2202);CLOS (@2104);OPEN (@2202)")
+    assert switch.query("ROUT:CLOS? (@2103,2104,2202)") == "0,1,1"
+    assert not switch.query("SYST:ERR?").startswith("+0")
+
+
+def test_alicat_counts_are_of_full_scale_and_a_hold_shuts_the_valve():
+    emulator, controller = emulated(AlicatEmulator, "\r")
+    controller.write("BS1")
+    controller.write("Anonsense")
+    assert controller.query("a32000").split()[5:] == ["0500.0", "N2"]
+    assert emulator.terminals.output == 500
+    controller.query("AHC")
+    assert emulator.terminals.output == 0
+
+
+def test_infiniivision_averages_take_time_and_give_no_points_in_raw_mode():
+    emulator, scope = emulated(InfiniiVisionEmulator)
+    emulator.terminals.inputs[1] = lambda fractions, averages: fractions
+    scope.write(":ACQ:TYPE AVER;COUN 1024;:WAV:FORM WORD;UNS 0;BYT MSBF;POIN 100;:DIG CHAN1")
+    *_, increment, origin, reference = scope.query_ascii_values(":WAV:PRE?")
+    assert emulator.world.now() > 1.024
+    codes = np.array(scope.query_binary_values(":WAV:DATA?", "h", is_big_endian=True))
+    volts = (codes - reference) * increment + origin
+    np.testing.assert_allclose(volts, np.arange(100) / 100, atol=0.002)
+    assert scope.query(":WAV:POIN:MODE RAW;:WAV:DATA?") == "#800000000"

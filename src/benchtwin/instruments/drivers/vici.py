@@ -9,6 +9,7 @@ from benchtwin.instruments.link import Marker
 from benchtwin.instruments.port import Framing
 
 _POLL_S = 0.1
+_MOVE_S = 0.5
 _MOST_POLLS = 50
 _MULTIPOSITION_MODE = 3
 
@@ -40,6 +41,9 @@ class ViciSelector(Driver):
 
     def make_safe(self) -> None:
         if self.settings.safe_port is not None:
+            self.select(self.settings.safe_port)
+            # If the run ended in mid-move, the valve may only have been about to leave this port.
+            self.pause(_MOVE_S)
             self.select(self.settings.safe_port)
 
     @insistent
