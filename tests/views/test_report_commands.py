@@ -7,9 +7,9 @@ import pytest
 from benchtwin import InputError, TransientEstimator
 from benchtwin.cli.commands import run
 from benchtwin.cli.estimating import Destination, estimate_each
+from benchtwin.cli.main import main
 from benchtwin.cli.recordings import Sources
 from support.browser import drawn, visit
-from support.commands import benchtwin_command
 
 
 def write_step(path):
@@ -21,12 +21,12 @@ def write_step(path):
     return hz
 
 
-def test_estimate_writes_a_report_of_a_recording(browser):
+def test_estimate_writes_a_report_of_a_recording(browser, monkeypatch):
     hz = write_step("step.csv")
-    benchtwin_command(
-        *("estimate", "transient", "step.csv", "--signal", 2),
-        *("--exposure", "200:400", "--report", "step.html"),
-    )
+    arguments = "estimate transient step.csv --signal 2 --exposure 200:400 --report step.html"
+    monkeypatch.setattr("sys.argv", ["benchtwin", *arguments.split()])
+    with pytest.raises(SystemExit, match="0"):
+        main()
     with visit(browser, Path("step.html")) as page:
         value, *_, unit = page.inner_text("td.value").split()
         np.testing.assert_allclose(drawn(page), hz)

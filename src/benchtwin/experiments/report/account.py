@@ -80,7 +80,7 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
         raise unknown("stream", stream, names)
     events = [Event(*row) for row in run.events.itertuples(index=False)]
     simulated_parts = info.get("simulated_parts") or []
-    origin, origin_note = _origin(info["simulated"], simulated_parts)
+    origin, origin_note = _origin(info)
     orders = {e.details.get("instrument"): e for e in events if e.kind == "command"}
     started = f"{datetime.fromisoformat(info['started']):%Y-%m-%d %H:%M %Z}".strip()
     is_seeded = bool(info["simulated"] or simulated_parts)
@@ -160,12 +160,12 @@ def account_of_recording(estimate: RecordingEstimate) -> Account:
     )
 
 
-def _origin(is_simulated: bool, simulated_parts: list[str]) -> tuple[str, str]:
-    if is_simulated:
+def _origin(info: dict[str, Any]) -> tuple[str, str]:
+    if info["simulated"]:
         return "Simulated", "Nothing was measured: all data comes from the twin."
-    if simulated_parts:
+    if simulated_parts := info.get("simulated_parts"):
         return "Partly simulated", f"The twin stood in for: {', '.join(simulated_parts)}."
-    return "On hardware", "Read from the addresses in the bench file."
+    return "On hardware", "Read from the addresses in the bench file." if "bench" in info else ""
 
 
 def _purpose(script: str) -> str:
