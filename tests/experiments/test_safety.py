@@ -52,8 +52,8 @@ def test_one_failure_does_not_keep_the_others_from_their_safe_state(monkeypatch)
         raise InstrumentError("unplugged")
 
     monkeypatch.setattr(RegloDigital, "make_safe", fail)
-    with pytest.raises(RunError, match="pump may not be safe: unplugged"):
-        run_experiment(lambda run: None, bench="btex", out="run")
+    with pytest.raises(RunError, match="division by zero\npump may not be safe: unplugged"):
+        run_experiment(lambda run: 1 / 0, bench="btex", out="run")
     traffic = list(load_run("run").traffic())
     sent = str(traffic[traffic.index(None) :])
     assert all(command in sent for command in ("SOUP0", "OPEN ALL", "GO01"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
-from benchtwin.errors import InputError, RunError
+from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.bench_file import BenchFile
 from benchtwin.experiments.guardian import guardian
 from benchtwin.experiments.interrupts import stop_signals_interrupt
@@ -14,7 +14,7 @@ from benchtwin.experiments.journal import Journal, Observer, open_journal
 from benchtwin.experiments.run import Run
 from benchtwin.experiments.sampler import Sampler
 from benchtwin.experiments.script import Script, explain_failure, find_bench_file
-from benchtwin.experiments.seam import Seam, hardware_seam, twin_seam
+from benchtwin.experiments.seam import hardware_seam, twin_seam
 from benchtwin.experiments.station import Station
 from benchtwin.experiments.store.reader import StoredRun, load_run
 from benchtwin.experiments.text_files import AnyPath
@@ -90,7 +90,7 @@ def run_plan(
     info = _describe(plan, hardware, seed)
     with stop_signals_interrupt() as disarm, ExitStack() as stack:
         guard = stack.enter_context(guardian(plan.bench_file)) if hardware else None
-        seam: Seam = (
+        seam = (
             hardware_seam(plan.bench_file, seed)
             if hardware
             else twin_seam(plan.bench_file, seed, speed)
@@ -104,16 +104,22 @@ def run_plan(
         journal.take_traffic = recorder.take
         if guard:
             guard(journal.writer.folder)
+        failure = None
         try:
             try:
                 follow_script(plan, station, journal)
             finally:
-                disarm()
+                disarm()  # A signal may land even here, hence the outer `try`.
+        except BenchtwinError as error:
+            failure = error
         finally:
             recorder.mark_end_of_script()
             _leave_safe(station, journal)
         if journal.problems:
-            raise RunError("\n".join(journal.problems))
+            lines = [str(failure), *journal.problems] if failure else journal.problems
+            raise RunError("\n".join(lines)) from failure
+        if failure:
+            raise failure
     return load_run(journal.writer.folder)
 
 
