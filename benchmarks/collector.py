@@ -130,7 +130,6 @@ def measure(broker, nodes, seconds):
             "Longest, joining too, s": max(watch.delays_s),
             "CPU a message, ms": 1000 * (watch.cpu_s[-1] - watch.cpu_s[half]) / half,
             "CPU to read the run, s": time.process_time() - started_s,
-            "Run, MB": (out / "run.sqlite").stat().st_size / 1e6,
         }
 
 
