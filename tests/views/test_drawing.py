@@ -38,6 +38,7 @@ def test_a_band_is_a_shape_for_each_unbroken_run():
         ("cell_temperature_c", "C", "Cell temperature"),
         ("tgs2600_a_ohms", "Ω", "TGS2600 a"),
         ("f3_1 [Hz]", "Hz", "f3_1"),
+        ("Débit [\N{MICRO SIGN}g/L]", "\N{GREEK SMALL LETTER MU}g/L", "Débit"),
         ("pH", "", "pH"),
     ],
 )

@@ -8,6 +8,7 @@ from benchtwin.experiments.script import bundled_experiments
 from support.browser import drawn, visit
 
 SHORTER = {
+    "phosmet": {"samples": "low,high", "exposure_min": 20, "flush_min": 20},
     "plume": {"step_s": 10, "clean_s": 20},
     "enose": {"minutes": 3},
     "trace-gas": {"hours": 0.5},

@@ -29,7 +29,8 @@ def symbol(unit: str) -> str:
 
 def label(name: str, unit: str = "") -> str:
     """`nh3_ppm` in ppm reads "NH₃", and `f3 [Hz]` in Hz reads "f3"."""
-    if (found := _UNIT_AT_END.fullmatch(name)) and symbol(found[2]).lower() == symbol(unit).lower():
+    found = _UNIT_AT_END.fullmatch(name)
+    if found and symbol(found[2]).casefold() == symbol(unit).casefold():
         name = found[1]
     return " ".join(map(_spelt, re.split(r"(?<!\d)_|_(?!\d)", name)))
 
