@@ -202,6 +202,13 @@ def test_columns_are_chosen_by_name_or_number():
             recording.signal(column)
 
 
+def test_a_dead_sensor_does_not_spoil_an_array():
+    recording = read("t,a,b\n0,1,NA\n1,2,NA\n")
+    assert recording.signals(["a", "b"]).count().tolist() == [2, 0]
+    with pytest.raises(InputError, match="no values in 'b'"):
+        recording.signal("b")
+
+
 def test_without_a_header_no_row_is_lost():
     recording = read("0\t7\t\n20\t8\t\n", time_unit="ms")
     assert recording.table.to_dict("list") == {"time_s": [0, 0.02], "column_2": [7, 8]}

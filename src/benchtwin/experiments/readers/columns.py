@@ -49,7 +49,8 @@ def as_texts(cells: "pd.Series[Any]") -> list[str]:
 def side_by_side(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Join tables on `time_s`, with a row for each time in any of them."""
     # The count tells apart rows of one table that share a time.
-    keyed = [table.set_index(["time_s", table.groupby("time_s").cumcount()]) for table in tables]
+    counted = (table.assign(_count=table.groupby("time_s").cumcount()) for table in tables)
+    keyed = [table.set_index(["time_s", "_count"]) for table in counted]
     joined = pd.concat(keyed, axis="columns", sort=True).sort_index().reset_index("time_s")
     return joined.set_axis(range(1, len(joined) + 1))
 

@@ -68,7 +68,8 @@ def read_stamps(
     else:
         # Spreadsheets write midnight as the date alone.
         time_s = _add_days(list(days), rows["day"], np.nan_to_num(clock_s), date_order, notes)
-    return np.round(time_s - np.fmin.reduce(time_s), 9)
+    time_s -= np.fmin.reduce(time_s)
+    return time_s.round(9)
 
 
 def _split_quickly(cell: str) -> tuple[str, float, bool]:
@@ -171,7 +172,7 @@ def _day_number(text: str, order: str) -> float:
     try:
         if _NAMED_DATE.fullmatch(text):
             is_year_first = order == "ymd" and text[0].isdecimal()
-            return parser.parse(text, yearfirst=is_year_first).toordinal()
+            return int(parser.parse(text, yearfirst=is_year_first).toordinal())
         if match := _NUMERIC_DATE.fullmatch(text):
             fields = [field for field in match.groups() if field]
             year, month, day = (

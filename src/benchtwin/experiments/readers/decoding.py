@@ -51,9 +51,11 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', '') or error}.") from None
 
 
-def require_size(size_bytes: int) -> None:
+def require_size(size_bytes: int, lines: int = 0) -> None:
     if size_bytes > LARGEST_BYTES:
         raise InputError(f"is larger than the limit of {LARGEST_BYTES / 1e9:g} GB. Split it.")
+    if lines > MOST_LINES:
+        raise InputError(f"has more lines than the limit of {MOST_LINES:,}. Split it.")
 
 
 def decode_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
@@ -70,8 +72,7 @@ def decode_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[st
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if '"' in text:
         text = _QUOTED_OVER_LINES.sub(lambda cell: cell[0].replace("\n", " "), text)
-    if text.count("\n") > MOST_LINES:
-        raise InputError(f"has more lines than the limit of {MOST_LINES:,}. Split it.")
+    require_size(len(text), text.count("\n"))
     lines = text.split("\n")
     if max(map(len, lines)) > LONGEST_LINE:
         raise InputError(f"has a line longer than the limit of {LONGEST_LINE:,} characters.")

@@ -23,14 +23,19 @@ def read_delimited(lines: list[str], decimal: str | None, notes: list[str]) -> C
     layout = Layout(lines, decimal, notes)
     names, units = _labels(layout, notes)
     rows = _aligned_rows(layout, len(names), notes)
+    _check_last_cell(layout, rows, notes)
     decimal = decimal or _decimal_mark(layout, rows, notes)
     cells = _parse(layout, rows, len(names), decimal)
     used = [place for place, name in enumerate(names) if name or cells[place].notna().any()]
     # Empty columns at the end go; others stay, since columns are also chosen by number.
-    cells = cells.iloc[:, : max(used, default=0) + 1]
-    cells.columns = pd.Index(distinct(names[place] or f"column_{place + 1}" for place in cells))  # type: ignore[call-overload,operator]
-    stated = zip(cells, itertools.chain(units, itertools.repeat("")), strict=False)
-    return Columns(cells, {str(c): unit or split_unit(str(c))[1] for c, unit in stated}, decimal)
+    kept = names[: max(used, default=0) + 1]
+    names = distinct(name or f"column_{place + 1}" for place, name in enumerate(kept))
+    stated = zip(names, itertools.chain(units, itertools.repeat("")), strict=False)
+    return Columns(
+        cells.iloc[:, : len(names)].set_axis(names, axis="columns"),
+        {name: unit or split_unit(name)[1] for name, unit in stated},
+        decimal,
+    )
 
 
 def _labels(layout: Layout, notes: list[str]) -> tuple[list[str], list[str]]:
@@ -98,12 +103,15 @@ def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.in
     ):
         if is_found.any():
             notes.append(message.format(on_lines((rows[is_found] + 1).tolist())))
+    if is_moved.mean() > 0.5:
+        raise InputError(f"most rows do not have the table's {width} columns.")
+    return np.delete(rows, is_moved)
+
+
+def _check_last_cell(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -> None:
     *earlier, last = (len(layout.cells(row)[-1]) for row in rows[-20:])
     if rows[-1] == len(layout.lines) - 1 and len(earlier) > 2 and 0 < last < min(earlier) - 1:
         notes.append(f"line {rows[-1] + 1} has no line end, and its last cell may be cut short")
-    if is_moved.mean() > 0.5:
-        raise InputError(f"most rows do not have the table's {width} columns.")
-    return rows[~is_moved]
 
 
 def _decimal_mark(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -> str:

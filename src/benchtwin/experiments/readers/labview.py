@@ -6,6 +6,7 @@ from dataclasses import replace
 from benchtwin.errors import InputError
 from benchtwin.experiments.readers.columns import Columns
 from benchtwin.experiments.readers.delimited import read_delimited
+from benchtwin.experiments.readers.options import require_interval
 
 
 def is_labview(lines: list[str]) -> bool:
@@ -34,6 +35,7 @@ def read_labview(lines: list[str], decimal: str | None, notes: list[str]) -> Col
         interval_s = float(settings["Delta_X"][0].replace(",", "."))
     except (LookupError, ValueError):
         raise InputError("has neither times under X_Value nor a Delta_X.") from None
+    require_interval(interval_s)
     return replace(columns, units=units, interval_s=interval_s)
 
 

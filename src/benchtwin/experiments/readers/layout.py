@@ -27,6 +27,7 @@ MOST_COLUMNS = 10_000
 
 _EMPTY, _WORDS, _DATA = range(3)
 _HEADER_LINES = 6
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//)")  # But not a spreadsheet's #N/A.
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,11 @@ class Layout:
         def role(shape: str, kinds: str) -> int:
             if VALUE not in kinds:
                 return _WORDS if TEXT in kinds else _EMPTY
-            if len(kinds) == 1 < len(usual) or re.match(r"\s*(?:#(?![A-Z/0]+\W)|[%!]|//)", shape):
+            if len(kinds) == 1 < len(usual) or _COMMENT.match(shape):
                 return _WORDS
             # Channels may have numbers for names, and 1 is a unit.
-            odd = [place for place, pair in enumerate(zip(kinds, usual)) if pair == (TEXT, VALUE)]  # noqa: B905
+            pairs = enumerate(zip(kinds, usual, strict=False))
+            odd = [place for place, pair in pairs if pair == (TEXT, VALUE)]
             labels = [split(shape, self.separator)[place] for place in odd[:5]]
             is_label = (is_time_name(x) or seconds_in(split_unit(x)[1] or x) for x in labels)
             return _WORDS if any(is_label) else _DATA

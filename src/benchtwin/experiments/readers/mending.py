@@ -78,7 +78,8 @@ def _refuse_restart(time_s: "pd.Series[float]", back: "pd.Index[int]") -> None:
     """Sorting would shuffle two recordings into each other."""
     if len(back) > len(time_s) / 10:
         return
-    for line in back[time_s[back] == time_s.iloc[0]]:
+    is_at_start = (time_s[back] - time_s.iloc[0]).abs() <= 2 * time_s.diff().median()
+    for line in back[is_at_start][:100]:
         again_s = time_s.loc[line:].to_numpy()[:5]
         if len(again_s) == 5 and again_s[0] < again_s[-1] <= time_s.loc[: line - 1].max():
             raise InputError(

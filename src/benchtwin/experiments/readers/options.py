@@ -1,6 +1,5 @@
 """What a user can settle when a file leaves it open."""
 
-import math
 from dataclasses import dataclass
 
 from benchtwin.errors import InputError, unknown
@@ -28,7 +27,12 @@ class Options:
             raise unknown("date order", self.date_order, DATE_ORDERS)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal takes '.' or ',', not {self.decimal!r}.")
-        if self.interval_s is not None and not 0 < self.interval_s < math.inf:
-            raise InputError(f"--interval must be above zero, not {self.interval_s:g}.")
         if self.interval_s is not None and self.time is not None:
             raise InputError("give --time or --interval, not both.")
+        if self.interval_s is not None:
+            require_interval(self.interval_s)
+
+
+def require_interval(interval_s: float) -> None:
+    if not 0 < interval_s < 1e9:
+        raise InputError(f"readings cannot be {interval_s:g} s apart. Set --interval.")

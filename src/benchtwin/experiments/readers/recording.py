@@ -38,19 +38,23 @@ class Recording:
 
     def signal(self, column: str | int) -> "pd.Series[float]":
         """A column of numbers, by name or by its number from 1. Missing values are NaN."""
+        return self.signals([column]).iloc[:, 0]
+
+    def signals(self, columns: Sequence[str | int]) -> pd.DataFrame:
+        """Several of them. Some may be empty, as that of a dead sensor in an array is."""
         with blaming(self.path):
-            name = find_column(column, self.file_columns)
-            if name not in self.table:
-                raise InputError(f"{name!r} is the time column.")
-            cells = self.table[name].dropna()
-            if cells.empty:
-                raise InputError(f"column {name!r} has no values.")
-            if cells.dtype.kind not in "iuf":
-                raise InputError(
-                    f"column {name!r} holds text such as {cells.mode()[0][:40]!r}. If that means"
-                    " no reading, name it with --missing."
-                )
-            return self.table[name].astype(np.float64)
+            names = [find_column(column, self.file_columns) for column in columns]
+            for name in names:
+                if name not in self.table:
+                    raise InputError(f"{name!r} is the time column.")
+                if self.table[name].dtype.kind not in "iuf":
+                    raise InputError(
+                        f"column {name!r} holds text such as {self.table[name].mode()[0][:40]!r}."
+                        " If that means no reading, name it with --missing."
+                    )
+            if not self.table[names].count().any():
+                raise InputError(f"there are no values in {', '.join(map(repr, names))}.")
+        return self.table[names].astype(np.float64)
 
     def unit(self, column: str | int) -> str:
         """As the file states it, in the column's name or a row of units. Empty if it does not."""

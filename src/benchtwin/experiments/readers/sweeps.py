@@ -31,7 +31,9 @@ def read_sweeps(folder: Path, options: Options, notes: list[str]) -> Columns:
     sweeps = pd.DataFrame({"path": paths, "line": _line_names(folder, paths, comments)})
     time_s = None if options.interval_s else _stated_times(paths, comments, options, notes)
     if time_s is None:
-        time_s = sweeps.groupby("line").cumcount().to_numpy() * (options.interval_s or 1.0)
+        time_s = sweeps.groupby("line").cumcount().to_numpy(np.float64) * (
+            options.interval_s or 1.0
+        )
         if not options.interval_s:
             notes.append("the sweeps state no times, and were taken as 1 s apart; set --interval")
     sweeps = sweeps.assign(time_s=time_s).sort_values("time_s", kind="stable")
@@ -39,7 +41,7 @@ def read_sweeps(folder: Path, options: Options, notes: list[str]) -> Columns:
         sweeps["line"] = ""  # Names that follow one another are stages of one device's series.
     tables = []
     for line, each in sweeps.groupby("line", sort=False):
-        table = _follow(list(each["path"]), notes).add_prefix(f"{line}_" if line else "")
+        table = _follow(list(each["path"]), notes).add_prefix(f"{line!s}_" if line else "")
         tables.append(table.assign(time_s=each["time_s"].to_numpy()))
     table = _with_shifts(side_by_side(tables))
     units = {"hz": "Hz", "db": "dB", "s": "s"}
@@ -95,7 +97,7 @@ def _stated_times(
     # Copying gives all files much the same time.
     if (np.diff(saved_s) >= 0.5).all():
         notes.append("the times are those at which the files were saved; --interval sets others")
-        return np.round(saved_s - saved_s.min(), 3)
+        return np.asarray(saved_s - saved_s[0]).round(3)
     return None
 
 

@@ -37,7 +37,7 @@ def read_times(columns: Columns, options: Options, notes: list[str]) -> Times:
     if options.time is None:
         parts = found.evident(notes)
     else:
-        parts = found.parts(find_column(options.time, list(cells)))
+        parts = found.parts(find_column(options.time, list(columns.units)))
     stamps, amounts = _stamps(cells, parts, found.forms)
     seconds = np.zeros(len(cells))
     for name in amounts:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from benchtwin.errors import InputError, require_extra
 from benchtwin.experiments.readers.decoding import decode_lines, read_bytes
+from benchtwin.experiments.readers.numbers import OVERLOAD
 from benchtwin.experiments.store.export import file_stems
 from benchtwin.experiments.store.reader import StoredRun
 from benchtwin.experiments.text_files import AnyPath, write_text
@@ -42,8 +43,8 @@ def read_sweep(path: Path) -> tuple[NDArray[np.float64], NDArray[np.complex128]]
         raise InputError(f"is not a Touchstone file, or is cut short: {error}.") from None
     if len(frequency_hz) < 3 or not (np.diff(frequency_hz) > 0).all():
         raise InputError("needs at least three frequencies, in rising order.")
-    if not np.isfinite(s).all():
-        raise InputError("holds values that are not finite.")
+    if not ((np.abs(s) < OVERLOAD).all() and (np.abs(frequency_hz) < OVERLOAD).all()):
+        raise InputError("holds overloads, or values that are not numbers.")
     return frequency_hz, s
 
 

@@ -2,9 +2,11 @@
 
 import io
 import warnings
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
 from benchtwin.errors import InputError, require_extra, unknown
+from benchtwin.experiments.readers.decoding import require_size
 
 
 def is_workbook(data: bytes) -> bool:
@@ -23,7 +25,9 @@ def sheet_lines(data: bytes, sheet: str | None, notes: list[str]) -> list[str]:
             for each in book.worksheets:
                 each.reset_dimensions()  # Some programs state them wrongly.
                 rows = each.values if sheet in (None, each.title) else []
-                sheets[each.title] = [_line(row) for row in rows] + [""]
+                sheets[each.title] = [*_lines(rows), ""]
+    except InputError:
+        raise
     except Exception as error:  # A damaged workbook fails in any of several libraries.
         raise InputError(f"cannot be read as a workbook: {error}.") from None
     if sheet is None and sheets:
@@ -33,6 +37,14 @@ def sheet_lines(data: bytes, sheet: str | None, notes: list[str]) -> list[str]:
     if sheet not in sheets:
         raise unknown("sheet", sheet, sheets)
     return sheets[sheet]
+
+
+def _lines(rows: Iterable[tuple[object, ...]]) -> Iterator[str]:
+    size = 0
+    for number, line in enumerate(map(_line, rows)):
+        size += len(line)
+        require_size(size, number)
+        yield line
 
 
 def _line(row: tuple[object, ...]) -> str:
