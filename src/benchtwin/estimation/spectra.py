@@ -18,7 +18,7 @@ _FEWEST_POINTS = 50
 # Lines A, B and C of Table 3.
 _CENTERS_PER_CM = np.array([[6528.76], [6528.89], [6528.895]])
 _STRENGTHS_CM = np.array([[2.33e-21], [1.24e-21], [5.19e-25]])
-_MASSES_KG = np.array([[17.027], [17.027], [43.990]]) * constants.atomic_mass
+_MASSES_KG = np.array([[17.0265], [17.0265], [43.9898]]) * constants.atomic_mass
 _LINES_OF_GAS = np.array([[1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
 _LORENTZ_HALF_WIDTH_PER_CM_TORR = 0.010 / 100
 _DETECTOR_GAIN_PER_V = 273 / 300
@@ -28,6 +28,7 @@ _FIRST_SHIFTS_PER_CM = np.linspace(-0.06, 0.06, 9)
 # How far the axis may be off: its shift, and at the ends of the scan its stretch and curvature.
 _AXIS_SD_PER_CM = np.array([0.02, 0.005, 0.002])
 _MOST_STEPS = 30
+_CLOSE_ENOUGH_SD = 0.03
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,11 @@ def retrieve(
     for _ in range(_MOST_STEPS):
         ppm, residual, slopes = fit.at(correction)
         # Gauss-Newton. The weaker the lines are against the misfit, the less they move the axis.
-        stiffness = np.diag([0, 0, *(fit.misfit(residual) / _AXIS_SD_PER_CM) ** 2])
+        misfit = fit.misfit(residual)
+        stiffness = np.diag([0, 0, *(misfit / _AXIS_SD_PER_CM) ** 2])
         inverse = _inverse(slopes.T @ slopes + stiffness)
         step = (inverse @ (slopes.T @ residual - stiffness @ [0, 0, *correction]))[2:]
-        if np.abs(step).max() < 1e-3 * _LINE_WIDTH_PER_CM:
+        if (np.abs(step) < _CLOSE_ENOUGH_SD * misfit * np.sqrt(np.diag(inverse)[2:]) + 1e-10).all():
             break
         correction = correction + step / max(1, 3 * np.abs(step).max() / _LINE_WIDTH_PER_CM)
     return Retrieval(
@@ -149,7 +151,7 @@ class _Fit:
         return self._freedom * math.log(self.misfit(self.at(correction)[1])) + prior
 
     def _less_baseline(self, columns: Floats) -> Floats:
-        return columns - self.cubics @ (self.cubics.T @ columns)
+        return np.asarray(columns - self.cubics @ (self.cubics.T @ columns))
 
 
 def _inverse(normal: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.denoise import doubt, hypothesis, texture
-from benchtwin.estimation.denoise.models import FLAT, MODELS
+from benchtwin.estimation.denoise.models import FLAT, MODELS, STRAIGHT
 from benchtwin.estimation.denoise.texture import Record
 
 STATE = np.dtype(
@@ -22,15 +22,18 @@ STATE = np.dtype(
     ]
 )
 
+_LARGEST_READING = 1e60  # Its powers must not overflow.
 _WARM_UP_READINGS = 7
 _FIRST_SPIKE_RATE = 0.01
 _LEAST_SPIKE_RATE = 3e-4
+_PRIOR_READINGS = 100
+"""What the first spike rate and the models' priors count for."""
 _HABIT_READINGS = 1000
 _CHANGE_PROBABILITY = 5e-4
 """In one interval, of a sudden change."""
 _SWITCH_PROBABILITY = 5e-4
 """In one interval, that another model takes over with no sudden change."""
-_CONFIRMING_READINGS = 3
+_CONFIRMING_READINGS = 2.5  # Three, of which none need be beyond all doubt.
 _CERTAINTY = 0.999
 
 
@@ -42,7 +45,7 @@ def denoise(states: Record, bank: Record, time_s: Floats, readings: Floats, out:
     for row in range(len(time_s)):
         value = readings[row, 0]
         intervals = texture.intervals_since_reading(seen, time_s[row])
-        is_missing = math.isnan(value)
+        is_missing = not abs(value) < _LARGEST_READING
         is_new = not (is_missing or texture.is_held(seen, value))
         if is_new and seen.readings < _WARM_UP_READINGS:
             texture.note_reading(seen, time_s[row], value)
@@ -64,14 +67,12 @@ def _warm_up(state: Record, bank: Record) -> None:
     """Until the noise is roughly known, the level is the median of the last three readings."""
     seen = state.texture
     state.spike_rate = _FIRST_SPIKE_RATE
-    a, b, c = seen.values[0], seen.values[1], seen.values[2]
-    level, roughness = a, math.nan
-    if seen.readings >= 3:
-        level, roughness = max(min(a, b), min(max(a, b), c)), seen.roughness
+    level = texture.recent_median(seen)
+    roughness = seen.roughness if seen.readings >= 3 else math.nan
     for m in range(len(MODELS)):
         for h in bank[m]:
             hypothesis.begin(h, MODELS[m], level, 0.0, roughness)
-            h.age = _CONFIRMING_READINGS
+            h.support = _CONFIRMING_READINGS
         bank[m, 0].weight = state.habit[m] = MODELS[m].prior
 
 
@@ -82,46 +83,59 @@ def _take(state: Record, bank: Record, time_s: float, value: float, intervals: f
     interval_s = seen.interval_s
     texture.note_reading(seen, time_s, value)
     stretch = seen.interval_s / interval_s if interval_s else 1.0
-
-    level = slope = spread = 0.0
-    for m in range(len(MODELS)):
-        least = hypothesis.noise_variance_at(MODELS[m], least_variance)
-        for h in bank[m]:
-            hypothesis.predict(h, MODELS[m], intervals, stretch)
-            h.noise_variance = max(h.noise_variance, least)
-            level += h.weight * (h.level - value)
-            slope += h.weight * h.other if MODELS[m].first_slope else 0.0
-            spread += h.weight * math.sqrt(h.noise_variance * (1 + h.level_variance))
-    leap_density = hypothesis.leap_density(level, spread**2)
+    leap, slope, spread = _predict(bank, value, intervals, stretch, least_variance)
+    leap_density = hypothesis.leap_density(leap, spread)
     change = min(_CHANGE_PROBABILITY * max(intervals, 1.0), 0.5)
-    is_agitated = texture.is_agitated(seen)
+    # Swings far beyond the instrument's usual noise are gas, however like noise they look.
+    belief_in_correlation = 0.3 if texture.is_agitated(seen) else 1.0
 
     total = ended_spikes = 0.0
     for m in range(len(MODELS)):
-        model, first, second = MODELS[m], bank[m, 0], bank[m, 1]
+        model = MODELS[m]
         prior = 0.9 * state.habit[m] + 0.1 * model.prior
-        stronger = first if first.weight >= second.weight else second
-        stronger.weight += _SWITCH_PROBABILITY * prior
-        # Swings far beyond the instrument's usual noise are gas, however like noise they look.
-        survival = (1 - change) * (0.3 if is_agitated and model.correlation else 1.0)
+        survival = (1 - change) * (belief_in_correlation if model.correlation else 1.0)
+        _, established = _by_weight(bank[m])
+        established.weight += _SWITCH_PROBABILITY * prior
         for h in bank[m]:
             was_spike = h.spike
             density = hypothesis.correct(h, model, value, state.spike_rate, leap_density)
             h.weight *= survival * density
             ended_spikes += h.weight * was_spike * (1 - h.spike)
-        weaker = first if first.weight < second.weight else second
+        weaker, stronger = _by_weight(bank[m])
         newcomer = change * prior * leap_density
         if newcomer > weaker.weight:
-            hypothesis.begin(weaker, model, value, slope, roughness + model.surge * level**2)
+            hypothesis.begin(weaker, model, value, slope, roughness + model.surge * leap**2)
             weaker.weight = newcomer
-        total += first.weight + second.weight
+        total += weaker.weight + stronger.weight
 
-    pace = 1 / min(seen.readings + 100, _HABIT_READINGS)
+    pace = 1 / min(seen.readings + _PRIOR_READINGS, _HABIT_READINGS)
     state.spike_rate += pace * (ended_spikes / total + _LEAST_SPIKE_RATE - state.spike_rate)
     for m in range(len(MODELS)):
         for h in bank[m]:
             h.weight /= total
         state.habit[m] += pace * (bank[m, 0].weight + bank[m, 1].weight - state.habit[m])
+
+
+@kernel
+def _predict(
+    bank: Record, value: float, intervals: float, stretch: float, least_variance: float
+) -> tuple[float, float, float]:
+    """Move all on, and average their distance from the reading, their slope and their spread."""
+    leap = slope = spread = 0.0
+    for m in range(len(MODELS)):
+        least = hypothesis.noise_variance_at(MODELS[m], least_variance)
+        for h in bank[m]:
+            hypothesis.predict(h, MODELS[m], intervals, stretch)
+            h.noise_variance = max(h.noise_variance, least)
+            leap += h.weight * (value - h.level)
+            slope += h.weight * h.other if MODELS[m].first_slope else 0.0
+            spread += h.weight * math.sqrt(h.noise_variance * (1 + h.level_variance))
+    return leap, slope, spread
+
+
+@kernel
+def _by_weight(pair: Record) -> tuple[Record, Record]:
+    return (pair[0], pair[1]) if pair[0].weight < pair[1].weight else (pair[1], pair[0])
 
 
 @kernel
@@ -134,17 +148,17 @@ def _estimate(state: Record, bank: Record, intervals: float) -> tuple[float, flo
     confirmed = as_spike = 0.0
     for m in range(len(MODELS)):
         for h in bank[m]:
-            if h.age >= _CONFIRMING_READINGS:
+            if h.support >= _CONFIRMING_READINGS:
                 confirmed += h.weight
                 as_spike += h.weight * h.spike
     is_certain = confirmed < 1 - _CERTAINTY
     is_spike = as_spike > confirmed / 2 and not is_certain
 
-    origin = state.texture.values[0]
+    origin = texture.recent_median(state.texture)
     votes = shift = 0.0
     for m in range(len(MODELS)):
         for h in bank[m]:
-            if is_certain or h.age >= _CONFIRMING_READINGS:
+            if is_certain or h.support >= _CONFIRMING_READINGS:
                 vote = h.weight * (h.spike if is_spike else 1 - h.spike)
                 votes += vote
                 shift += vote * (hypothesis.forecast(h, MODELS[m], intervals)[0] - origin)
@@ -158,7 +172,7 @@ def _estimate(state: Record, bank: Record, intervals: float) -> tuple[float, flo
             error += h.weight * math.sqrt((level - estimate) ** 2 + variance * h.noise_variance)
             noise_variance += h.weight * h.noise_variance
     # From simulation. On a signal that moves, the hypotheses that fitted well enough to be kept are
-    # too sure of themselves; on one that is flat, those that allow for drift are too wary.
-    error *= 1.14 - 0.25 * state.habit[FLAT]
+    # too sure of themselves; on one that is straight, those that allow for drift are too wary.
+    error *= 1.14 - 0.25 * (state.habit[FLAT] + state.habit[STRAIGHT])
     rounding = texture.rounding_bias_variance(state.texture, noise_variance)
     return estimate, error**2 + rounding, is_spike

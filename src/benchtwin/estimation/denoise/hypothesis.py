@@ -10,7 +10,7 @@ from benchtwin.estimation.denoise.texture import Record
 HYPOTHESIS = np.dtype(
     [
         ("weight", "f8"),
-        ("age", "i8"),  # in readings
+        ("support", "f8"),  # how many readings it has taken, without the spikes
         ("level", "f8"),
         ("other", "f8"),  # the slope, or the correlated noise
         ("level_variance", "f8"),  # These three are in units of the noise variance.
@@ -19,19 +19,20 @@ HYPOTHESIS = np.dtype(
         ("noise_variance", "f8"),
         ("degrees_of_freedom", "f8"),  # of the noise variance
         ("spike", "f8"),  # the probability that the last reading was one
-        ("spikes_in_a_row", "f8"),  # A huge one counts twice. After two, one more is unlikely.
+        ("spikes_in_a_row", "f8"),  # A huge one counts twice.
     ]
 )
 
 _LEAP_SIGMAS = 5.0
 _HUGE_SIGMAS = 30.0
+_SECOND_SPIKE_PROBABILITY = 0.03
 _FIRST_DEGREES_OF_FREEDOM = 4.0
 
 
 @kernel
-def leap_density(distance: float, noise_variance: float) -> float:
+def leap_density(distance: float, sigma: float) -> float:
     """Spikes and steps come in all sizes: Cauchy's distribution."""
-    width = _LEAP_SIGMAS * math.sqrt(noise_variance)
+    width = _LEAP_SIGMAS * sigma
     return width / (math.pi * (width**2 + distance**2))
 
 
@@ -47,7 +48,7 @@ def begin(h: Record, model: Record, value: float, slope: float, roughness: float
     """Start afresh from one reading."""
     h.noise_variance = noise_variance_at(model, roughness)
     h.degrees_of_freedom = _FIRST_DEGREES_OF_FREEDOM
-    h.age, h.spike, h.spikes_in_a_row = 1, 0.0, 0.0
+    h.support, h.spike, h.spikes_in_a_row = 1.0, 0.0, 0.0
     h.level, h.level_variance = value, 1.0
     if model.correlation:
         h.other, h.covariance, h.other_variance = 0.0, -1.0, 1.0
@@ -99,15 +100,15 @@ def correct(h: Record, model: Record, value: float, spike_rate: float, leap: flo
 
     square = innovation**2 / spread
     density = _student_density(square, h.noise_variance, h.degrees_of_freedom) / math.sqrt(spread)
-    spike_probability = spike_rate * (1.0 if h.spikes_in_a_row < 1.5 else spike_rate)
+    spike_probability = _spike_probability(h, spike_rate)
     as_spike = spike_probability * leap
     total = (1 - spike_probability) * density + as_spike
     h.spike = as_spike / total
     is_huge = square > _HUGE_SIGMAS**2 * h.noise_variance
     h.spikes_in_a_row = h.spike * (h.spikes_in_a_row + (2 if is_huge else 1))
-    h.age += 1
 
     trust = 1 - h.spike
+    h.support += trust
     gain = trust / spread
     h.level += gain * with_level * innovation
     h.other += gain * with_other * innovation
@@ -117,6 +118,14 @@ def correct(h: Record, model: Record, value: float, spike_rate: float, leap: flo
     h.degrees_of_freedom = min(h.degrees_of_freedom + trust, model.memory)
     h.noise_variance += trust * (square - h.noise_variance) / h.degrees_of_freedom
     return float(total)
+
+
+@kernel
+def _spike_probability(h: Record, spike_rate: float) -> float:
+    """Spikes may come in pairs. What lasts longer is taken for signal."""
+    if h.spikes_in_a_row > 1.5:
+        return spike_rate**2
+    return max(spike_rate, _SECOND_SPIKE_PROBABILITY) if h.spike > 0.5 else spike_rate
 
 
 @kernel

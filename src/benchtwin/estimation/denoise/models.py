@@ -29,7 +29,7 @@ _WANDERING = [_Model(0.06, walk=walk) for walk in (1e-4, 6e-4, 4e-3, 0.025, 0.15
 _SLOPING = [
     _Model(0.03, bend=bend, first_slope=first_slope)
     for bend, first_slope in (
-        (0.0, 1e-4), (1e-8, 1e-3), (1e-6, 0.02), (1e-4, 0.3), (1e-2, 3.0), (1.0, 30.0)
+        (0.0, 1e-3), (1e-8, 1e-3), (1e-6, 0.02), (1e-4, 0.3), (1e-2, 3.0), (1.0, 30.0)
     )
 ]  # fmt: skip
 _CORRELATED = [
@@ -40,9 +40,9 @@ _CORRELATED = [
 _PLUME = _Model(0.1, walk=10.0, memory=4.0, surge=0.1)
 
 MODELS = np.array(
-    [_Model(0.4), *_WANDERING, *_SLOPING, *_CORRELATED, _PLUME],
+    [_Model(0.4), *_SLOPING, *_WANDERING, *_CORRELATED, _PLUME],
     dtype=[(field, "f8") for field in _Model._fields],
 )
 MODELS["prior"] /= MODELS["prior"].sum()
-FLAT = 0
-"""The index of the model in which nothing moves."""
+FLAT, STRAIGHT = 0, 1
+"""The indices of the models that forget nothing."""

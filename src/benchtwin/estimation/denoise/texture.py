@@ -86,10 +86,17 @@ def intervals_since_reading(texture: Record, time_s: float) -> float:
 
 
 @kernel
+def recent_median(texture: Record) -> float:
+    """Of the last three readings; the latest, until there are three."""
+    a, b, c = texture.values[0], texture.values[1], texture.values[2]
+    return float(max(min(a, b), min(max(a, b), c)) if texture.readings >= 3 else a)
+
+
+@kernel
 def least_variance(texture: Record) -> float:
     """No noise is smaller than the rounding, be it the converter's or the computer's."""
     rounding = texture.resolution**2 * (texture.coarseness / 8 + 1e-6)
-    return float(max(rounding, (2e-16 * texture.values[0]) ** 2, 1e-200))
+    return float(max(rounding, (2e-16 * recent_median(texture)) ** 2, 1e-200))
 
 
 @kernel
@@ -112,7 +119,7 @@ def _note_roughness(texture: Record) -> None:
             median = min(median, texture.bends[i])
     texture.roughness = max(median / _MEDIAN_OF_CHI_SQUARE, least_variance(texture))
     excess = math.log(texture.roughness) - texture.usual_log_roughness
-    texture.usual_log_roughness += excess / min(max(texture.changes, 1), _USUAL_READINGS)
+    texture.usual_log_roughness += excess / min(max(texture.changes - 1, 1), _USUAL_READINGS)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
+from scipy import constants
 from scipy.special import voigt_profile
 
 from benchtwin.schema import Table
@@ -16,19 +17,19 @@ from benchtwin.simulator.world import World
 class _Line(NamedTuple):
     gas: str
     center_per_cm: float
-    strength_per_cm2_atm: float
-    """At 296 K."""
+    strength_cm: float
+    """Wavenumbers for one molecule in a square centimetre."""
     molar_mass: float
 
 
 # Table 3 of Leleux et al. 2002.
 _LINES = (
-    _Line("NH3", 6528.76, 0.0578, 17.03),
-    _Line("NH3", 6528.89, 0.0307, 17.03),
-    _Line("CO2", 6528.895, 1.29e-5, 44.0),
+    _Line("NH3", 6528.76, 2.33e-21, 17.0265),
+    _Line("NH3", 6528.89, 1.24e-21, 17.0265),
+    _Line("CO2", 6528.895, 5.19e-25, 43.9898),
 )
 _BROADENING_PER_CM_ATM = 0.076  # half width
-_DOPPLER_SD_PER_ROOT_K = 3.0415e-7  # of the wavenumber, for a molar mass of one
+_DOPPLER_SD_PER_ROOT_K = math.sqrt(1000 * constants.R) / constants.c  # for a molar mass of one
 _DETECTOR_V = 300 / 273  # T / A in eq. 17
 _REFERENCE_TO_SIGNAL = 2.2
 _DRIFT_MEMORY_S = 3600.0
@@ -112,8 +113,9 @@ class Laser:
                 doppler_sd * line.center_per_cm,
                 _BROADENING_PER_CM_ATM * atm,
             )
-            total += line.strength_per_cm2_atm * 296 / kelvin * shape_cm * ppm[line.gas] * 1e-6
-        return total * atm * self._scan.path_m * 100
+            total += line.strength_cm * shape_cm * ppm[line.gas] * 1e-6
+        molecules_per_cm3 = atm * constants.atm / (constants.k * kelvin) / 1e6
+        return total * molecules_per_cm3 * self._scan.path_m * 100
 
     def _fringe(
         self, wavenumber_per_cm: NDArray[np.float64], averaging_s: float
