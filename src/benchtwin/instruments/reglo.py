@@ -146,7 +146,8 @@ class RegloPump(Driver):
 def _read_answer(reply: Reply) -> str:
     """A status is one byte with no terminator; anything else starts a line."""
     for _ in range(_MOST_EVENT_LINES):
-        first = reply.exactly(1).decode("ascii")
+        if not (first := reply.exactly(1).decode("latin-1")).isascii():
+            raise ValueError(f"{first!a} is not text")
         answer = first if first in "*#+-" else (first + reply.line()).strip()
         if not answer.startswith("^"):  # An ICC's unsolicited events.
             return answer

@@ -35,7 +35,7 @@ class FlowCell:
         self.analytes = analytes
         self.on_disturbance: list[Callable[[], None]] = []
         self._supplied: Liquid = {}
-        self._dry_bottles: list[Liquid] = []
+        self._dry_bottles: dict[object, Liquid] = {}
         self._world = world
         self._tubing_ml = tubing_ml
         self._cell_ml = cell_ml
@@ -72,11 +72,11 @@ class FlowCell:
     @fault("empty_bottle")
     def run_dry(self) -> Iterator[None]:
         """The bottle that is connected now gives air, which travels down the tubing like liquid."""
-        self._dry_bottles.append(bottle := self._supplied)
+        self._dry_bottles[spell := object()] = self._supplied
         self._draw()
         self._schedule_next_front()
         yield
-        self._dry_bottles = [other for other in self._dry_bottles if other is not bottle]
+        del self._dry_bottles[spell]
         self._draw()
         self._schedule_next_front()
 
@@ -109,7 +109,7 @@ class FlowCell:
 
     def _draw(self) -> None:
         self.advance()
-        is_dry = any(bottle is self._supplied for bottle in self._dry_bottles)
+        is_dry = any(bottle is self._supplied for bottle in self._dry_bottles.values())
         self._fronts.append((self._pumped_ml + self._tubing_ml, _AIR if is_dry else self._supplied))
 
     def _disturb(self) -> None:
