@@ -8,6 +8,8 @@ import numpy as np
 
 from benchtwin.simulator.physics.flow_cell import FlowCell
 
+_WIDEST_LOG_SPREAD = 3.0
+
 
 class Sorption(NamedTuple):
     """One analyte on one coating. The sensitivity is a magnitude: the frequency falls."""
@@ -42,7 +44,8 @@ def scattered(sorption: Sorption, random: np.random.Generator) -> Sorption:
     """One film out of the batch that the table describes; log-normal, so it stays positive."""
 
     def draw(median: float, sd: float) -> float:
-        return median * math.exp(random.normal() * sd / median) if median else 0.0
+        spread = min(sd / median, _WIDEST_LOG_SPREAD) if median else 0.0
+        return median * math.exp(random.normal() * spread)
 
     sensitivity = draw(sorption.sensitivity_hz_per_ppm, sorption.sensitivity_sd)
     return Sorption(sensitivity, 0, draw(sorption.tau_s, sorption.tau_sd), 0)
