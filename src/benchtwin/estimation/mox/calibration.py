@@ -61,7 +61,7 @@ class SensorModel(Table):
     full_noise: PositiveFloat
     """The standard deviation of one reading, at levels 0 and 1."""
     misfit: PositiveFloat
-    """The RMS error of the simulated level, which sets the sensor's weight in an array."""
+    """The simulation's RMS error over the signal's range. It sets the weight in an array."""
     di_lello: PaperModel | None = None
     """Absent if the signal is not always positive."""
 
@@ -91,6 +91,8 @@ class ErrorModel(Table):
     """Per unit of the correction for the sensor's lag."""
     filter: NonNegativeFloat
     """Per unit of the filter's own standard deviation."""
+    alone: float = Field(ge=1)
+    """How many times wider the interval is with one sensor than with the whole array."""
 
 
 class MoxCalibration(Table):

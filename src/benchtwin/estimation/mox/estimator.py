@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchtwin.estimation.compiled import Floats, kernel
+from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.mox.array import ArrayEstimator
 from benchtwin.estimation.mox.calibration import MoxCalibration
 from benchtwin.estimation.mox.fusion import Fusion
+from benchtwin.estimation.mox.interval import standard_deviation
 
 _OFTEN = 0.1
 _FAR_BEYOND = 1.5
@@ -29,13 +30,15 @@ class MoxEstimator(ArrayEstimator):
         self._fusion = Fusion(
             self._sensors, calibration.filter, calibration.highest, calibration.interval_s
         )
-        self._error = np.array(list(calibration.error.model_dump().values()))
         self._rows = 0
         self._highest = 0.0
 
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
         fused = self._fusion.advance(time_s, readings)
-        self._highest = max(self._highest, _fill(fused, self._error, out))
+        sd = standard_deviation(fused, self._calibration.error, len(self._calibration.sensors))
+        out.T[:] = fused.concentration, sd, fused.p_rise, fused.sensors
+        reached = np.minimum(fused.concentration, fused.lagging)
+        self._highest = np.fmax.reduce(reached, initial=self._highest)
         self._rows += len(time_s)
 
     def remarks(self) -> list[str]:
@@ -51,23 +54,3 @@ class MoxEstimator(ArrayEstimator):
                 f" {highest:.3g} {unit}. Above that, the interval is too narrow."
             )
         return remarks
-
-
-@kernel
-def _fill(fused: Floats, error: Floats, out: Floats) -> float:
-    """Turn the fusion's outputs into estimates, and return the highest that the sensors reached."""
-    floor, relative, lag, of_filter = error
-    highest = 0.0
-    for row in range(len(out)):
-        value, lagging, filter_sd, disagreement, p_rise, sensors = fused[row]
-        variance = (
-            floor**2
-            + (relative * value) ** 2
-            + (lag * (value - lagging)) ** 2
-            + (of_filter * filter_sd) ** 2
-            + disagreement**2
-        )
-        out[row, 0], out[row, 1], out[row, 2], out[row, 3] = value, variance**0.5, p_rise, sensors
-        if lagging > highest:
-            highest = lagging
-    return highest

@@ -5,16 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import median_filter
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.mox.calibration import FilterTuning, MoxCalibration, SensorModel
-from benchtwin.estimation.mox.fusion import Fusion
-from benchtwin.estimation.mox.identify import Reference, identify, usual_interval_s
-from benchtwin.estimation.mox.tuning import size_errors, tune_filter
+from benchtwin.estimation.mox.fusion import Fused, Fusion
+from benchtwin.estimation.mox.identify import identify
+from benchtwin.estimation.mox.interval import size_errors
+from benchtwin.estimation.mox.reference import Reference, usual_interval_s
+from benchtwin.estimation.mox.tuning import tune_filter
 from benchtwin.estimation.papers.di_lello.identify import identify_paper_model
 
 _FEWEST_READINGS = 50
+_LEAST_SWING = 0.05
 
 
 def calibrate_mox(
@@ -42,18 +46,20 @@ def calibrate_mox(
     if not sensors:
         raise InputError(
             f"no signal follows {reference}. Check the columns, and that they have at least"
-            f" {_FEWEST_READINGS} readings in which the gas both comes and goes."
+            f" {_FEWEST_READINGS} readings while the reference has some."
         )
 
     readings = readings[:, [name in sensors for name in signals]]
     is_read = np.isfinite(readings).any(axis=1)
-    time_s, readings = time_s[is_read], np.ascontiguousarray(readings[is_read])
+    time_s, readings = time_s[is_read], readings[is_read]
     models, interval_s, truth = list(sensors.values()), usual_interval_s(time_s), gas.at(time_s)
 
-    def fuse(tuning: FilterTuning) -> Floats:
-        return Fusion(models, tuning, gas.highest, interval_s).advance(time_s, readings)
+    def fuse(tuning: FilterTuning, chosen: slice = slice(None)) -> Fused:
+        fusion = Fusion(models[chosen], tuning, gas.highest, interval_s)
+        return fusion.advance(time_s, np.ascontiguousarray(readings[:, chosen]))
 
-    tuning = tune_filter(lambda each: fuse(each)[:, 0], truth, models, interval_s)
+    tuning = tune_filter(lambda each: fuse(each).concentration, truth, models, interval_s)
+    each_alone = [fuse(tuning, slice(at, at + 1)) for at in range(len(models))]
     return MoxCalibration(
         version=1,
         unit=unit,
@@ -61,7 +67,7 @@ def calibrate_mox(
         interval_s=interval_s,
         unresponsive=tuple(name for name in signals if name not in sensors),
         filter=tuning,
-        error=size_errors(fuse(tuning), truth),
+        error=size_errors(fuse(tuning), each_alone, truth),
         sensors=sensors,
     )
 
@@ -86,25 +92,28 @@ def _end_to_end(tables: Sequence[pd.DataFrame], columns: list[str]) -> Floats:
     return np.concatenate(parts)
 
 
-def _varies(time_s: Floats, values: Floats) -> bool:
-    return len(np.unique(time_s)) >= _FEWEST_READINGS and bool(np.ptp(values) > 0)
-
-
 def _reference(name: str, time_s: Floats, values: Floats) -> Reference:
-    is_read = np.isfinite(values)
-    if not (_varies(time_s[is_read], values[is_read]) and values[is_read].max() > 0):
+    time_s, values = time_s[np.isfinite(values)], values[np.isfinite(values)]
+    if (count := len(np.unique(time_s))) < _FEWEST_READINGS:
+        raise InputError(f"{name} needs at least {_FEWEST_READINGS} readings, but has {count}.")
+    rise = np.max(values - np.minimum.accumulate(values))
+    fall = np.max(np.maximum.accumulate(values) - values)
+    if values.max() <= 0 or min(rise, fall) <= _LEAST_SWING * max(rise, fall):
         raise InputError(
-            f"the reference {name} must have at least {_FEWEST_READINGS} readings, in which the"
-            f" gas both comes and goes. It has {is_read.sum()}."
+            f"{name} rises by {rise:.3g} and falls by {fall:.3g}. To learn both the rise and the"
+            " recovery, use a recording in which the gas comes and goes."
         )
-    return Reference(time_s[is_read], values[is_read])
+    return Reference(time_s, values)
 
 
 def _sensor(time_s: Floats, signal: Floats, reference: Reference) -> SensorModel | None:
     is_paired = np.isfinite(signal + reference.at(time_s))
     time_s, signal = time_s[is_paired], signal[is_paired]
-    sensor = identify(time_s, signal, reference) if _varies(time_s, signal) else None
-    if sensor is None:
+    if np.all(median_filter(signal, 5) > 0):  # Then a zero is a logger's mark for no reading.
+        time_s, signal = time_s[signal > 0], signal[signal > 0]
+    if len(np.unique(time_s)) < _FEWEST_READINGS or np.ptp(signal) == 0:
+        return None
+    if (sensor := identify(time_s, signal, reference)) is None:
         return None
     paper_model = identify_paper_model(time_s, signal, reference, sensor)
     return sensor.model_copy(update={"di_lello": paper_model})

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,16 +14,28 @@ from benchtwin.estimation.mox.response import box_cox, inverse_box_cox
 from benchtwin.estimation.mox.tracking import Record
 from benchtwin.schema import Table
 
-OUTPUTS = ("concentration", "lagging", "filter_sd", "disagreement", "p_rise", "sensors")
-"""`lagging` is the concentration with no correction for lag; `sensors` counts those in use."""
-
 _FURTHEST_ON_CURVE = 2.0
 """In units of the highest concentration. Beyond it the curve goes on straight."""
-_OUTVOTED_SD = 5.0
+_DOUBTED_DISTANCES = 2.0
+"""A sensor that is this many times further from the median than is usual loses half its weight."""
+_LEAST_TRUST = 0.05
 _TOLERATED_SHARE = 0.2
 _TOLERATED_OF_HIGHEST = 0.01
-"""However well the rest agree, a sensor this close to their median keeps its vote."""
+"""However well the rest agree, a sensor this close to their median is not doubted."""
+_DISCORD_READINGS = 50
 _SILENT_INTERVALS = 3.0
+
+
+class Fused(NamedTuple):
+    concentration: Floats
+    lagging: Floats
+    """The concentration with no correction for the sensors' lag."""
+    filter_sd: Floats
+    disagreement: Floats
+    """The standard error that the sensors' scatter shows."""
+    p_rise: Floats
+    sensors: Floats
+    """How many are in use."""
 
 
 class Fusion:
@@ -37,19 +49,18 @@ class Fusion:
         interval_s: float,
     ) -> None:
         self._sensors = np.concatenate([_sensor_record(s, highest, interval_s) for s in sensors])
-        self._tuning = _record(tuning, tolerance=_TOLERATED_OF_HIGHEST * highest)
+        self._tuning = _record(tuning, highest=highest)
         self._tracks = np.zeros(len(sensors), tracking.TRACK)
         self._tracks["heard_s"] = math.nan
+        self._discords = np.zeros(len(sensors))
         self.rows_left_out = np.zeros(len(sensors), np.int64)
         """How often each sensor has been silent or outvoted."""
 
-    def advance(self, time_s: Floats, readings: Floats) -> Floats:
-        """A row of `OUTPUTS` for each reading."""
-        out = np.full((len(time_s), len(OUTPUTS)), math.nan)
-        _advance(
-            self._tracks, self._sensors, self._tuning, time_s, readings, self.rows_left_out, out
-        )
-        return out
+    def advance(self, time_s: Floats, readings: Floats) -> Fused:
+        out = np.empty((len(Fused._fields), len(time_s)))
+        votes = self._discords, self.rows_left_out
+        _advance(self._tracks, self._sensors, self._tuning, *votes, time_s, readings, out)
+        return Fused(*out)
 
 
 def _record(table: Table, **more: float) -> NDArray[np.void]:
@@ -72,13 +83,15 @@ def _advance(
     tracks: Any,
     sensors: Any,
     tunings: Any,
+    discords: Floats,
+    rows_left_out: NDArray[np.int64],
     time_s: Floats,
     readings: Floats,
-    rows_left_out: NDArray[np.int64],
     out: Floats,
 ) -> None:
     count, tuning = len(sensors), tunings[0]
-    values, laggings, variances, weights, scratch = np.empty((5, count))
+    values, laggings, variances, weights = np.empty((4, count))
+    scratch = np.empty((2, count))
     for row in range(len(time_s)):
         for index in range(count):
             track, sensor = tracks[index], sensors[index]
@@ -91,7 +104,7 @@ def _advance(
                 variances[index] = track.variance * per_level**2
                 weights[index] = 1 / (sensor.misfit * (1 + silent_s / sensor.rise_s)) ** 2
         if count > 2:
-            _outvote(values, tuning.tolerance, scratch)
+            _vote(values, weights, discords, tuning.highest, scratch)
 
         total = mean = square = lagging = variance = p_rise = used = 0.0
         for index in range(count):
@@ -107,12 +120,12 @@ def _advance(
             variance += weight**2 * variances[index]
             p_rise += weight * tracks[index].p_rise
         mean /= total
-        out[row, 0] = mean
-        out[row, 1] = lagging / total
-        out[row, 2] = math.sqrt(variance) / total
-        out[row, 3] = math.sqrt(abs(square / total - mean**2) / max(used - 1, 1.0))
-        out[row, 4] = p_rise / total
-        out[row, 5] = used
+        out[0, row] = mean
+        out[1, row] = lagging / total
+        out[2, row] = math.sqrt(variance) / total
+        out[3, row] = math.sqrt(abs(square / total - mean**2) / max(used - 1, 1.0))
+        out[4, row] = p_rise / total
+        out[5, row] = used
 
 
 @kernel
@@ -125,26 +138,38 @@ def _concentration(sensor: Record, level: float) -> tuple[float, float]:
 
 
 @kernel
-def _outvote(values: Floats, tolerance: float, scratch: Floats) -> None:
-    """Replace with NaN each value that is far from the median, given how the others scatter."""
-    middle = _median_distance(values, 0.0, scratch)
-    scatter = 1.4826 * _median_distance(values, middle, scratch)
-    furthest = max(_OUTVOTED_SD * scatter, _TOLERATED_SHARE * middle + tolerance)
+def _vote(
+    values: Floats, weights: Floats, discords: Floats, highest: float, scratch: Floats
+) -> None:
+    """Weigh down each value that is far from the median or has lately been; the worst become NaN.
+
+    `discords` remember that, because one reading of a few sensors says little of their scatter.
+    """
+    middle, distances = _median(values, scratch[0]), scratch[1]
     for index in range(len(values)):
-        if abs(values[index] - middle) > furthest:
+        distance = distances[index] = abs(values[index] - middle)
+        if not math.isnan(distance):
+            discords[index] += (min(distance, highest) - discords[index]) / _DISCORD_READINGS
+            distances[index] = max(distance, discords[index])
+    tolerated = _TOLERATED_SHARE * middle + _TOLERATED_OF_HIGHEST * highest
+    doubted = max(_DOUBTED_DISTANCES * _median(distances, scratch[0]), tolerated)
+    for index in range(len(values)):
+        trust = 1 / (1 + (distances[index] / doubted) ** 4)
+        weights[index] *= trust
+        if trust < _LEAST_TRUST:
             values[index] = math.nan
 
 
 @kernel
-def _median_distance(values: Floats, centre: float, scratch: Floats) -> float:
+def _median(values: Floats, scratch: Floats) -> float:
     """Leaves out NaN. On a few values, insertion sort is several times faster than NumPy."""
     count = 0
     for value in values:
         if not math.isnan(value):
-            distance, place = abs(value - centre), count
-            while place and scratch[place - 1] > distance:
+            place = count
+            while place and scratch[place - 1] > value:
                 scratch[place] = scratch[place - 1]
                 place -= 1
-            scratch[place] = distance
+            scratch[place] = value
             count += 1
-    return float(scratch[(count - 1) // 2] + scratch[count // 2]) / 2
+    return float(scratch[(count - 1) // 2] + scratch[count // 2]) / 2 if count else math.nan

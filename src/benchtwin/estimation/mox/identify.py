@@ -1,136 +1,137 @@
 """Finds one sensor's curve, lag and noise by simulating its response to the reference."""
 
 import math
-from collections.abc import Callable
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
-from scipy.special import boxcox
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.mox.calibration import SensorModel
+from benchtwin.estimation.mox.reference import Reference, usual_interval_s
 from benchtwin.estimation.mox.response import follow
 
-_LONGEST_GAP_INTERVALS = 20
 _LEAST_EXPLAINED = 0.5
-_PRIOR_WEIGHT = 1e-3
+"""The share of a signal's variance that the gas must explain."""
+_REFITS = 2
 _LEAST_NOISE = 1e-5
+_TYPICAL_LOG_KNEE = math.log(0.05)
+_TYPICAL_EXPONENT = 0.7
 
 
-class Reference:
-    """The reference's concentration at any time, or NaN inside a long gap."""
+class _Guess(NamedTuple):
+    """As in `SensorModel`, but of a standardised signal, and the knee a share of the highest."""
 
-    def __init__(self, time_s: Floats, values: Floats) -> None:
-        steps_s = np.diff(time_s)
-        self.highest = float(values.max())
-        gaps = np.flatnonzero(steps_s > _LONGEST_GAP_INTERVALS * usual_interval_s(time_s))
-        self._time_s = np.insert(time_s, gaps + 1, time_s[gaps] + steps_s[gaps] / 2)
-        self._values = np.insert(values, gaps + 1, math.nan)
-
-    def at(self, time_s: Floats) -> Floats:
-        return np.interp(time_s, self._time_s, self._values, math.nan, math.nan)
-
-    def before(self, time_s: Floats, delay_s: float = 0.0) -> Floats:
-        """In the middle of the step that leads up to each time, and never below zero."""
-        middle_s = time_s - np.diff(time_s, prepend=time_s[0]) / 2
-        return np.maximum(self.at(middle_s - delay_s), 0.0)
-
-
-def usual_interval_s(time_s: Floats) -> float:
-    return float(np.median(np.diff(np.unique(time_s))))
+    power: float
+    offset: float
+    span: float
+    log_knee: float
+    exponent: float
+    log_rise_s: float
+    log_recovery_s: float
+    delay_s: float
 
 
 def identify(time_s: Floats, signal: Floats, reference: Reference) -> SensorModel | None:
     """The model with the least simulation error, or None if the signal does not follow the gas."""
     scale = float(np.mean(np.abs(signal)))
-    is_positive = bool(signal.min() > 0)
-    interval_s = usual_interval_s(time_s)
+    signal = signal / scale
+    rough = _rough_fit(time_s, signal, reference)
+    rough_signal = _warp(signal, rough.power)
+    # The prior settles what the recording leaves open. Errors that are close in time count as one.
+    lag_s = math.exp(rough.log_rise_s)
+    prior_sd = np.array(_Guess(1, np.inf, np.inf, 2, 1, 2, 2, 10 * lag_s))
+    weight = math.sqrt(usual_interval_s(time_s) / lag_s)
 
-    def warp(power: float) -> Floats:
-        return np.asarray(
-            boxcox(signal / scale, power) if is_positive else signal / scale - 1, float
+    def simulate(guess: _Guess) -> tuple[Floats, Floats]:
+        """The level, and the simulation's errors in the rough fit's form of the signal.
+
+        Errors in the guess's own form would favour a power that hides them.
+        """
+        warped = _warp(signal, guess.power)
+        level = (_standardised(warped) - guess.offset) / guess.span
+        share = reference.before(time_s, guess.delay_s) / reference.highest
+        steady = _curve(share, guess.log_knee, guess.exponent)
+        lags_s = math.exp(guess.log_rise_s), math.exp(guess.log_recovery_s)
+        errors = (
+            (follow(time_s, level, steady, steady, *lags_s) - level) * guess.span * warped.std()
         )
+        return level, errors * signal ** (rough.power - guess.power) if signal.min() > 0 else errors
 
-    def standardised(power: float) -> Floats:
-        warped = warp(power)
-        return (warped - float(warped.mean())) / float(warped.std())
+    def misfit(parameters: Floats, usual_error: float) -> Floats:
+        """Large errors count for less, since a whiff may meet only one of the instruments."""
+        errors = simulate(_Guess(*parameters))[1] / usual_error
+        softened = errors * np.sqrt(2 / (1 + np.hypot(1, errors)))
+        return np.append(softened * weight, (parameters - rough) / prior_sd)
 
-    def simulate(parameters: Floats) -> tuple[Floats, Floats]:
-        power, offset, span, log_knee, exponent, log_rise, log_recovery, delay = parameters
-        level = (standardised(power) - offset) / span
-        knees = np.exp(log_knee) * reference.highest
-        steady = boxcox(1 + reference.before(time_s, delay * tau_s) / knees, exponent)
-        steady /= boxcox(1 + reference.highest / knees, exponent)
-        rise_s, recovery_s = tau_s * np.exp([log_rise, log_recovery])
-        return level, follow(time_s, level, steady, steady, rise_s, recovery_s)
-
-    def misfit(parameters: Floats) -> Floats:
-        level, simulated = simulate(parameters)
-        prior = _PRIOR_WEIGHT * (parameters - start)
-        return np.append((simulated - level) * parameters[2] / math.sqrt(len(level)), prior)
-
-    powers = (1.0, 0.0, -1.0) if is_positive else (1.0,)
-    power, offset, span, tau_s, delay_s = _rough_fit(time_s, standardised, powers, reference)
-    start = np.array([power, offset, span, math.log(0.05), 0.7, 0.0, 0.0, delay_s / tau_s])
-    shortest = math.log(interval_s / 10 / tau_s)
-    lower = [-4, -np.inf, -np.inf, -9, -4, shortest, shortest, -np.inf]
-    upper = [4, np.inf, np.inf, 5, 4, 6, 6, np.inf]
-    best = least_squares(misfit, start, bounds=(lower, upper), ftol=1e-5, max_nfev=60)
-    if 2 * best.cost > 1 - _LEAST_EXPLAINED:
+    quickest, slowest = math.log(usual_interval_s(time_s) / 10), math.log(np.ptp(time_s))
+    lower = _Guess(-4, -np.inf, -np.inf, -9, -2, quickest, quickest, -np.inf)
+    upper = _Guess(4, np.inf, np.inf, 5, 4, slowest, slowest, np.inf)
+    best, errors = rough, simulate(rough)[1]
+    for _ in range(_REFITS):
+        usual = max(1.48 * float(np.median(np.abs(errors))), _LEAST_NOISE)
+        fit = least_squares(
+            misfit, best, bounds=(lower, upper), ftol=1e-4, max_nfev=30, args=[usual]
+        )
+        best = _Guess(*fit.x)
+        level, errors = simulate(best)
+    if np.mean(errors**2) > (1 - _LEAST_EXPLAINED) * rough_signal.var():
         return None
-    # Again with a robust loss, so that whiffs which only one instrument met count for little.
-    usual = max(2 * float(np.median(np.abs(best.fun))), 1e-9)
-    best = least_squares(
-        misfit, best.x, bounds=(lower, upper), loss="soft_l1", f_scale=usual, ftol=1e-4, max_nfev=30
-    )
-    power, offset, span, log_knee, exponent, log_rise, log_recovery, delay = best.x
-    level, simulated = simulate(best.x)
+    warped = _warp(signal, best.power)
     clean_noise, full_noise = _noise_at_both_ends(level)
     return SensorModel(
         scale=scale,
-        power=power,
-        offset=warp(power).mean() + offset * warp(power).std(),
-        span=span * warp(power).std(),
-        knee=math.exp(log_knee) * reference.highest,
-        exponent=exponent,
-        rise_s=tau_s * math.exp(log_rise),
-        recovery_s=tau_s * math.exp(log_recovery),
-        delay_s=delay * tau_s,
+        power=best.power if signal.min() > 0 else 1,
+        offset=warped.mean() + best.offset * warped.std(),
+        span=best.span * warped.std(),
+        knee=math.exp(best.log_knee) * reference.highest,
+        exponent=best.exponent,
+        rise_s=math.exp(best.log_rise_s),
+        recovery_s=math.exp(best.log_recovery_s),
+        delay_s=best.delay_s,
         clean_noise=clean_noise,
         full_noise=full_noise,
-        misfit=max(float(np.sqrt(np.mean((simulated - level) ** 2))), 1e-6),
+        misfit=max(math.sqrt(np.mean(errors**2)) / np.ptp(rough_signal), _LEAST_NOISE),
     )
 
 
-def _rough_fit(
-    time_s: Floats,
-    standardised: Callable[[float], Floats],
-    powers: tuple[float, ...],
-    reference: Reference,
-) -> tuple[float, ...]:
-    """Power, offset, span, time constant and delay, from a grid of them."""
-    interval_s = usual_interval_s(time_s)
-    scales_s = interval_s * 2.0 ** np.arange(math.log2(len(time_s) / 8))
-    signals = np.array([standardised(power) for power in powers])
-    steady = boxcox(1 + reference.before(time_s) / (0.05 * reference.highest), 0.7) / boxcox(
-        21, 0.7
-    )
-    is_known = np.isfinite(steady)
-    steady = np.interp(time_s, time_s[is_known], steady[is_known])
-    best: tuple[float, ...] = (-1.0,)
-    for tau_s, delay_s in product(scales_s[::2], [0.0, *scales_s, *-scales_s[:-2]]):
-        lagged = np.interp(
-            time_s - delay_s, time_s, follow(time_s, steady, steady, steady, tau_s, tau_s)
-        )
-        swing = lagged - lagged.mean()
-        for power, covariance in zip(powers, signals @ swing / len(swing), strict=True):
-            span = covariance / swing.var()
-            best = max(
-                best, (covariance * span, power, -span * lagged.mean(), span, tau_s, delay_s)
-            )
-    return best[1:]
+def _rough_fit(time_s: Floats, signal: Floats, reference: Reference) -> _Guess:
+    """The best of a grid of lags and delays, for the signal, its logarithm and its inverse."""
+    powers = (1.0, 0.0, -1.0) if signal.min() > 0 else (1.0,)
+    signals = np.array([_standardised(_warp(signal, power)) for power in powers])
+    share = np.maximum(reference.at(time_s), 0) / reference.highest
+    steady = _curve(share, _TYPICAL_LOG_KNEE, _TYPICAL_EXPONENT)
+    scales_s = usual_interval_s(time_s) * 2.0 ** np.arange(math.log2(len(time_s) / 8))
+    guesses = []
+    for lag_s, delay_s in product(scales_s[::2], [0.0, *scales_s, *-scales_s[:-2]]):
+        lagged = follow(time_s, steady, steady, steady, lag_s, lag_s)
+        late = np.interp(time_s - delay_s, time_s, lagged)
+        covariances = signals @ (late - late.mean()) / len(late)
+        for power, covariance in zip(powers, covariances, strict=True):
+            span = covariance / (late.var() + 1e-12)
+            shape = _TYPICAL_LOG_KNEE, _TYPICAL_EXPONENT, math.log(lag_s), math.log(lag_s)
+            guess = _Guess(power, -span * late.mean(), span or 1.0, *shape, delay_s)
+            guesses.append((covariance * span, guess))
+    return max(guesses)[1]
+
+
+def _warp(values: Floats, power: float) -> Floats:
+    """The Box-Cox transform. Values that are not all positive are taken to be linear already."""
+    if np.nanmin(values) <= 0:
+        return values - 1
+    return np.expm1(power * np.log(values)) / power if power else np.log(values)
+
+
+def _standardised(values: Floats) -> Floats:
+    return (values - float(values.mean())) / float(values.std())
+
+
+def _curve(share: Floats, log_knee: float, exponent: float) -> Floats:
+    """The steady level at each share of the highest concentration."""
+    warped = _warp(1 + np.append(share, 1) * math.exp(-log_knee), exponent)
+    return warped[:-1] / float(warped[-1])
 
 
 def white_noise(values: Floats, where: NDArray[np.bool_] | None = None) -> float:

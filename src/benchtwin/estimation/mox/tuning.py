@@ -1,13 +1,13 @@
-"""Tunes the filter, and sizes its interval, on the recording that calibrates the sensors."""
+"""Tunes the filter on the recording that calibrates the sensors."""
 
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize import least_squares, minimize
+from scipy.optimize import least_squares
 
 from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.mox.calibration import ErrorModel, FilterTuning, SensorModel
+from benchtwin.estimation.mox.calibration import FilterTuning, SensorModel
 
 _FURTHEST_SD = 4.0
 
@@ -48,23 +48,3 @@ def tune_filter(
         misfit, start, bounds=(-_FURTHEST_SD, _FURTHEST_SD), ftol=1e-3, max_nfev=20
     )
     return tuning(best.x)
-
-
-def size_errors(fused: Floats, reference: Floats) -> ErrorModel:
-    """The likeliest shares of each kind of error, scaled so that 1.96 sd hold 95 % of them."""
-    value, lagging, filter_sd = fused[:, :3].T
-    is_scored = np.isfinite(value - reference)
-    errors = (value - reference)[is_scored]
-    parts = (
-        np.column_stack([np.ones(len(value)), value, value - lagging, filter_sd])[is_scored] ** 2
-    )
-    units = np.mean(errors**2) / parts.mean(axis=0)
-
-    def surprise(logs: Floats) -> float:
-        variance = parts @ (units * np.exp(logs))
-        return float(np.mean(np.log(variance) + errors**2 / variance))
-
-    shares = units * np.exp(minimize(surprise, np.full(4, -1.0), bounds=[(-9, 3)] * 4).x)
-    widening = np.quantile(np.abs(errors) / np.sqrt(parts @ shares), 0.95) / 1.96
-    floor, relative, lag, of_filter = (widening * np.sqrt(shares)).tolist()
-    return ErrorModel(floor=floor, relative=relative, lag=lag, filter=of_filter)

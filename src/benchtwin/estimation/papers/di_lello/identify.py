@@ -7,7 +7,8 @@ from scipy.optimize import least_squares
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.mox.calibration import PaperModel, SensorModel
-from benchtwin.estimation.mox.identify import Reference, white_noise
+from benchtwin.estimation.mox.identify import white_noise
+from benchtwin.estimation.mox.reference import Reference
 from benchtwin.estimation.mox.response import follow
 from benchtwin.estimation.papers.di_lello.scaling import to_concentration, to_input, to_state
 from benchtwin.estimation.papers.di_lello.switching import SwitchingFilter

@@ -7,7 +7,8 @@ import numpy as np
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.mox.calibration import PaperModel
 
-_LARGEST_LOG = 30.0
+_CEILING = 3.0
+"""In units of the highest concentration. The exponential would make millions of a wild input."""
 
 
 def to_state(signal: Floats, model: PaperModel) -> Floats:
@@ -20,7 +21,8 @@ def to_input(concentration: Floats, knee: float, highest: float) -> Floats:
 
 
 def to_concentration(u: Floats, knee: float, highest: float) -> Floats:
-    return knee * np.expm1(np.minimum(np.maximum(u, 0) * math.log1p(highest / knee), _LARGEST_LOG))
+    logarithm = np.maximum(u, 0) * math.log1p(highest / knee)
+    return knee * np.expm1(np.minimum(logarithm, math.log1p(_CEILING * highest / knee)))
 
 
 def to_estimate(moments: Floats, knee: float, highest: float) -> Floats:

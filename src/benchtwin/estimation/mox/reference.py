@@ -1,0 +1,31 @@
+"""The reference instrument's readings, at the times of the sensors'."""
+
+import math
+
+import numpy as np
+
+from benchtwin.estimation.compiled import Floats
+
+_LONGEST_GAP_INTERVALS = 20
+
+
+class Reference:
+    def __init__(self, time_s: Floats, values: Floats) -> None:
+        steps_s = np.diff(time_s)
+        self.highest = float(values.max())
+        gaps = np.flatnonzero(steps_s > _LONGEST_GAP_INTERVALS * usual_interval_s(time_s))
+        self._time_s = np.insert(time_s, gaps + 1, time_s[gaps] + steps_s[gaps] / 2)
+        self._values = np.insert(values, gaps + 1, math.nan)
+
+    def at(self, time_s: Floats) -> Floats:
+        """NaN outside the recording, and inside a long gap."""
+        return np.interp(time_s, self._time_s, self._values, math.nan, math.nan)
+
+    def before(self, time_s: Floats, delay_s: float = 0.0) -> Floats:
+        """In the middle of the step that leads up to each time, and never below zero."""
+        middle_s = time_s - np.diff(time_s, prepend=time_s[0]) / 2
+        return np.maximum(self.at(middle_s - delay_s), 0.0)
+
+
+def usual_interval_s(time_s: Floats) -> float:
+    return float(np.median(np.diff(np.unique(time_s))))

@@ -1,0 +1,111 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import plume as benchmark
+from benchtwin import MoxCalibration, calibrate_mox, load_calibration, save_calibration
+from benchtwin.cli.main import main
+from benchtwin.simulator.physics.mox import MoxSettings
+
+
+@pytest.fixture
+def benchtwin(monkeypatch, capsys):
+    """Runs a command line in this process, and gives what it printed."""
+
+    def run(line, *paths, status=0):
+        monkeypatch.setattr(sys, "argv", ["benchtwin", *line.split(), *map(str, paths)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = "".join(capsys.readouterr())
+        assert stop.value.code == status, printed
+        return printed
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    sensors = {"fast": MoxSettings(rise_s=2, recovery_s=10), "slow": MoxSettings()}
+    table = benchmark.record([0, 200, 40, 120, 0], sensors, benchmark.TURBULENCE, 0).assign(
+        dead=1.0
+    )
+    return table, calibrate_mox(table, signals=[*sensors, "dead"], reference="ppm")
+
+
+@pytest.fixture
+def log(recorded):
+    """Also as log.csv, beside its calibration in mox.toml."""
+    table, calibration = recorded
+    table.to_csv("log.csv", index=False)
+    save_calibration(calibration, "mox.toml")
+    return table
+
+
+def test_on_measured_methane_it_beats_a_straight_line(benchtwin, data):
+    path = data / "mox-ch4-laser/bubbles_raw_data.csv"
+    benchtwin("calibrate mox --signal DIY_CH4 --reference LGR_CH4 --to 7800 --out mox.toml", path)
+    benchtwin(
+        "estimate mox --signal DIY_CH4 --calibration mox.toml --from 7800 --out out.csv", path
+    )
+
+    table = pd.read_csv(path, parse_dates=["datetime"])
+    table["time_s"] = (table["datetime"] - table["datetime"].min()).dt.total_seconds()
+    pairs = table.dropna(subset=["DIY_CH4", "LGR_CH4"])
+    line = np.polyfit(*pairs[pairs["time_s"] <= 7800][["DIY_CH4", "LGR_CH4"]].T.to_numpy(), 1)
+    unseen = pairs.merge(pd.read_csv("out.csv").drop_duplicates("time_s"), on="time_s")
+    assert len(unseen) > 700
+    line_error = benchmark.rms(np.polyval(line, unseen["DIY_CH4"]) - unseen["LGR_CH4"])
+    assert benchmark.rms(unseen["concentration"] - unseen["LGR_CH4"]) <= 0.8 * line_error
+
+
+def test_calibrate_takes_columns_by_number_and_the_unit_from_the_file(benchtwin, log):
+    log.rename(columns={"ppm": "PID (ppb)"}).to_csv("log.csv", index=False)
+    printed = benchtwin(
+        "calibrate mox log.csv --signal 3 --signal dead --reference 2 --out new.toml"
+    )
+    calibration = load_calibration("new.toml", MoxCalibration)
+    assert (list(calibration.sensors), calibration.unit) == (["fast"], "ppb")
+    assert "dead does not follow the reference" in printed
+
+
+def test_the_methods_rank_as_they_should(benchtwin, log):
+    errors = []
+    for method in ("default", "di-lello", "hard-switch", "raw"):
+        benchtwin(f"estimate mox log.csv --calibration mox.toml --method {method} --out out.csv")
+        estimate = pd.read_csv("out.csv")
+        assert list(estimate)[:4] == ["time_s", "concentration", "concentration_sd", "p_rise"]
+        errors.append(benchmark.rms(estimate["concentration"] - log["ppm"]))
+    default, soft, hard, raw = errors
+    assert default < soft < min(hard, raw)
+    assert hard != raw
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [
+        "--signal 3 --signal 4",
+        "--signal slow --signal dead --signal fast",
+        "--signal 4=slow --signal 3=fast",
+    ],
+)
+def test_columns_find_their_sensors(benchtwin, log, signals):
+    benchtwin("estimate mox log.csv --calibration mox.toml --out all.csv")
+    benchtwin(f"estimate mox log.csv --calibration mox.toml --out named.csv {signals}")
+    pd.testing.assert_frame_equal(pd.read_csv("named.csv"), pd.read_csv("all.csv"))
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("estimate mox log.csv --calibration mox.toml --signal 3", "Say which one '3' is"),
+        ("estimate mox log.csv --calibration mox.toml --signal 3=fats", "Did you mean 'fast'"),
+        ("estimate mox log.csv --calibration mox.toml --method dilello", "Did you mean 'di-lello'"),
+        ("calibrate mox log.csv --signal 3 --reference 2 --out log.csv", "would be overwritten"),
+        ("calibrate mox log.csv --signal 2 --reference ppm --out new.toml", "each only once"),
+        ("calibrate mox log.csv --signal 3 --reference 2 --out new.toml --to 5", "at least 50"),
+    ],
+)
+def test_bad_input_is_explained(benchtwin, log, line, complaint):
+    assert complaint in benchtwin(line, status=2)

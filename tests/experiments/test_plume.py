@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from benchtwin import (
+    InputError,
+    MoxArray,
+    MoxCalibration,
+    MoxEstimator,
+    ReferenceDetector,
+    load_calibration,
+    run_experiment,
+)
+
+STILL_AIR = {f"twin.plume.{key}": 0 for key in ("spread", "meander", "whiffs")}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    settings = {"step_s": 20, "clean_s": 30, "twin.plume.sensors.tgs2620.breaks_at_s": 350}
+    return run_experiment("plume", settings=settings, out=tmp_path_factory.mktemp("plume"))
+
+
+def test_the_array_follows_the_true_whiffs_though_a_sensor_breaks(run):
+    estimate = run.estimates["ethanol"]
+    truth = np.interp(estimate["time_s"], run.truth["time_s"], run.truth["ethanol_ppm"])
+    error = estimate["concentration"] - truth
+    assert np.sqrt(np.mean(error**2)) < 0.35 * truth.std()
+    assert estimate["sensors"].iloc[[0, -1]].tolist() == [8, 7]
+    assert run.results["rms_error"].value < 0.25 * truth.std()
+    assert 90 < run.results["coverage"].value < 99
+
+
+def test_the_saved_calibration_gives_the_same_estimates(run):
+    estimator = MoxEstimator(load_calibration(run.folder / "mox.toml", MoxCalibration))
+    online = run.estimates["ethanol"]
+    readings = run.readings["array"].tail(len(online))
+    offline = estimator.update_all(readings["time_s"], readings[list(estimator.inputs)])
+    assert offline["concentration"] == pytest.approx(online["concentration"].to_numpy())
+
+
+def blend_a_quarter(run):
+    run.sample(MoxArray(run.bench, ["tgs2611"]), every=1)
+    run.sample(ReferenceDetector(run.bench), every=1)
+    run.bench.gas.set_flow(sccm=250)
+    run.bench.air.set_flow(sccm=750)
+    run.wait(60)
+
+
+def test_the_blend_reaches_both_kinds_of_sensor_after_ten_seconds():
+    run = run_experiment(blend_a_quarter, bench="plume", settings=STILL_AIR)
+    ppm, ohms = run.readings["reference"]["reference_ppm"], run.readings["array"]["tgs2611_ohms"]
+    assert ppm[:9].to_numpy() == pytest.approx(0, abs=0.2)
+    assert ppm[12:].to_numpy() == pytest.approx(50, rel=0.02)
+    assert ohms.iloc[0] / ohms.iloc[-1] == pytest.approx((1 + 50 / 15) ** 0.42, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("settings", "complaint"),
+    [
+        ({"wiring.plume.sensors.tgs2602": 1001}, "share a channel"),
+        ({"wiring.plume.sensors.tgs2602": 1009}, "1009 is in use"),
+        ({"twin.plume.sensors.tgs26022.rise_s": 1}, "Did you mean 'tgs2602'"),
+    ],
+)
+def test_a_miswired_bench_is_refused(settings, complaint):
+    with pytest.raises(InputError, match=complaint):
+        run_experiment(blend_a_quarter, bench="plume", settings=settings)
