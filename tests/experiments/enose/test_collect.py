@@ -7,10 +7,12 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import benchtwin
 import collector as benchmark
+from benchtwin.estimation.papers.qu import SlidingWindowFilter
 from benchtwin.experiments.enose.embedded import EmbeddedBroker
 from benchtwin.experiments.enose.settings import Address
 from benchtwin.instruments.clock import WallClock
@@ -19,8 +21,8 @@ from support.mqtt import Node, collecting, info, message, stored_seqs, wait_for_
 
 
 @contextmanager
-def collect_command():
-    command = [*BENCHTWIN, "collect", "--listen", "127.0.0.1:0", "--out", "run"]
+def collect_command(*options):
+    command = [*BENCHTWIN, "collect", "--listen", "127.0.0.1:0", "--out", "run", *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             wait_until(lambda: process.poll() is not None or "broker" in info("run"))
@@ -34,7 +36,7 @@ def test_the_command_stores_simulated_nodes_as_an_ordinary_run():
         "[wiring.nodes]\n[twin.nodes]\nevery_s = 0.1\nsensors.h2s = {}\n"
         "places = { north.downwind_m = 5, south.downwind_m = 9 }\n"
     )
-    with collect_command() as (process, address):
+    with collect_command("--method", "qu") as (process, address):
         sent = benchtwin.publish_nodes("bench.toml", address, duration_s=1)
         process.send_signal(signal.SIGINT)
         printed, _ = process.communicate()
@@ -43,6 +45,9 @@ def test_the_command_stores_simulated_nodes_as_an_ordinary_run():
     assert (process.returncode, run.info["status"]) == (0, "finished")
     assert run.results["messages_stored"].value == sent >= 18
     assert "north_h2s" in printed
+    north = run.readings["north"]
+    by_qu = SlidingWindowFilter().update_all(north["time_s"], north["h2s_kohm"])["value"]
+    np.testing.assert_allclose(run.estimates["north_filtered"]["h2s_kohm"], by_qu)
     assert "south" in benchtwin.write_report(run).read_text(encoding="utf-8")
     benchtwin.export_run(run, "csv")
     assert len(list(Path("csv").glob("*north*.csv"))) == 2

@@ -55,7 +55,7 @@ def enose_run(tmp_path_factory):
 
 
 def test_the_filters_come_closer_to_the_truth_than_the_readings(enose_run):
-    covered = []
+    gains, covered = [], []
     for node, readings in enose_run.readings.items():
         for channel in ("butane_kohm", "h2s_kohm", "amines_kohm", "air_kohm"):
             raw, filtered = (
@@ -63,8 +63,9 @@ def test_the_filters_come_closer_to_the_truth_than_the_readings(enose_run):
                 for table in (readings, enose_run.estimates[f"{node}_filtered"])
             )
             raw_error, error = (t[channel] - t[f"{node}_{channel}"] for t in (raw, filtered))
-            assert error.std() < raw_error.std()
+            gains.append(np.sqrt((raw_error**2).mean() / (error**2).mean()))
             covered.append((error.abs() < 2 * filtered[f"{channel}_sd"]).mean())
+    assert np.median(gains) > 2
     # Pooled: a filter that averages for minutes makes only a few independent errors in one trace.
     assert np.mean(covered) > 0.85
 

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from benchtwin.cli.brokers import Access, Duration
+from benchtwin.cli.denoising import Method, find_method
 
 _MOST_RESULTS_SHOWN = 60
 
@@ -28,6 +29,7 @@ def command(
     max_nodes: Annotated[
         int | None, typer.Option(metavar="N", help="Refuse nodes beyond these. By default 2000.")
     ] = None,
+    method: Method = "default",
     duration: Duration = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder. By default under runs/.")
@@ -45,6 +47,7 @@ def command(
         run = collect(
             out=out,
             duration_s=duration,
+            estimator=find_method(method),
             observer=progress,
             broker=broker,
             listen=listen,
