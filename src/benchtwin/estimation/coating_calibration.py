@@ -19,7 +19,10 @@ class Inlet(Table):
     """How a switch of the valve reaches the sensor: late, and then rounded off."""
 
     delay_s: NonNegativeFloat = 0.0
+    delay_sd: NonNegativeFloat = 0.0
     mixing_s: NonNegativeFloat = 0.0
+    mixing_sd: NonNegativeFloat = 0.0
+    """The two errors all but cancel, so the estimators take neither into account."""
 
 
 class CoatingCalibration(Table):

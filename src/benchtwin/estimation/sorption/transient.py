@@ -7,14 +7,17 @@ import numpy as np
 from benchtwin.errors import InputError
 from benchtwin.estimation.coating_calibration import Inlet
 from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.sorption.bank import SETTLING_TIME_CONSTANTS, BankEstimator
-from benchtwin.estimation.sorption.kernels import Posterior
+from benchtwin.estimation.sorption.base import SETTLING_TIME_CONSTANTS, SorptionEstimator
+from benchtwin.estimation.sorption.curves import CREEP, Indices, Records
+from benchtwin.estimation.sorption.fit import LEVEL, TIME
+from benchtwin.estimation.sorption.model import Model, Shape
+from benchtwin.estimation.sorption.priors import Sensor
 
-_LOG_TAU_STEP = 0.08
-_UNKNOWN_TAU_S = np.exp(np.arange(math.log(0.5), math.log(30_000), _LOG_TAU_STEP))
+# A lag that looks like a ramp so far has at least this many times as far to go.
+_CREEP_TO_COME = 2.5
 
 
-class TransientEstimator(BankEstimator):
+class TransientEstimator(SorptionEstimator):
     """Where one signal will settle, in its own unit, and its time constant unless that is given."""
 
     def __init__(self, *, tau_s: float | None = None) -> None:
@@ -25,15 +28,54 @@ class TransientEstimator(BankEstimator):
             | {"baseline": None, "fit": None, "outlier": ""},
             findings={"response": "response"},
         )
-        self._grid_sd = _LOG_TAU_STEP / math.sqrt(12) if tau_s is None else 0.0
-        grid_s = _UNKNOWN_TAU_S if tau_s is None else np.array([float(tau_s)])
-        self._set_model(np.ones((1, 1)), grid_s.reshape(-1, 1, 1), Inlet())
+        sensor = Sensor(
+            gain=np.ones((1, 1)),
+            log_gain_sd=np.zeros((1, 1)),
+            tau_s=np.full((1, 1), tau_s or math.nan),
+            log_tau_sd=np.zeros((1, 1)),
+            inlet=Inlet(),
+            late_probability=0.3,
+            other_probability=0.05,
+        )
+        self._set_sensor(sensor)
 
     def settling_time_s(self) -> float:
-        return SETTLING_TIME_CONSTANTS * self.latest["tau_s"]
+        return self._delay_s() + SETTLING_TIME_CONSTANTS * self.latest["tau_s"]
 
-    def _columns_from(self, posterior: Posterior) -> list[Floats]:
-        tau_s = np.exp(posterior.log_tau)
-        tau_sd = tau_s * np.hypot(posterior.log_tau_sd, self._grid_sd)
-        response = [posterior.amplitude, posterior.amplitude_sd]
-        return [*response, tau_s, tau_sd, posterior.baseline, posterior.fit, posterior.outlier]
+    def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
+        """The sum of the amplitudes, and the log of the time constant."""
+        is_creep = terms["analyte"] == CREEP
+        creep, terms = terms["amplitude"][is_creep], terms[~is_creep]
+        amplitudes, log_taus = terms["amplitude"], terms["log_tau"].copy()
+        is_tau_free = math.isnan(self._sensor.tau_s[0, 0])
+        if is_tau_free and model.mean[terms[0]["log_mixing"]] > model.mean[log_taus[0]]:
+            # Two lags in series look the same in either order. The film's is the slower.
+            log_taus[0] = terms[0]["log_mixing"]
+        response, log_tau = model.mean[amplitudes].sum(), model.mean[log_taus[0]]
+        matrix = np.zeros((2, len(model.parameters)))
+        matrix[0, amplitudes] = matrix[1, log_taus[0]] = 1.0
+        if is_tau_free and model.shape is Shape.OTHER:
+            # Of several lags, the mean by amplitude.
+            taus_s = np.exp(model.mean[log_taus])
+            area = model.mean[amplitudes] @ taus_s
+            if area * response > 0:
+                log_tau = math.log(area / response)
+                matrix[1, amplitudes] = taus_s / area - 1 / response
+                matrix[1, log_taus] = model.mean[amplitudes] * taus_s / area
+        covariance = matrix @ model.covariance @ matrix.T
+        if model.shape is not Shape.EXPECTED:
+            covariance[0, 0] += _doubtful_drift(model, creep) ** 2
+        return np.array([response, log_tau]), covariance
+
+    def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
+        response_sd, log_tau_sd = np.sqrt(np.abs(covariance.diagonal()))
+        tau_s = math.exp(min(mean[1], 50.0))
+        return [mean[0], response_sd, tau_s, tau_s * log_tau_sd]
+
+
+def _doubtful_drift(model: Model, creep: Indices) -> float:
+    """How much of what counts as drift may as well be a slow part of the response."""
+    crept = math.sqrt((model.mean[creep] ** 2 + model.covariance[creep, creep]).sum())
+    level, slope = model.parameters["value"][:2]
+    bend = model.baseline[LEVEL, 0] - level - slope * model.baseline[TIME, 0]
+    return math.hypot(_CREEP_TO_COME * crept, bend if model.was_straight or model.colour else 0.0)

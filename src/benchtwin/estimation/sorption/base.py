@@ -1,0 +1,159 @@
+"""What the default estimators share: the schedule of exposures, and the warnings."""
+
+import heapq
+import math
+from abc import abstractmethod
+from bisect import bisect_right
+from enum import IntEnum, auto
+
+import numpy as np
+
+from benchtwin.errors import InputError
+from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.estimator import ExposureEstimator
+from benchtwin.estimation.sorption.curves import Records
+from benchtwin.estimation.sorption.model import Model, Shape
+from benchtwin.estimation.sorption.priors import Sensor
+from benchtwin.estimation.sorption.tracker import Tracker
+
+SETTLING_TIME_CONSTANTS = math.log(100)
+
+_LEAST_FREEDOM = 3.0
+
+
+class _Event(IntEnum):
+    VALVE_OPENS = auto()
+    SAMPLE_ARRIVES = auto()
+    VALVE_CLOSES = auto()
+    CARRIER_ARRIVES = auto()
+
+
+class SorptionEstimator(ExposureEstimator):
+    """Its columns are the findings' own, then each coating's baseline and fit, then `outlier`.
+
+    The findings are those of the latest exposure, and stay as they were when it ended.
+    """
+
+    def _set_sensor(self, sensor: Sensor) -> None:
+        self._sensor = sensor
+        self._events: list[tuple[float, int, _Event]] = []
+        self._switches, self._last_switch_s = 0, -math.inf
+        self._start_s = self._origin_s = math.nan
+        self._first_curve = len(self.columns) - 2 * len(sensor.gain) - 1
+        self._found = [math.nan] * self._first_curve
+        self._found_by: list[Model] = []
+        self._exposed_s, self._outliers = 0.0, 0
+        self._is_measuring = False
+        self._compile()
+        self._tracker = Tracker(sensor)
+
+    def _compile(self) -> None:
+        """Now, and not between two readings of a run."""
+        coatings = len(self._sensor.gain)
+        curves = np.empty((1, len(self.columns)))[:, self._first_curve :]
+        tracker = Tracker(self._sensor)
+        tracker.take(np.zeros(1), np.zeros((1, coatings)), curves)
+
+    @abstractmethod
+    def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
+        """The quantities sought, and their covariance."""
+
+    @abstractmethod
+    def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
+        """The findings' columns, from the posterior of the quantities sought."""
+
+    def begin_exposure(self, t: float) -> None:
+        self._switch(t, _Event.VALVE_OPENS)
+        # Until the next reading, nobody should take the last sample's findings for this one's.
+        self.latest = self.latest | dict.fromkeys(list(self.columns)[: self._first_curve], math.nan)
+
+    def end_exposure(self, t: float) -> None:
+        self._switch(t, _Event.VALVE_CLOSES)
+
+    def _switch(self, t: float, event: _Event) -> None:
+        is_due = (event is _Event.VALVE_CLOSES) == bool(self._switches % 2)
+        if not (is_due and t >= self._last_switch_s):
+            raise InputError("exposures must come in order, each ending before the next begins.")
+        self._switches, self._last_switch_s = self._switches + 1, t
+        heapq.heappush(self._events, (float(t), self._switches, event))
+
+    def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
+        if math.isnan(self._origin_s):
+            self._origin_s = float(time_s[0])
+        since_s, events, first_curve = time_s - self._origin_s, self._events, self._first_curve
+        row = 0
+        while row < len(time_s):
+            while events and events[0][0] < time_s[row]:
+                self._handle(*heapq.heappop(events))
+            stop = bisect_right(time_s, events[0][0], row) if events else len(time_s)
+            rows, is_fitted = self._tracker.take(
+                since_s[row:stop], readings[row:stop], out[row:stop, first_curve:]
+            )
+            row += rows
+            if rows > 1:
+                out[row - rows : row - 1, :first_curve] = self._found
+            if is_fitted and self._is_measuring:
+                self._conclude(float(time_s[row - 1]))
+            out[row - 1, :first_curve] = self._found
+
+    def _handle(self, t: float, switch: int, event: _Event) -> None:
+        if event is _Event.VALVE_OPENS:
+            self._start_s, self._found, self._found_by = t, [math.nan] * self._first_curve, []
+            arrival_s = max([t + self._sensor.inlet.delay_s, *self._arrivals_s()])
+            heapq.heappush(self._events, (arrival_s, switch, _Event.SAMPLE_ARRIVES))
+        elif event is _Event.SAMPLE_ARRIVES:
+            self._tracker.expose(self._start_s - self._origin_s)
+            self._is_measuring = True
+        elif event is _Event.VALVE_CLOSES:
+            arrival_s = max([t + self._delay_s(), *self._arrivals_s()])
+            heapq.heappush(self._events, (arrival_s, switch, _Event.CARRIER_ARRIVES))
+            self._is_measuring = False
+        else:
+            self._tracker.flush(t - self._origin_s)
+            self._is_measuring = False
+
+    def _arrivals_s(self) -> list[float]:
+        """Of the fronts still in the tubing, which no later one overtakes."""
+        fronts = (_Event.SAMPLE_ARRIVES, _Event.CARRIER_ARRIVES)
+        return [t for t, _, event in self._events if event in fronts]
+
+    def _delay_s(self) -> float:
+        if not self._found_by:
+            return self._sensor.inlet.delay_s
+        model = self._found_by[0]
+        return max(float(model.parameters["value"][model.terms["delay"][-1]]), 0.0)
+
+    def _conclude(self, time_s: float) -> None:
+        tracker = self._tracker
+        self._exposed_s, self._outliers = time_s - self._start_s, tracker.outliers
+        if (
+            tracker.readings <= self._sensor.gain.shape[1]
+            or tracker.leader.freedom < _LEAST_FREEDOM
+        ):
+            return
+        self._found_by = models = sorted(tracker.contenders, key=lambda model: -model.log_odds)
+        means, covariances = [], []
+        for model in models:
+            mean, covariance = self._read_out(model, model.terms[model.first_rising :])
+            means.append(mean)
+            covariances.append(covariance)
+        mean, covariance = means[0], covariances[0]
+        if len(models) > 1:
+            weights = np.exp([model.log_odds - models[0].log_odds for model in models])
+            weights /= weights.sum()
+            mean = weights @ means
+            apart = np.subtract(means, mean)
+            covariance = np.einsum("m,mij", weights, covariances) + (weights * apart.T) @ apart
+        self._found = self._describe(mean, covariance)
+
+    def remarks(self) -> list[str]:
+        if not self._found_by:
+            return []
+        model, remarks = self._found_by[0], []
+        if model.shape is Shape.OTHER:
+            remarks.append("the response does not have the model's shape, so the interval is wider")
+        if model.colour:
+            remarks.append("the noise is not white, so the interval is wider")
+        if self._outliers > 0:
+            remarks.append(f"{self._outliers} outlier(s) left out of the exposure")
+        return remarks

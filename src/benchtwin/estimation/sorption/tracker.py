@@ -1,0 +1,277 @@
+"""Keeps the readings since the last flush began, and the models that compete to explain them."""
+
+import math
+
+import numpy as np
+
+from benchtwin.estimation.compiled import Floats, kernel
+from benchtwin.estimation.sorption.curves import CREEP, Records, signal_at
+from benchtwin.estimation.sorption.fit import CURVATURE, LEVEL, SLOPE, TIME
+from benchtwin.estimation.sorption.history import (
+    BIN,
+    CAPACITY,
+    RESOLUTION,
+    UNMERGED,
+    append,
+    note_resolution,
+)
+from benchtwin.estimation.sorption.model import Evidence, Model
+from benchtwin.estimation.sorption.outliers import LONGEST_RUN, Rows, most_likely, off_the_line
+from benchtwin.estimation.sorption.priors import Sensor, exposure_models, flush_models
+from benchtwin.estimation.sorption.regression import ESTIMATE
+
+_SURPRISING_SIGMAS = 3.8
+_CONTENDING_LOG_ODDS = 3.0
+_RELATIVE_NOISE_FLOOR = 2e-5
+_MISSING_UNTIL_DEAD = 5
+_MOST_READINGS_BETWEEN_FITS = 64
+
+
+class Tracker:
+    """Times are seconds from the first reading."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        coatings = len(sensor.gain)
+        self._sensor = sensor
+        self._bins, self._values = np.zeros(CAPACITY, BIN), np.zeros((CAPACITY, coatings))
+        self._size = 0
+        self._resolution = np.array([(math.nan, math.inf, 0)] * coatings, RESOLUTION)
+        self._missing = np.zeros(coatings)
+        self._onsets_s = np.array([-math.inf, math.inf])  # of the flush, and of the exposure
+        self._exposure_start_s: float | None = None
+        self.is_exposed = False
+        self._begin_phase([Model(coatings)])
+
+    def _begin_phase(self, models: list[Model]) -> None:
+        self._models = self.contenders = models
+        self.leader = models[0]
+        self._calm_variances = 1.3 * self.leader.noise[ESTIMATE].diagonal()
+        self.readings = self.outliers = 0
+        """Counted since the phase began."""
+        self._next_fit, self._next_survey = 1, 1
+
+    def expose(self, start_s: float) -> None:
+        """Call it when the sample is due at the sensor, having left the valve at `start_s`."""
+        if self._size:
+            self._survey(self._evidence())
+        self._onsets_s[1], self.is_exposed = start_s + self._sensor.inlet.delay_s, True
+        self._exposure_start_s = start_s
+
+    def flush(self, now_s: float) -> None:
+        if self._exposure_start_s is None and self.leader.freedom > 0:
+            self._begin_phase(flush_models(self._sensor, self.leader, now_s))
+        else:
+            self._begin_phase([Model(len(self._sensor.gain))])
+        self._onsets_s[:] = now_s, math.inf
+        self._exposure_start_s, self.is_exposed, self._size = None, False, 0
+
+    def take(self, time_s: Floats, readings: Floats, curves: Floats) -> tuple[int, bool]:
+        """Take readings up to the next fit. Return how many, and whether the fit was made.
+
+        Their rows of `curves` get each coating's baseline, then its fit, then 1 for an outlier.
+        """
+        if self._exposure_start_s is not None:
+            self._next_fit = self.readings + 1
+        leader = self.leader
+        rows, taken, self._size, is_surprised = _coast(
+            self._bins,
+            self._values,
+            self._size,
+            self._onsets_s,
+            self._resolution,
+            self._missing,
+            leader.terms,
+            leader.parameters,
+            leader.baseline,
+            leader.noise,
+            time_s,
+            readings,
+            self._next_fit - self.readings,
+            curves,
+        )
+        if taken and self._exposure_start_s is not None:
+            self._begin_phase(exposure_models(self._sensor, leader, self._exposure_start_s))
+            self._exposure_start_s = None
+        self.readings += taken
+        if self.readings < self._next_fit and not is_surprised:
+            return rows, False
+        self._fit(is_surprised)
+        leader, last = self.leader, curves[rows - 1]
+        _forecast(leader.terms, leader.parameters, leader.baseline, time_s[rows - 1], last)
+        last[-1] = self._bins[self._size - 1]["count"] == 0
+        return rows, True
+
+    def _fit(self, is_surprised: bool) -> None:
+        if self._size == 1:
+            for model in self._models:
+                model.parameters["value"][: self._values.shape[1]] = self._values[0]
+        is_doubtful = not self._bins["count"][max(self._size - 3, 0) : self._size].all()
+        can_judge = self._size >= UNMERGED and self.readings > self._sensor.gain.shape[1] + 1
+        is_bent = self.is_exposed and self.readings <= UNMERGED and self._is_strained()
+        if can_judge and (is_surprised or is_doubtful or is_bent or self._size == UNMERGED):
+            is_doubtful = self._screen(self.readings if is_bent else 1)
+        evidence = self._evidence()
+        if self.readings >= self._next_survey:
+            self._survey(evidence)
+            self._next_survey = self.readings + 3 + self.readings // (4 if self.is_exposed else 1)
+        else:
+            self._compare(self.contenders, evidence)
+        wait = self.readings // (50 if self.is_exposed else 4)
+        if is_doubtful or not can_judge:
+            wait = 1
+        self._next_fit = self.readings + min(max(wait, 1), _MOST_READINGS_BETWEEN_FITS)
+
+    def _survey(self, evidence: Evidence) -> None:
+        if self._size > UNMERGED:
+            for model in self.contenders:
+                model.weigh_colours(evidence)
+            for model in self._models:
+                if model not in self.contenders:
+                    model.colour = self.leader.colour
+        self._compare(self._models, evidence)
+
+    def _compare(self, models: list[Model], evidence: Evidence) -> None:
+        best = max(model.weigh_drifts(evidence) for model in models)
+        self.contenders = [m for m in models if m.log_odds >= best - _CONTENDING_LOG_ODDS]
+        self.leader = max(self.contenders, key=lambda model: model.log_odds)
+
+    def _is_strained(self) -> bool:
+        """Whether the fit is poor, as when an outlier bent the curve before its shape was known."""
+        variances = self.leader.noise[ESTIMATE].diagonal()
+        return self.leader is not self._models[0] or bool((variances > self._calm_variances).any())
+
+    def _screen(self, unproven: int) -> bool:
+        """Review the outliers and so many new readings. Return whether a recent one is out."""
+        rows = range(self._size - UNMERGED, self._size)
+        counts = self._bins["count"]
+        before = frozenset(row for row in rows if not counts[row])
+        evidence = self._evidence()
+
+        def leave_out(outliers: Rows) -> None:
+            counts[rows.start : rows.stop] = [row not in outliers for row in rows]
+
+        def log_odds_without(outliers: Rows) -> float:
+            leave_out(outliers)
+            return self.leader.try_out(evidence)
+
+        guess = before if rows.start else before | off_the_line(evidence.values)
+        most = min(LONGEST_RUN + 1, 2 * self._size // 5)
+        outliers = most_likely(log_odds_without, guess, rows[-unproven:], most)
+        if len(outliers) > 1 and rows[-1] in outliers:
+            # The leader may be what is wrong: another shape or a rougher drift may explain them.
+            leave_out(outliers)
+            log_odds = self.leader.branch().weigh_drifts(evidence)
+            leave_out(frozenset())
+            if any(model.branch().weigh_drifts(evidence) > log_odds for model in self._models):
+                outliers, self._next_survey = frozenset(), 0
+        if len(outliers) > LONGEST_RUN:
+            first, outliers, self._next_survey = min(outliers), frozenset(), 0
+            if not self.is_exposed:
+                leave_out(outliers)
+                self._forget_before(first)
+                return False
+        leave_out(outliers)
+        self.outliers += len(outliers) - len(before)
+        return not outliers.isdisjoint(rows[-3:])
+
+    def _forget_before(self, row: int) -> None:
+        """The baseline has jumped, and what came before says nothing of it now."""
+        kept = slice(row, self._size)
+        self._size -= row
+        self._bins[: self._size], self._values[: self._size] = self._bins[kept], self._values[kept]
+        self.readings = self._size
+
+    def _evidence(self) -> Evidence:
+        bins, values = self._bins[: self._size], self._values[: self._size]
+        floor, excursion, elapsed_s = _scales(
+            bins, values, self._resolution, self._missing, self._onsets_s[1]
+        )
+        return Evidence(bins, values, floor, elapsed_s, excursion)
+
+
+@kernel
+def _coast(
+    bins: Records,
+    values: Floats,
+    size: int,
+    onsets_s: Floats,
+    resolution: Records,
+    missing: Floats,
+    terms: Records,
+    parameters: Records,
+    baseline: Floats,
+    noise: Floats,
+    time_s: Floats,
+    readings: Floats,
+    most: int,
+    curves: Floats,
+) -> tuple[int, int, int, bool]:
+    """Store readings until one is a surprise, or `most` are stored.
+
+    Returns the rows read, the readings stored, the history's size and whether it was a surprise.
+    """
+    coatings, stored = len(missing), 0
+    reading = np.empty(coatings)
+    for row in range(len(time_s)):
+        _forecast(terms, parameters, baseline, time_s[row], curves[row])
+        curves[row, -1] = 0.0
+        absent, is_complete, is_surprise = 0, True, False
+        for c in range(coatings):
+            absent += math.isnan(readings[row, c])
+        if absent == coatings:
+            continue
+        for c in range(coatings):
+            reading[c] = readings[row, c]
+            if missing[c] < _MISSING_UNTIL_DEAD:
+                missing[c] = missing[c] + 1 if math.isnan(reading[c]) else 0
+            if missing[c] == _MISSING_UNTIL_DEAD:
+                reading[c] = values[size - 1, c] if size else 0.0
+            is_complete &= not math.isnan(reading[c])
+            miss = reading[c] - curves[row, coatings + c]
+            is_surprise |= not miss**2 <= _SURPRISING_SIGMAS**2 * noise[ESTIMATE, c, c]
+        if is_complete:
+            note_resolution(resolution, reading)
+            size = append(bins, values, size, time_s[row], reading, onsets_s)
+            stored += 1
+            if is_surprise or stored >= most:
+                return row + 1, stored, size, is_surprise
+    return len(time_s), stored, size, False
+
+
+@kernel
+def _forecast(
+    terms: Records, parameters: Records, baseline: Floats, time_s: float, curves: Floats
+) -> None:
+    coatings = baseline.shape[1]
+    for c in range(coatings):
+        ahead_s = time_s - baseline[TIME, c]
+        slope = baseline[SLOPE, c] + ahead_s * baseline[CURVATURE, c] / 2
+        curves[c] = curves[coatings + c] = baseline[LEVEL, c] + ahead_s * slope
+    for term in terms:
+        signal = signal_at(term, parameters, time_s)
+        curves[coatings + term.coating] += signal
+        if term.analyte == CREEP:
+            curves[term.coating] += signal
+
+
+@kernel
+def _scales(
+    bins: Records, values: Floats, resolution: Records, missing: Floats, onset_s: float
+) -> tuple[Floats, Floats, float]:
+    """Each coating's least noise variance, and its excursion and the time since the onset."""
+    coatings, last = values.shape[1], len(bins) - 1
+    floor, excursion = np.empty(coatings), np.empty(coatings)
+    for c in range(coatings):
+        low, high, before, excursion[c] = math.inf, -math.inf, values[0, c], 0.0
+        for row in range(len(bins)):
+            if bins[row].count:
+                low, high = min(low, values[row, c]), max(high, values[row, c])
+                before = values[row, c] if bins[row].time_s <= onset_s else before
+                excursion[c] = max(excursion[c], abs(values[row, c] - before))
+        least = max(_RELATIVE_NOISE_FLOOR * (high - low), 1e-14 * abs(high), 1e-30)
+        if missing[c] == _MISSING_UNTIL_DEAD:
+            least = 1e20
+        elif resolution[c].repeats > 2:
+            least = max(least, resolution[c].quantum / math.sqrt(12))
+        floor[c], excursion[c] = least**2, max(excursion[c], least)
+    return floor, excursion, max(bins[last].time_s - onset_s, 1e-6)
