@@ -15,7 +15,7 @@ def command(
     signals: Annotated[
         list[str],
         typer.Option(
-            "--signal", metavar="COL[=COATING]", help="A shift in Hz. Repeat it for an array."
+            "--signal", metavar="COL[=COATING]", help="A frequency. Repeat it for an array."
         ),
     ],
     exposures: Exposures,
@@ -28,7 +28,12 @@ def command(
     method: Annotated[str, method_option(MIXTURE_METHODS)] = "default",
 ) -> None:
     """The concentration of each analyte in a mixture."""
-    from benchtwin import MixtureEstimator, load_calibration
+    from benchtwin import MixtureEstimator, Recording, load_calibration
+    from benchtwin.experiments.coating_runs import in_hertz
+
+    class Frequencies(Sources):
+        def read(self, path: Path) -> Recording:
+            return in_hertz(super().read(path), columns)
 
     published = published_method(method, MIXTURE_METHODS, tuning)
     loaded = load_calibration(calibration)
@@ -41,7 +46,8 @@ def command(
         if published
         else partial(MixtureEstimator, loaded, analytes=chosen, coatings=coatings)
     )
-    estimate_each(sources, destination, new_estimator, columns, parse_exposures(exposures))
+    frequencies = Frequencies(**vars(sources))
+    estimate_each(frequencies, destination, new_estimator, columns, parse_exposures(exposures))
 
 
 def _split(signal: str, coatings: list[str]) -> tuple[str, str]:

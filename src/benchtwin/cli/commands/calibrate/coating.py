@@ -1,0 +1,101 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from benchtwin.cli.options import split_assignment
+from benchtwin.cli.recordings import Sources, parse_exposures
+from benchtwin.errors import InputError
+
+if TYPE_CHECKING:
+    from benchtwin import CoatingCalibration
+
+
+def _repeatable(name: str, metavar: str, text: str) -> object:
+    return typer.Option(name, metavar=metavar, help=f"{text} Repeatable.")
+
+
+def command(
+    sources: Sources,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The calibration to write.")],
+    samples: Annotated[
+        list[str] | None,
+        _repeatable("--sample", "NAME=WHAT", "What a bottle or file held: low=benzene:500ppb."),
+    ] = None,
+    analytes: Annotated[
+        list[str] | None,
+        _repeatable("--analyte", "NAME", "Of all the exposures, or of each in turn."),
+    ] = None,
+    concentrations: Annotated[
+        list[str] | None,
+        _repeatable("--concentration", "AMOUNT", "Likewise, with its unit: 500ppb or 0.5ppm."),
+    ] = None,
+    exposures: Annotated[
+        list[str] | None,
+        _repeatable("--exposure", "START:END", "In s. A run knows its own."),
+    ] = None,
+    signals: Annotated[
+        list[str] | None,
+        _repeatable("--signal", "COL=COATING", "A coating's frequency. A run knows its own."),
+    ] = None,
+    extend: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Add to this calibration, and keep its inlet."),
+    ] = None,
+) -> None:
+    """Sensitivities, time constants and inlet, from exposures to single analytes.
+
+    A bottle or a file that is named like benzene_500ppb needs no description.
+    """
+    from benchtwin import calibrate_coating, load_calibration, save_calibration
+    from benchtwin.cli.compiling import announce_compilation
+
+    if out.resolve() in {path.resolve() for path in sources.files}:
+        raise InputError(f"{out} is an input, and would be overwritten. Change --out.")
+    announce_compilation()
+    calibration = calibrate_coating(
+        [sources.read(path) for path in sources.files],
+        samples=dict(split_assignment("--sample", text) for text in samples or []),
+        analyte=analytes or (),
+        concentration=concentrations or (),
+        exposures=parse_exposures(exposures or []),
+        signals=_columns_by_coating(signals or []),
+        extend=None if extend is None else load_calibration(extend),
+        notify=lambda text: typer.echo(f"warning: {text}", err=True),
+    )
+    print(f"Calibration: {save_calibration(calibration, out)}")
+    _print(calibration)
+
+
+def _columns_by_coating(signals: list[str]) -> dict[str, str]:
+    columns = {}
+    for text in signals:
+        column, _, coating = text.rpartition("=")
+        if not (column and coating):
+            raise InputError(f"--signal takes COL=COATING, as in 2=PEA, not {text!r}.")
+        if coating in columns:
+            raise InputError(f"--signal names {coating} twice. Give each column its own coating.")
+        columns[coating] = column
+    return columns
+
+
+def _print(calibration: "CoatingCalibration") -> None:
+    from benchtwin import Result
+
+    inlet = calibration.inlet
+    rows = [
+        (
+            f"{analyte} on {coating}",
+            str(Result(each.sensitivity_hz_per_ppm, each.sensitivity_sd, "Hz/ppm")),
+            f"tau {Result(each.tau_s, each.tau_sd, 's')}",
+        )
+        for coating, film in calibration.coatings.items()
+        for analyte, each in film.items()
+    ]
+    delay = Result(inlet.delay_s, inlet.delay_sd, "s")
+    rows.append(
+        ("inlet", f"delay {delay}", f"mixing {Result(inlet.mixing_s, inlet.mixing_sd, 's')}")
+    )
+    first, second = (max(len(row[column]) for row in rows) for column in (0, 1))
+    for row in rows:
+        print(f"  {row[0]:{first}}   {row[1]:{second}}   {row[2]}")

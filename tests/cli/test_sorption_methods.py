@@ -1,0 +1,75 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchtwin.cli.main import main
+from benchtwin.cli.sorption_methods import MIXTURE_METHODS, TRANSIENT_METHODS
+
+COMMON = "a.csv --signal 2 --exposure 600:1200 --out out.csv"
+TRANSIENT = f"estimate transient {COMMON}"
+MIXTURE = f"estimate mixture {COMMON} --calibration pea.toml"
+FEATURES = {"relative": 0.75, "fractional": -0.25, "log-relative": np.log(0.75)}
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs in this process, on a fall of 0.5 kHz from 2 kHz, and gives the standard error."""
+    t = np.arange(0, 3000, 6.0)
+    fall = np.exp(-np.maximum(t - [[600], [1200]], 0) / 60)
+    khz = np.random.default_rng(0).normal(2 + (fall[0] - fall[1]) / 2, 0.001)
+    pd.DataFrame({"time_s": t, "shift [kHz]": khz}).to_csv("a.csv", index=False)
+    Path("pea.toml").write_text("[coatings.PEA.toluene]\nsensitivity_hz_per_ppm=500\ntau_s=60")
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["benchtwin", *line.split()])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        said = capsys.readouterr().err
+        assert ending.value.code == status, said
+        return said
+
+    return run
+
+
+def at_the_end(column):
+    return pd.read_csv("out.csv", index_col="time_s")[column][1200]
+
+
+@pytest.mark.parametrize("name", TRANSIENT_METHODS)
+def test_each_transient_method(command, name):
+    method = TRANSIENT_METHODS[name]
+    said = command(f"{TRANSIENT} --method {name}" + " --tau 60" * ("tau_s" in method.options))
+    expected = FEATURES.get(name.removeprefix("sothivelr-"), -0.5)
+    assert at_the_end("response") == pytest.approx(expected, rel=0.1)
+    assert ("looks ahead" in said) == method.looks_ahead
+    assert {"response_sd", "tau_s", "tau_s_sd", "baseline"} < set(pd.read_csv("out.csv"))
+
+
+@pytest.mark.parametrize("name", ["default", *MIXTURE_METHODS])
+def test_each_mixture_method(command, name):
+    said = command(f"{MIXTURE} --method {name}")
+    assert at_the_end("toluene_ppb") == pytest.approx(1000, rel=0.01)
+    assert ("looks ahead" in said) == (name == "sothivelr-fit")
+
+
+def test_an_interpolated_baseline_makes_a_filter_look_ahead(command):
+    options = "--method sothivelr-kf --baseline interpolation --outlier-threshold 300"
+    assert "looks ahead" in command(f"{MIXTURE} {options}")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"{TRANSIENT} --method wenzel", "Choose from: default, sothivelr-ekf,"),
+        (f"{TRANSIENT} --method wenzel-kf", "--tau"),
+        (f"{TRANSIENT} --method wenzel-cubic --tau 5", "takes no --tau"),
+        (f"{TRANSIENT} --irreversible", "These do: wenzel-kf, wenzel-bank."),
+        (f"{MIXTURE} --method sothivelr-kf --baseline spline", "unknown baseline"),
+        (f"{MIXTURE} --method sothivelr-kf --signal 2", "one coating"),
+    ],
+)
+def test_bad_options(command, line, message):
+    assert message in command(line, status=2)
