@@ -106,7 +106,7 @@ def find_mosquitto():
 
 
 def measure(broker, nodes, seconds):
-    """The figures for time are those of the second half, when every node has joined."""
+    """The typical delays are those of the second half, when every node has joined."""
     port, watch = free_port(), Stopwatch(nodes * seconds)
     load = multiprocessing.get_context("spawn").Process(target=publish, args=(port, nodes, seconds))
     starter = Thread(target=lambda: watch.ready.wait() and load.start(), daemon=True)
@@ -128,7 +128,7 @@ def measure(broker, nodes, seconds):
             "Median delay, s": np.median(watch.delays_s[half:]),
             "99 % within, s": np.quantile(watch.delays_s[half:], 0.99),
             "Longest, joining too, s": max(watch.delays_s),
-            "CPU a message, ms": 1000 * (watch.cpu_s[-1] - watch.cpu_s[half]) / half,
+            "CPU a message, ms": 1000 * (watch.cpu_s[-1] - watch.cpu_s[0]) / stored,
             "CPU to read the run, s": time.process_time() - started_s,
         }
 
