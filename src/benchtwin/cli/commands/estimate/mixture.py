@@ -27,7 +27,10 @@ def command(
     ] = None,
     method: Annotated[str, method_option(MIXTURE_METHODS)] = "default",
 ) -> None:
-    """The concentration of each analyte in a mixture."""
+    """The concentration of each analyte in a mixture.
+
+    The default method also writes each one's detection limit and the probability that it is there.
+    """
     from benchtwin import MixtureEstimator, Recording, load_calibration
     from benchtwin.experiments.coating_runs import in_hertz
 

@@ -39,7 +39,10 @@ def command(
         ),
     ] = False,
 ) -> None:
-    """The steady-state response and time constant of one signal, before it settles."""
+    """The steady-state response and time constant of one signal, before it settles.
+
+    A row of the CSV uses only the readings up to it, unless the method looks ahead.
+    """
     from benchtwin import TransientEstimator
 
     periods = parse_exposures(exposures)
