@@ -1,15 +1,17 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from benchtwin.cli.estimating import Destination
 from benchtwin.cli.recordings import Signal, Sources
 
 
 def command(
     sources: Sources,
     signal: Signal,
-    destination: Destination,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="The curve; a folder, for several files.")
+    ] = None,
     taus_s: Annotated[
         list[float] | None,
         typer.Option(
@@ -24,7 +26,7 @@ def command(
     from benchtwin.experiments.csv_files import write_csv
     from benchtwin.experiments.text_files import blaming
 
-    targets = sources.targets(destination.out) if destination.out else [None] * len(sources.files)
+    targets = sources.targets(out) if out else [None] * len(sources.files)
     for path, target in zip(sources.files, targets, strict=True):
         recording = sources.read(path)
         readings, unit = recording.signal(signal), recording.unit(signal)

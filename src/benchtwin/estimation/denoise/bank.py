@@ -2,6 +2,9 @@
 
 Each model holds two hypotheses. Every reading also proposes a third, that the signal has just
 changed, which replaces the weaker of the two if it outweighs it.
+
+Numba caches `denoise` by the date of this file alone: after editing a module that it uses, such as
+the table of models, delete `__pycache__` or save this file too.
 """
 
 import math

@@ -28,10 +28,12 @@ class _Model(NamedTuple):
 _WANDERING = [_Model(0.06, walk=walk) for walk in (1e-4, 6e-4, 4e-3, 0.025, 0.15, 1.0, 10.0)]
 _SLOPING = [
     _Model(0.03, bend=bend, first_slope=first_slope)
-    for bend, first_slope in (
-        (0.0, 1e-3), (1e-8, 1e-3), (1e-6, 0.02), (1e-4, 0.3), (1e-2, 3.0), (1.0, 30.0)
+    for bend, first_slope in zip(
+        (0.0, 1e-8, 1e-6, 1e-4, 1e-2, 0.1, 1.0, 100.0),
+        (1e-3, 1e-3, 0.02, 0.3, 3.0, 10.0, 30.0, 1000.0),
+        strict=True,
     )
-]  # fmt: skip
+]
 _CORRELATED = [
     _Model(prior, walk=walk, correlation=correlation)
     for correlation in (0.4, 0.7, 0.87)

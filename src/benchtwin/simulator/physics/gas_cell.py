@@ -1,12 +1,12 @@
 """A pumped multipass cell, fed by flow controllers that each meter one cylinder."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from benchtwin.schema import Table
+from benchtwin.simulator.physics.wander import Wander
 from benchtwin.simulator.world import World
 
 _STANDARD_TORR, _STANDARD_K = 760.0, 273.15
@@ -33,28 +33,13 @@ class GasCellSettings(Table):
     wall_s: PositiveFloat = 120.0
 
 
-class Wander:
-    """Gaussian noise of unit variance that forgets itself in `memory_s`, exact at any time."""
-
-    def __init__(self, world: World, source: str, memory_s: float, size: int = 1) -> None:
-        self._world, self._random, self._memory_s = world, world.random(source), memory_s
-        self._time_s, self._values = world.now(), self._random.standard_normal(size)
-
-    def now(self) -> list[float]:
-        if (elapsed_s := self._world.now() - self._time_s) > 0:
-            kept = math.exp(-elapsed_s / self._memory_s)
-            fresh = self._random.standard_normal(len(self._values))
-            self._values = kept * self._values + math.sqrt(1 - kept**2) * fresh
-            self._time_s = self._world.now()
-        return list(self._values)
-
-
 class GasCell:
     """Well mixed, and full of nitrogen at first. Its pressure is regulated at any flow."""
 
     def __init__(self, world: World, settings: GasCellSettings) -> None:
         self._world, self._settings = world, settings
-        self._room = Wander(world, "cell pressure and temperature", _ROOM_MEMORY_S, size=2)
+        self._pressure = Wander(world, "cell pressure", _ROOM_MEMORY_S)
+        self._temperature = Wander(world, "cell temperature", _ROOM_MEMORY_S)
         self._flows_sccm: dict[str, float] = {}
         self._time_s = world.now()
         # NH3, CO2, and NH3 as it would be if it all lingered on the walls.
@@ -83,10 +68,12 @@ class GasCell:
         return {"NH3": nh3 + self._settings.wall_share * (lingering - nh3), "CO2": co2}
 
     def pressure_torr(self) -> float:
-        return self._settings.pressure_torr + self._settings.pressure_sd_torr * self._room.now()[0]
+        swing_torr = self._settings.pressure_sd_torr * self._pressure(self._world.now())
+        return self._settings.pressure_torr + swing_torr
 
     def temperature_c(self) -> float:
-        return self._settings.temperature_c + self._settings.temperature_sd_c * self._room.now()[1]
+        swing_c = self._settings.temperature_sd_c * self._temperature(self._world.now())
+        return self._settings.temperature_c + swing_c
 
     def _advance(self) -> None:
         kept = np.exp(self._rates_per_s * (self._time_s - self._world.now()))

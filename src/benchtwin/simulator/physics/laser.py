@@ -10,7 +10,8 @@ from scipy import constants
 from scipy.special import voigt_profile
 
 from benchtwin.schema import Table
-from benchtwin.simulator.physics.gas_cell import GasCell, GasCellSettings, Wander
+from benchtwin.simulator.physics.gas_cell import GasCell, GasCellSettings
+from benchtwin.simulator.physics.wander import Wander
 from benchtwin.simulator.world import World
 
 
@@ -71,16 +72,17 @@ class Scan(NamedTuple):
 
 class Laser:
     def __init__(self, world: World, settings: LaserSettings, cell: GasCell, scan: Scan) -> None:
-        self._settings, self._cell, self._scan = settings, cell, scan
+        self._world, self._settings, self._cell, self._scan = world, settings, cell, scan
         self._random = world.random("laser noise")
         self._drift = Wander(world, "laser drift", _DRIFT_MEMORY_S)
         self._fringes = [
-            (etalon, Wander(world, f"etalon {number}", etalon.memory_s, size=2))
+            (etalon, [Wander(world, f"etalon {number}{part}", etalon.memory_s) for part in "xy"])
             for number, etalon in enumerate(settings.etalons)
         ]
 
     def shift_per_cm(self) -> float:
-        return self._settings.offset_per_cm + self._settings.drift_per_cm * self._drift.now()[0]
+        drift_per_cm = self._settings.drift_per_cm * self._drift(self._world.now())
+        return self._settings.offset_per_cm + drift_per_cm
 
     def volts(self, fraction: NDArray[np.float64], averages: int) -> NDArray[np.float64]:
         """The detector's log output along one ramp of the current, averaged over several."""
@@ -126,6 +128,6 @@ class Laser:
             memories = averaging_s / etalon.memory_s
             left = math.sqrt(2 * (memories + math.expm1(-memories))) / memories
             angle = math.tau * wavenumber_per_cm / etalon.period_per_cm
-            cosine, sine = phasor.now()
+            cosine, sine = (part(self._world.now()) for part in phasor)
             total += etalon.absorbance * left * (cosine * np.cos(angle) + sine * np.sin(angle))
         return total
