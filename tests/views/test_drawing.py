@@ -3,7 +3,7 @@ import pytest
 
 from benchtwin.experiments.report.figures import TimeAxis
 from benchtwin.experiments.report.labels import heading
-from benchtwin.experiments.report.thinning import extremes, outline
+from benchtwin.experiments.report.thinning import bridged, extremes, outline
 
 
 def test_thinning_keeps_every_lone_spike_and_breaks_at_a_gap():
@@ -20,6 +20,14 @@ def test_thinning_keeps_every_lone_spike_and_breaks_at_a_gap():
 def test_a_narrow_window_gets_every_point():
     time_s = np.arange(100_000.0)
     assert set(range(500, 1500)) <= set(extremes(time_s, time_s, time_s, (500, 1500)))
+
+
+def test_a_line_bridges_missing_rows_but_breaks_at_a_long_gap():
+    values = np.tile([1.0, np.nan], 750)[:-1]
+    values[700:800] = np.nan
+    time_s, kept = bridged(np.arange(len(values), dtype=float), values)
+    assert list(time_s[np.isnan(kept)]) == list(range(699, 800))
+    assert np.isfinite(kept).sum() == 700
 
 
 def test_a_band_is_a_shape_for_each_unbroken_run():

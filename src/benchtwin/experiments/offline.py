@@ -35,9 +35,9 @@ def estimate_recording(
 ) -> RecordingEstimate:
     """Feed the `signals` columns to a fresh estimator. An exposure is a start and an end in s."""
     time_s = recording.table["time_s"].to_numpy()
-    inputs = [recording.signal(signal) for signal in signals]
-    units = {str(each.name): recording.unit(signals[i]) for i, each in enumerate(inputs)}
-    readings = np.column_stack(inputs)
+    inputs = recording.signals(signals)
+    units = dict(zip(inputs.columns, map(recording.unit, signals), strict=False))
+    readings = inputs.to_numpy()
     scheduled = _schedule(estimator, recording, exposures)
     estimator.preview(time_s, readings)
     ends_s: dict[str | None, float] = {each.sample: each.end_s for each in scheduled}

@@ -124,7 +124,7 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
 def account_of_recording(estimate: RecordingEstimate) -> Account:
     recording, estimator, signals = estimate.recording, estimate.estimator, estimate.signal_units
     time_s = estimate.table["time_s"].to_numpy()
-    columns = np.array([time_s, *(recording.signal(name) for name in signals)])
+    columns = np.vstack([time_s, recording.table[list(signals)].to_numpy(float).T])
     readings = Series("", signals, {"signals": list(signals)}, columns)
     signal_unit = next(iter(signals.values()))
     estimates = Series(

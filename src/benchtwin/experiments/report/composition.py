@@ -220,4 +220,4 @@ def _at_times_of(series: Series, readings: Series, signal: str) -> Floats:
 
 def _style(values: Floats) -> Style:
     """Thinned dots would leave a hollow band, where a line fills it as all the dots would."""
-    return "dots" if len(values) <= _MOST_DOTS else "trace"
+    return "dots" if np.isfinite(values).sum() <= _MOST_DOTS else "trace"

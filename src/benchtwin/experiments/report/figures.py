@@ -12,7 +12,7 @@ from bokeh.plotting import figure
 
 from benchtwin.experiments.report.account import Account
 from benchtwin.experiments.report.chart import Chart, Layer, Style
-from benchtwin.experiments.report.thinning import extremes, outline
+from benchtwin.experiments.report.thinning import bridged, extremes, outline
 from benchtwin.experiments.results import Exposure
 
 _MOST_MARKS = 1000
@@ -114,6 +114,8 @@ def _points(
     x, y = axis.place(layer.time_s[rows]), layer.low[rows]
     if layer.style == "band":
         x, y = outline(x, y, layer.high[rows])
+    else:
+        x, y = bridged(x, y)
     # A canvas gives up on shapes that reach too far beyond it.
     bottom, top = chart.limits
     far = 1000 * (top - bottom)

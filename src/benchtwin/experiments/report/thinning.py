@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from benchtwin.experiments.report.series import Floats
 
 _STRETCHES = 1000
+_SHORTEST_GAP = 1 / 300  # of the series' length
 _WHOLE_RANGE = (-math.inf, math.inf)
 
 
@@ -39,6 +40,17 @@ def _extremes(low: Floats, high: Floats) -> NDArray[np.intp]:
         return starts + padded.reshape(-1, length).argmin(axis=1)  # type: ignore[no-any-return]
 
     return np.unique(np.concatenate([[0, count - 1], lowest(low), lowest(-high)]))
+
+
+def bridged(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Without the gaps that are too short to see. A line with every other value NaN is no line."""
+    is_known = np.isfinite(values)
+    if not is_known.any():
+        return time_s, values
+    before_s = np.maximum.accumulate(np.where(is_known, time_s, -np.inf))
+    after_s = np.minimum.accumulate(np.where(is_known, time_s, np.inf)[::-1])[::-1]
+    is_kept = is_known | (after_s - before_s > _SHORTEST_GAP * np.ptp(time_s))
+    return time_s[is_kept], values[is_kept]
 
 
 def outline(time_s: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
