@@ -203,7 +203,10 @@ def judge(seed):
     counts["hangs"] = trial.twin.world.now() > LONGEST_S
     for name, is_reachable in trial.unsafe().items():
         counts["unsafe though reachable" if is_reachable else "unsafe, cut off or stuck"] += 1
-        counts["unsafe and not reported"] += not warnings.str.startswith(f"{name} may not be").any()
+        # One that could not even be connected to is named in the error, and was never touched.
+        was_never_reached = not trial.right and f"{name} (" in trial.error
+        is_reported = was_never_reached or warnings.str.startswith(f"{name} may not be").any()
+        counts["unsafe and not reported"] += not is_reported
     return counts
 
 
