@@ -150,7 +150,7 @@ def _leave_safe(station: Station, journal: Journal) -> None:
     journal.problems += station.make_safe().values()
     for problem in journal.problems:
         journal.event("warning", problem)
-    if station.identities and not journal.problems:
+    if station.drivers and len(station.identities) == len(station.drivers) and not journal.problems:
         journal.event("note", "the bench is in its safe state")
 
 
