@@ -61,7 +61,7 @@ def test_on_measured_methane_it_beats_a_straight_line(benchtwin, data):
 
 
 def test_calibrate_takes_columns_by_number_and_the_unit_from_the_file(benchtwin, log):
-    log.rename(columns={"ppm": "PID (ppb)"}).to_csv("log.csv", index=False)
+    log.assign(dead=np.nan).rename(columns={"ppm": "PID (ppb)"}).to_csv("log.csv", index=False)
     printed = benchtwin(
         "calibrate mox log.csv --signal 3 --signal dead --reference 2 --out new.toml"
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.experiments.rigs import Rig
@@ -21,10 +21,9 @@ class SensorPhysics(MoxSettings):
 
 
 class PlumePhysics(PlumeSettings):
-    bottle_ppm: NonNegativeFloat = 200.0
-    sensors_m: PositiveFloat = 0.5
-    detector_m: PositiveFloat = 0.51
-    """Distances downwind of the source."""
+    bottle_ppm: float = Field(200.0, ge=0, le=1e6)
+    distance_m: float = Field(0.5, gt=0, le=1e4)
+    """From the source, downwind, to the sensors and the detector."""
     air: AirSettings = AirSettings()
     sensors: dict[str, SensorPhysics] = Field(default_factory=dict)
     """One that is not listed is a typical sensor."""
@@ -66,7 +65,7 @@ class PlumeRig(Rig):
         gas_flow.watch(blend)
         air_flow.watch(blend)
 
-        at_sensors = lru_cache(maxsize=256)(partial(plume.ppm, Position(physics.sensors_m)))
+        at_sensors = lru_cache(maxsize=256)(partial(plume.ppm, Position(physics.distance_m)))
         inputs = world.terminals[self.scanner].inputs
         for name, channel in self.sensors.items():
             if channel in inputs:
@@ -74,8 +73,7 @@ class PlumeRig(Rig):
             settings = physics.sensors.get(name, SensorPhysics())
             sensor = MoxSensor(world, name, settings, at_sensors, air)
             inputs[channel] = _until_broken(sensor, world, settings.breaks_at_s)
-        at_detector = partial(plume.ppm, Position(physics.detector_m))
-        world.terminals[self.detector].inputs["ppm"] = lambda: {self.gas: at_detector(world.now())}
+        world.terminals[self.detector].inputs["ppm"] = lambda: {self.gas: at_sensors(world.now())}
         world.truths[f"{self.gas}_ppm"] = Truth("ppm", lambda: at_sensors(world.now()))
 
 

@@ -18,8 +18,8 @@ _DRIFT_MEMORY_S = 6 * 3600.0
 class AirSettings(Table):
     """Means, and the standard deviations with which they wander over about an hour."""
 
-    temperature_c: float = _NOMINAL_CELSIUS
-    temperature_sd_c: NonNegativeFloat = 0.3
+    temperature_c: float = Field(_NOMINAL_CELSIUS, ge=-100, le=200)
+    temperature_sd_c: float = Field(0.3, ge=0, le=50)
     humidity_percent: float = Field(_NOMINAL_HUMIDITY_PERCENT, ge=0, le=100)
     humidity_sd_percent: NonNegativeFloat = 1.5
 
@@ -42,7 +42,7 @@ class MoxSettings(Table):
     """The steady resistance is `clean_ohms * (1 + ppm / knee_ppm) ** -exponent`."""
 
     clean_ohms: PositiveFloat = 40e3
-    knee_ppm: PositiveFloat = 3.0
+    knee_ppm: float = Field(3.0, ge=1e-6)
     exponent: float = Field(0.55, gt=0, le=2)
     rise_s: PositiveFloat = 4.0
     recovery_s: PositiveFloat = 20.0

@@ -8,7 +8,7 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field
 
 from benchtwin.schema import Table
 from benchtwin.simulator.physics.wander import Wander
@@ -18,17 +18,17 @@ _M3_PER_S_PER_SCCM = 1e-6 / 60
 
 
 class PlumeSettings(Table):
-    wind_m_per_s: PositiveFloat = 0.05
-    spread: NonNegativeFloat = 0.03
+    wind_m_per_s: float = Field(0.05, ge=1e-4, le=100)
+    spread: float = Field(0.03, ge=0, le=10)
     """How much the plume's own standard deviation grows, per distance downwind."""
-    meander: NonNegativeFloat = 0.025
+    meander: float = Field(0.025, ge=0, le=10)
     """The standard deviation of its centre, sideways and upwards, per distance downwind."""
-    meander_s: PositiveFloat = 15.0
-    whiffs: NonNegativeFloat = 0.5
+    meander_s: float = Field(15.0, ge=0.01)
+    whiffs: float = Field(0.5, ge=0, le=100)
     """The relative standard deviation of the concentration inside the plume."""
-    whiffs_s: PositiveFloat = 3.0
-    room_m3: PositiveFloat = 50.0
-    air_changes_per_h: PositiveFloat = 0.5
+    whiffs_s: float = Field(3.0, ge=0.01)
+    room_m3: float = Field(50.0, ge=1e-3)
+    air_changes_per_h: float = Field(0.5, ge=1e-3)
 
 
 class Position(NamedTuple):

@@ -28,20 +28,16 @@ def command(
     ] = None,
 ) -> None:
     """The curve, lag and delay of MOX sensors, against a reference instrument."""
-    import pandas as pd
-
     from benchtwin import calibrate_mox, save_calibration
     from benchtwin.cli.compiling import announce_compilation
 
     if out.resolve() in {path.resolve() for path in sources.files}:
         raise InputError(f"{out} is an input, and would be overwritten. Change --out.")
     recordings = [sources.read(path) for path in sources.files]
-    columns = [reference, *signals]
-    names = [str(recordings[0].signal(column).name) for column in columns]
+    # Columns given by number take their names from the first file.
+    names = [str(recordings[0].signal(reference).name), *recordings[0].signals(signals)]
     tables = [
-        pd.DataFrame(dict(zip(names, map(each.signal, columns), strict=True))).assign(
-            time_s=each.table["time_s"]
-        )
+        each.signals([reference, *signals]).set_axis(names, axis=1).join(each.table["time_s"])
         for each in recordings
     ]
     announce_compilation()
