@@ -57,12 +57,7 @@ def step(track: Record, sensor: Record, tuning: Record, time_s: float, signal: f
     noise = sensor.clean_noise + share * (sensor.full_noise - sensor.clean_noise)
     growth = (noise / middle_noise) ** 2
 
-    changed = -math.expm1(-step_s * (1 / tuning.calm_s + 1 / tuning.gust_s))
-    usual = tuning.gust_s / (tuning.calm_s + tuning.gust_s)
-    begins = (1 - track.p_gust) * changed * usual
-    ends = track.p_gust * changed * (1 - usual)
-    p_gust = min(max(track.p_gust + begins - ends, 1e-12), 1 - 1e-12)
-    calm, gust = _blend(calm, gust, ends / (1 - p_gust)), _blend(gust, calm, begins / p_gust)
+    calm, gust, p_gust = _interact(calm, gust, track.p_gust, tuning, step_s)
     calm = _predict(calm, sensor, growth * tuning.calm_per_s, step_s)
     gust = _predict(gust, sensor, growth * tuning.gust_per_s, step_s)
 
@@ -92,6 +87,18 @@ def step(track: Record, sensor: Record, tuning: Record, time_s: float, signal: f
     track.variance = (
         both.level_variance + 2 * lead_s * both.covariance + lead_s**2 * both.slope_variance
     )
+
+
+@kernel
+def _interact(
+    calm: Belief, gust: Belief, p_gust: float, tuning: Record, step_s: float
+) -> tuple[Belief, Belief, float]:
+    """Allow for a gust that begins or ends within the step."""
+    changed = -math.expm1(-step_s * (1 / tuning.calm_s + 1 / tuning.gust_s))
+    usual = tuning.gust_s / (tuning.calm_s + tuning.gust_s)
+    begins, ends = (1 - p_gust) * changed * usual, p_gust * changed * (1 - usual)
+    p_gust = min(max(p_gust + begins - ends, 1e-12), 1 - 1e-12)
+    return _blend(calm, gust, ends / (1 - p_gust)), _blend(gust, calm, begins / p_gust), p_gust
 
 
 @kernel
