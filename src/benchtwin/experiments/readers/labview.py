@@ -7,6 +7,7 @@ from benchtwin.errors import InputError
 from benchtwin.experiments.readers.columns import Columns
 from benchtwin.experiments.readers.delimited import read_delimited
 from benchtwin.experiments.readers.options import require_interval
+from benchtwin.experiments.readers.shapes import split
 
 
 def is_labview(lines: list[str]) -> bool:
@@ -19,7 +20,7 @@ def read_labview(lines: list[str], decimal: str | None, notes: list[str]) -> Col
     for line in lines:
         is_setting = re.match(r'"?[A-Za-z*]', line) and "X_Value" not in line[:8]
         if is_setting:
-            key, *values = (cell.strip('" ') for cell in re.split(_separator(line), line))
+            key, *values = split(line, _separator(line))
             settings.setdefault(key, values)
         table_lines.append("" if is_setting else line)
     columns = read_delimited(table_lines, decimal, notes)

@@ -21,7 +21,8 @@ from benchtwin.experiments.readers.units import UNIT
 VALUE, TEXT, BLANK = "v", "t", "-"
 SPACES = " "
 
-_SEPARATORS = ("\t", ";", "|", ",", SPACES)
+# Commas, and spaces even more, also stand inside numbers, dates and remarks.
+_WEIGHT_BY_SEPARATOR = {"\t": 6, ";": 6, "|": 6, ",": 4, SPACES: 1}
 _NUMBER = re.compile(
     rf"\(?[-+\u2212]?(?:\d+(?:[.,'\u2019 ]\d+)*\.?|[.,]\d+)"
     rf"(?:[eEdD][-+\u2212]?\d+)?[-)]?(?: ?{UNIT})?"
@@ -46,19 +47,18 @@ def find_shapes(lines: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def find_separator(shapes: Sequence[str], decimal: str | None) -> str:
-    """The one that cuts a sample of lines into the most values."""
+    """The one that cuts a sample of lines into the most values, on the most lines."""
 
     def score(separator: str) -> float:
         # A leading tab ends an empty cell.
         lines = [shape for shape in shapes if separator.isspace() or not shape.startswith("\t")]
         rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
         whole = [row for row in rows if not any(_is_several(cell, separator) for cell in row)]
-        values = sum(kinds(row).count(VALUE) for row in whole)
-        # Spaces also stand inside dates and remarks.
-        return values / 3 if separator == SPACES else values
+        values = [count for row in whole if (count := kinds(row).count(VALUE))]
+        return sum(values) * len(values) * _WEIGHT_BY_SEPARATOR[separator]
 
     is_quoted = any('"' in shape for shape in shapes)
-    return max((each for each in _SEPARATORS if each != decimal or is_quoted), key=score)
+    return max((each for each in _WEIGHT_BY_SEPARATOR if each != decimal or is_quoted), key=score)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -97,4 +97,5 @@ def _is_several(cell: str, separator: str) -> bool:
     if is_stamp(cell) or (_kind(cell) == VALUE and not (separator == "," and " " in cell)):
         return False
     pieces = re.split(r"[\t;|, ]+", cell)
-    return len(pieces) > 1 and TEXT not in kinds(pieces)
+    found = kinds(pieces)
+    return len(found) > 1 and (TEXT not in found or (separator == "," and found[:2] == VALUE * 2))

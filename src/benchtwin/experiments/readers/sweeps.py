@@ -31,9 +31,8 @@ def read_sweeps(folder: Path, options: Options, notes: list[str]) -> Columns:
     sweeps = pd.DataFrame({"path": paths, "line": _line_names(folder, paths, comments)})
     time_s = None if options.interval_s else _stated_times(paths, comments, options, notes)
     if time_s is None:
-        time_s = sweeps.groupby("line").cumcount().to_numpy(np.float64) * (
-            options.interval_s or 1.0
-        )
+        counts = sweeps.groupby("line").cumcount()
+        time_s = np.asarray(counts * (options.interval_s or 1), np.float64)
         if not options.interval_s:
             notes.append("the sweeps state no times, and were taken as 1 s apart; set --interval")
     sweeps = sweeps.assign(time_s=time_s).sort_values("time_s", kind="stable")

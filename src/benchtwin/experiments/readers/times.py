@@ -31,13 +31,12 @@ class Times:
 
 def read_times(columns: Columns, options: Options, notes: list[str]) -> Times:
     cells = columns.cells
-    if interval_s := options.interval_s or (columns.interval_s if options.time is None else None):
+    named = None if options.time is None else find_column(options.time, list(columns.units))
+    is_replaced = named is not None and cells[named].notna().any()
+    if interval_s := options.interval_s or (None if is_replaced else columns.interval_s):
         return Times(np.round(np.arange(len(cells)) * interval_s, 12), [])
     found = TimeColumns(columns)
-    if options.time is None:
-        parts = found.evident(notes)
-    else:
-        parts = found.parts(find_column(options.time, list(columns.units)))
+    parts = found.evident(notes) if named is None else found.parts(named)
     stamps, amounts = _stamps(cells, parts, found.forms)
     seconds = np.zeros(len(cells))
     for name in amounts:
