@@ -77,7 +77,25 @@ def mox_by_array(folder):
     from filterpy.kalman import IMMEstimator
 
     run = benchtwin.run_experiment("plume", out=folder / "plume")
-    raise NotImplementedError(run, IMMEstimator)
+    calibration = benchtwin.load_calibration(run.folder / "mox.toml", benchtwin.MoxCalibration)
+    sensor = next(iter(calibration.sensors))
+    ohms = np.resize(run.readings["array"][sensor], 100_000)
+    time_s = 0.25 * np.arange(len(ohms))
+    share = 100  # The peer's cost for each reading is constant, so it gets a hundredth of them.
+
+    def ours():
+        return benchtwin.MoxEstimator(calibration, sensors=[sensor]).update_all(time_s, ohms)
+
+    def theirs():
+        modes = [filterpy_filter(), filterpy_filter(0.9 * TRANSITION)]
+        peer = IMMEstimator(modes, [0.5, 0.5], np.array([[0.95, 0.05], [0.05, 0.95]]))
+        start_s = time.perf_counter()
+        for y in np.log(ohms[: len(ohms) // share] / ohms[0]):
+            peer.predict()
+            peer.update(y)
+        return share * (time.perf_counter() - start_s)
+
+    return ours, theirs, len(ohms)
 
 
 def mixture_by_reading(folder):
