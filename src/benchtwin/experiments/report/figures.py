@@ -18,15 +18,16 @@ from benchtwin.experiments.results import Exposure
 _MOST_MARKS = 1000
 _LETTERS_ACROSS = 110
 _FONT = "Segoe UI, Helvetica, Arial, sans-serif"
-_GLYPHS: dict[Style, tuple[str, dict[str, object]]] = {
-    "dots": ("scatter", {"size": 4, "fill_alpha": 0.55, "line_color": None}),
-    "trace": ("line", {"line_width": 1, "alpha": 0.75, "line_join": "round"}),
-    "line": ("line", {"line_width": 1.8, "line_join": "round"}),
-    "dashes": ("line", {"line_width": 1.3, "line_dash": [5, 4]}),
-    "band": ("patch", {"fill_alpha": 0.18, "line_color": None}),
-    "crosses": ("scatter", {"marker": "x", "size": 9, "line_width": 1.5}),
-    "result": ("scatter", {"size": 10, "fill_color": "white", "line_width": 2.5}),
+_GLYPHS: dict[Style, tuple[Any, str, dict[str, object]]] = {
+    "dots": (models.Scatter, "fill", {"size": 4, "fill_alpha": 0.55, "line_color": None}),
+    "trace": (models.Line, "line", {"line_alpha": 0.75, "line_join": "round"}),
+    "line": (models.Line, "line", {"line_width": 1.8, "line_join": "round"}),
+    "dashes": (models.Line, "line", {"line_width": 1.3, "line_dash": [5, 4]}),
+    "band": (models.Patch, "fill", {"fill_alpha": 0.18, "line_color": None}),
+    "crosses": (models.Scatter, "line", {"marker": "x", "size": 9, "line_width": 1.5}),
+    "result": (models.Scatter, "line", {"size": 10, "fill_color": "white", "line_width": 2.5}),
 }
+"""The glyph of each style, the part of it that takes the layer's colour, and its look."""
 
 
 @dataclass(frozen=True)
@@ -128,18 +129,20 @@ def figures_of(charts: Sequence[Chart], drawing: Drawing) -> list[Any]:
         name: models.Range1d(start, end, reset_start=start, reset_end=end, name=name)
         for name, (start, end) in drawing.ranges.items()
     }
+    mark_glyphs = {
+        "exposures": models.VStrip(x0="left", x1="right", fill_color="#f5c54229", line_color=None),
+        "faults": models.VSpan(x="x", line_color="#c6282859"),
+    }
     figures = []
     for number, chart in enumerate(charts):
         plot = _blank_figure(chart, drawing.axis, ranges["time"], ranges[f"chart {number}"])
-        marks = [
-            plot.vstrip("left", "right", source=sources["exposures"], color="#f5c542", alpha=0.16),
-            plot.vspan("x", source=sources["faults"], color="#c62828", alpha=0.35),
-        ]
+        # `add_glyph` costs a fraction of `plot.line` and the like, which make several glyphs each.
+        marks = [plot.add_glyph(sources[name], glyph) for name, glyph in mark_glyphs.items()]
         plot.add_tools(models.HoverTool(renderers=marks, tooltips="@text", visible=False))
         for depth, layer in enumerate(chart.layers):
-            glyph, look = _GLYPHS[layer.style]
-            source = sources[f"layer {number}.{depth}"]
-            getattr(plot, glyph)("x", "y", source=source, color=layer.colour, **look)
+            kind, part, look = _GLYPHS[layer.style]
+            glyph = kind(x="x", y="y", **look, **{f"{part}_color": layer.colour})
+            plot.add_glyph(sources[f"layer {number}.{depth}"], glyph)
         if number == 0:
             _name_exposures(plot, sources["exposures"])
         figures.append(plot)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from bokeh.document import Document
 from bokeh.embed import components
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -43,6 +44,11 @@ def write_report(subject: StoredRun | RecordingEstimate, out: AnyPath | None = N
 
 def render_page(account: Account, charts: Sequence[Chart], live_script: str = "") -> str:
     figures = figures_of(charts, Drawing.of(account, charts))
+    # Left to `components`, each figure that it added would have all the earlier ones searched.
+    document = Document()
+    with document.models.freeze():
+        for each in figures:
+            document.add_root(each)
     script, plots = components(figures) if figures else ("", ())
     return (
         _templates()
