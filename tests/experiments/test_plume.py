@@ -26,8 +26,10 @@ def test_the_array_follows_the_true_whiffs_though_a_sensor_breaks(run):
     error = estimate["concentration"] - truth
     assert np.sqrt(np.mean(error**2)) < 0.35 * truth.std()
     assert estimate["sensors"].iloc[[0, -1]].tolist() == [8, 7]
-    assert run.results["rms_error"].value == pytest.approx(np.sqrt(np.mean(error**2)), rel=0.15)
-    assert 90 < run.results["coverage"].value < 99
+    assert run.results["rms_error_against_pid"].value == pytest.approx(
+        np.sqrt(np.mean(error**2)), rel=0.15
+    )
+    assert 90 < run.results["coverage_of_pid"].value < 99
 
 
 def test_the_saved_calibration_gives_the_same_estimates(run):

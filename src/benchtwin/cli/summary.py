@@ -33,7 +33,8 @@ def where(run: StoredRun) -> str:
     if run.info["simulated"]:
         return f"simulated, seed {run.info['seed']}"
     parts = ", ".join(run.info.get("simulated_parts", ()))
-    return f"on hardware, with {parts} simulated" if parts else "on hardware"
+    place = "as on hardware, against a served twin" if run.info.get("served") else "on hardware"
+    return f"{place}, with {parts} simulated" if parts else place
 
 
 def print_run(run: StoredRun) -> None:
@@ -54,6 +55,7 @@ def print_run_as_json(run: StoredRun) -> None:
         "run": str(run.folder),
         "simulated": run.info["simulated"],
         "simulated_parts": run.info["simulated_parts"],
+        "served": run.info["served"],
         "seed": run.info["seed"],
         "duration_s": run.duration_s,
         "results": {name: _plain(asdict(result)) for name, result in run.results.items()},

@@ -21,8 +21,10 @@ from benchtwin.schema import Table
 class Connection(Table):
     visa_library: str = ""
     """PyVISA's choice if blank; else `@py`, `@ivi`, a library's path or `file.yaml@sim`."""
+    served: bool = False
+    """The addresses are those of `benchtwin serve`, which writes this key."""
     speed: float = Field(1.0, ge=1, le=1000)
-    """How fast the clock of a served twin runs. `benchtwin serve` writes it."""
+    """How fast the clock of a served twin runs."""
 
 
 class _TwinTables(Table):

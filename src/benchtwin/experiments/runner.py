@@ -158,6 +158,7 @@ def _describe(plan: Plan, hardware: bool, seed: int) -> dict[str, object]:
     return {
         "simulated": not hardware,
         "simulated_parts": sorted(plan.bench_file.simulated) if hardware else [],
+        "served": hardware and plan.bench_file.connection.served,
         "seed": seed,
         "settings": dict(plan.settings),
         "parameters": plan.parameters(),

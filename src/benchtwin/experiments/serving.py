@@ -34,7 +34,7 @@ class ServedBench:
     ) -> None:
         self._source = find_bench_file(bench)
         self._bench_file = BenchFile.load(self._source)
-        self._connection = Connection.parse({"visa_library": "@py", "speed": speed})
+        self._connection = Connection.parse({"visa_library": "@py", "served": True, "speed": speed})
         self._twin = Twin(self._bench_file, seed)
         self._server = Server(self._twin.world, speed)
         self._is_stopped = False

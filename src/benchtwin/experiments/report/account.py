@@ -92,7 +92,7 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
         title=info["experiment"],
         origin=origin,
         origin_note=origin_note,
-        is_simulated=is_seeded,
+        is_simulated=is_seeded or info.get("served", False),
         facts=[started, f"{minutes_and_seconds(run.duration_s)} of bench time"]
         + [f"seed {info.get('seed')}"] * is_seeded,
         span_s=(min([0.0, *ends_s]), max([run.duration_s, *ends_s])),
@@ -163,6 +163,8 @@ def account_of_recording(estimate: RecordingEstimate) -> Account:
 def _origin(info: dict[str, Any]) -> tuple[str, str]:
     if info["simulated"]:
         return "Simulated", "Nothing was measured: all data comes from the twin."
+    if info.get("served"):
+        return "Served twin", "Run as on hardware, but against simulated instruments."
     if simulated_parts := info.get("simulated_parts"):
         return "Partly simulated", f"The twin stood in for: {', '.join(simulated_parts)}."
     return "On hardware", "Read from the addresses in the bench file." if "bench" in info else ""

@@ -67,6 +67,6 @@ def score(run: Run) -> None:
     stored = load_run(run.folder)
     estimate, pid = stored.estimates["ethanol"], stored.readings["reference"]
     error = estimate.concentration - np.interp(estimate.time_s, pid.time_s, pid.reference_ppm)
-    run.result("rms_error", round((error**2).mean() ** 0.5, 2), unit="ppm")
+    run.result("rms_error_against_pid", round((error**2).mean() ** 0.5, 2), unit="ppm")
     is_inside = (error / estimate.concentration_sd).dropna().abs() <= 1.96
-    run.result("coverage", round(100 * is_inside.mean(), 1), unit="%")
+    run.result("coverage_of_pid", round(100 * is_inside.mean(), 1), unit="%")
