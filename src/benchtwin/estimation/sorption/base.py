@@ -131,7 +131,7 @@ class SorptionEstimator(ExposureEstimator):
             or tracker.leader.freedom < _LEAST_FREEDOM
         ):
             return
-        self._found_by = models = sorted(tracker.contenders, key=lambda model: -model.log_odds)
+        self._found_by = models = tracker.contenders
         means, covariances = [], []
         for model in models:
             mean, covariance = self._read_out(model, model.terms[model.first_rising :])
@@ -156,4 +156,6 @@ class SorptionEstimator(ExposureEstimator):
             remarks.append("the noise is not white, so the interval is wider")
         if self._outliers > 0:
             remarks.append(f"{self._outliers} outlier(s) left out of the exposure")
+        for coating in self._tracker.silent_coatings:
+            remarks.append(f"{self.inputs[coating]} stopped giving readings, and was left out")
         return remarks

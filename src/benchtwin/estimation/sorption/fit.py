@@ -6,13 +6,13 @@ import numpy as np
 
 from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.sorption.curves import Records, linearise, number_columns
-from benchtwin.estimation.sorption.drift import whiten
 from benchtwin.estimation.sorption.regression import ESTIMATE, regress
+from benchtwin.estimation.sorption.whitening import whiten
 
 # The rows of a baseline, which has a column for each coating.
 TIME, LEVEL, SLOPE, CURVATURE, SLOPE_VARIANCE = range(5)
 
-_MOST_STEPS = 15
+_MOST_STEPS = 25
 _NEGLIGIBLE_LOG_ODDS = 4.0
 
 
@@ -35,13 +35,13 @@ def fit(
     coatings, count = values.shape[1], len(parameters)
     column_of, owners = number_columns(terms, parameters, coatings)
     columns, white = np.empty((len(bins), len(owners))), np.empty((len(bins), len(owners)))
-    state = np.empty((4, len(owners)))
+    misses, state = np.empty((len(bins), len(owners))), np.empty((len(owners), 5))
     steps = np.zeros((len(hypotheses), count))
     covariances = np.empty((len(hypotheses), count, count))
     noises = np.empty((len(hypotheses), coatings, coatings))
     baselines = np.empty((len(hypotheses), 5, coatings))
     scores, freedoms = np.empty(len(hypotheses)), np.empty(len(hypotheses))
-    last_score, caution = -math.inf, 1.0
+    last_step, caution = np.zeros(count), 1.0
     for iteration in range(_MOST_STEPS):
         linearise(bins, values, terms, parameters, column_of, columns)
         scores.fill(-math.inf)
@@ -51,9 +51,9 @@ def fit(
             hypothesis = hypotheses[h]
             if turn == first or (turn >= 0 and hypothesis.ladder == abandoned):
                 continue
-            log_spread, slope_variance = whiten(bins, columns, hypothesis, white, state)
+            log_spread, slope_variance = whiten(bins, columns, hypothesis, white, misses, state)
             score, freedoms[h] = regress(
-                bins, white, owners, parameters, noise, steps[h], covariances[h]
+                bins, white, misses, owners, parameters, noise, steps[h], covariances[h]
             )
             scores[h] = score - coatings * log_spread / 2 + hypothesis.log_prior
             _copy(noise[ESTIMATE], noises[h])
@@ -72,15 +72,19 @@ def fit(
         _copy(noises[best], noise[ESTIMATE])
         if not reach or iteration == _MOST_STEPS - 1:
             break
-        caution = caution / 2 if scores[best] < last_score - 1 else min(1.5 * caution, 1.0)
-        last_score = scores[best]
+        onward = 0.0
         for p in range(count):
+            onward += steps[best, p] * last_step[p] / parameters[p].stride ** 2
+        caution = caution / 2 if onward < 0 else min(1.3 * caution, 1.0)
+        for p in range(count):
+            last_step[p] = steps[best, p]
             parameters[p].value += steps[best, p] * caution / max(reach, 1.0)
     total, mean, covariance = _average(scores, best, steps, covariances, freedoms)
     for p in range(count):
+        if reach:  # It has not converged, and a step from here cannot be trusted.
+            mean[p] = steps[best, p] = 0.0
         mean[p] += parameters[p].value
-        stride = parameters[p].stride
-        parameters[p].value += min(max(steps[best, p], -stride), stride)
+        parameters[p].value += steps[best, p]
     _copy(baselines[best], baseline)
     return scores[best] + math.log(total), best, freedoms[best], mean, covariance
 
@@ -106,12 +110,12 @@ def _find_baseline(
     for c in range(coatings):
         slope = parameters[coatings + c].value + step[coatings + c]
         out[TIME, c] = now_s
-        out[LEVEL, c] = parameters[c].value + step[c] + slope * now_s + state[0, c]
-        out[SLOPE, c] = slope + state[1, c]
-        out[CURVATURE, c] = state[2, c]
+        out[LEVEL, c] = parameters[c].value + step[c] + slope * now_s + state[c, 0]
+        out[SLOPE, c] = slope + state[c, 1]
+        out[CURVATURE, c] = state[c, 2]
     for q in range(coatings, len(owners)):
         for order in range(3):
-            out[LEVEL + order, owners[q, 0]] -= state[order, q] * step[owners[q, 1]]
+            out[LEVEL + order, owners[q, 0]] -= state[q, order] * step[owners[q, 1]]
 
 
 @kernel

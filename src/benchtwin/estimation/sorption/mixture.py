@@ -21,7 +21,6 @@ _PARTS = {"_ppb": "ppb", "_ppb_sd": "ppb", "_ppb_sd_total": "ppb"} | {
     "_probability": "",
 }
 _DETECTION_SIGMAS = 3.0
-_TYPICAL_SIGNAL_TO_NOISE = 300.0
 _TIME_CONSTANTS_TO_RULE_OUT = 2.0
 _INSEPARABLE_CORRELATION = -0.95
 
@@ -72,7 +71,7 @@ class MixtureEstimator(SorptionEstimator):
         self._gain_weights = precision / precision.sum(axis=0)
         self._common_gain_sd = (precision.sum(axis=0) ** -0.5).tolist()
         self._covariance = np.eye(len(analytes))
-        weigh_subsets(np.ones(1), np.ones((1, 1)), np.ones(1))  # Compiles it.
+        weigh_subsets(np.ones(1), np.eye(1), np.eye(1), np.eye(1))  # Compiles it.
         self._set_sensor(sensor)
 
     def settling_time_s(self) -> float:
@@ -103,10 +102,11 @@ class MixtureEstimator(SorptionEstimator):
                 "the sample does not arrive as the calibration's [inlet] says; its delay was fitted"
                 f" as {self._delay_s():.0f} s"
             )
-        ppb, sd = self._found[:: len(_PARTS)], np.sqrt(self._covariance.diagonal())
+        ppb, sd, _, _, probability = np.reshape(self._found, (-1, len(_PARTS))).T
         for (i, one), (j, other) in combinations(enumerate(self.findings), 2):
             is_tied = self._covariance[i, j] < _INSEPARABLE_CORRELATION * sd[i] * sd[j]
-            if is_tied and min(sd[i], sd[j]) > 0.2 * max(ppb[i], ppb[j]) > 0:
+            is_vague = min(sd[i], sd[j]) > 0.2 * max(ppb[i], ppb[j])
+            if is_tied and is_vague and probability[i] + probability[j] > 0.5:
                 remarks.append(
                     f"these readings cannot separate {one} from {other}; their intervals are wide"
                 )
@@ -118,19 +118,21 @@ class MixtureEstimator(SorptionEstimator):
 
     def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
         coatings, analytes = self._sensor.gain.shape
+        if coatings == 1:
+            first = terms["amplitude"][0]
+            own = slice(first, first + analytes)
+            return model.mean[own], model.covariance[own, own].copy()
         terms = terms[: coatings * analytes]
         matrix = np.zeros((analytes, len(model.parameters)))
         matrix[terms["analyte"], terms["amplitude"]] = 1.0
-        if coatings > 1:
-            weights = model.mean[terms["amplitude"]] * self._gain_weights.ravel()
-            matrix[terms["analyte"], terms["log_gain"]] = weights
+        weights = model.mean[terms["amplitude"]] * self._gain_weights.ravel()
+        matrix[terms["analyte"], terms["log_gain"]] = weights
         return matrix @ model.mean, matrix @ model.covariance @ matrix.T
 
     def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
         self._covariance = covariance
-        variances = self._found_by[0].noise[ESTIMATE].diagonal()
-        typical = _TYPICAL_SIGNAL_TO_NOISE * (1 / variances @ self._sensor.gain**2) ** -0.5
-        amounts, probabilities = weigh_subsets(mean, covariance, typical)
+        noise = self._found_by[0].noise[ESTIMATE]
+        amounts, probabilities = weigh_subsets(mean, covariance, self._sensor.gain, noise)
         found = []
         for k, ppb in enumerate(amounts.tolist()):
             sd = math.sqrt(abs(covariance[k, k]))

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sorption.curves import PARAMETER, TERM, Records
-from benchtwin.estimation.sorption.drift import colours, drifts
 from benchtwin.estimation.sorption.fit import fit
+from benchtwin.estimation.sorption.hypotheses import colours, drifts
 from benchtwin.estimation.sorption.regression import ESTIMATE, FLOOR
 
 
@@ -63,6 +63,13 @@ class Model:
         other.log_prior += math.log(probability)
         other.parameters, other.terms = self.parameters.copy(), self.terms.copy()
         other.noise, other.baseline = self.noise.copy(), self.baseline.copy()
+        return other
+
+    def afresh(self) -> Self:
+        """A copy that has forgotten the drift and the times that it had settled on."""
+        other = self.branch()
+        other.drift = 0
+        other.parameters["value"][[index for index, _ in self._times]] = math.nan
         return other
 
     def add_parameter(self, mean: float, sd: float = 0.0, stride: float = math.inf) -> int:

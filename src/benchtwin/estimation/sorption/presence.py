@@ -8,17 +8,27 @@ from benchtwin.estimation.compiled import Floats, kernel
 
 MOST_ANALYTES = 12
 
+_TYPICAL_SIGNAL_TO_NOISE = 300.0
+
 
 @kernel
-def weigh_subsets(mean: Floats, covariance: Floats, typical: Floats) -> tuple[Floats, Floats]:
+def weigh_subsets(
+    mean: Floats, covariance: Floats, gain: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
     """The likeliest concentrations with none negative, and each analyte's probability.
 
     `mean` and `covariance` are the posterior under a flat prior. Beforehand every subset is as
-    likely as any other, and an analyte that is there has about its `typical` concentration.
+    likely as any other, and an analyte that is there gives a signal well above the noise.
     """
     count = len(mean)
     scores, likeliest, probability = np.empty(1 << count), np.zeros(count), np.zeros(count)
     amount, spread = np.empty(count), np.empty((count, count))
+    typical = np.empty(count)
+    for k in range(count):
+        information = 0.0
+        for c in range(len(gain)):
+            information += gain[c, k] ** 2 / noise[c, c]
+        typical[k] = _TYPICAL_SIGNAL_TO_NOISE / math.sqrt(information)
     least_misfit, best_score = math.inf, -math.inf
     for subset in range(1 << count):
         for i in range(count):

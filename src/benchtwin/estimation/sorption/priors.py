@@ -9,15 +9,18 @@ from benchtwin.estimation.coating_calibration import Inlet
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sorption.curves import CORRECTION, CREEP, NO_MIXING_S, signal_at
 from benchtwin.estimation.sorption.fit import LEVEL, SLOPE, SLOPE_VARIANCE
+from benchtwin.estimation.sorption.hypotheses import is_nearly_straight
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.regression import EARLIER, ESTIMATE
 
 _UNKNOWN_LOG_TAU_SD = 2.0
 # A response of another shape is the expected one plus lags of these lengths, as shares of the time
-# elapsed, and of about one of these sizes, as shares of the response.
+# elapsed. The last is a step, as when the bulk liquid changes.
 _OTHER_LAGS = (*2.5 ** -np.arange(1, 7), 1e-4)
-_OTHER_SIZES = (0.03, 0.3)
-_CREEP_LAG, _CREEP_SIZE = 100.0, 0.12
+# Their typical size as a share of the response, and whether the sample may also be late.
+_OTHER_SHAPES = ((0.03, False), (0.3, False), (0.3, True))
+# One more lag is so slow that it is a ramp, and has this share of the others' size.
+_CREEP_LAG, _CREEP_SIZE = 100.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Sensor:
 def exposure_models(sensor: Sensor, before: Model, start_s: float) -> list[Model]:
     """Each is the model from `before` the exposure, plus a term for each coating and analyte."""
     expected = before.branch(Shape.EXPECTED)
-    expected.log_prior, expected.was_straight = 0.0, before.drift == 0
+    expected.log_prior, expected.was_straight = 0.0, is_nearly_straight(before.drift)
     expected.first_rising = len(before.terms)
     inlet, (coatings, analytes) = sensor.inlet, sensor.gain.shape
     step = {"start_s": start_s, "sorbed": 0.0, "cell": 0.0, "supply": 1.0} | {
@@ -67,12 +70,15 @@ def exposure_models(sensor: Sensor, before: Model, start_s: float) -> list[Model
     else:
         late.terms["log_mixing"][rising] = late.add_log_time(0.02, 1.5)
 
-    others = [expected.branch(Shape.OTHER, sensor.other_probability / 2) for _ in _OTHER_SIZES]
-    for other, size in zip(others, _OTHER_SIZES, strict=True):
+    others = [expected.branch(Shape.OTHER, sensor.other_probability / 3) for _ in _OTHER_SHAPES]
+    for other, (size, is_late) in zip(others, _OTHER_SHAPES, strict=True):
+        delay = other.add_delay(inlet.delay_s) if is_late else step["delay"]
+        other.terms["delay"][rising] = delay
         # The creep's gain makes its amplitude the distance that it has come by now.
         lags = [(CORRECTION, share, 1.0, size) for share in _OTHER_LAGS]
         for role, share, gain, sd in [*lags, (CREEP, _CREEP_LAG, _CREEP_LAG, _CREEP_SIZE * size)]:
-            lag = step | {"analyte": role, "gain": gain, "log_tau": other.add_log_time(share, 0.0)}
+            log_tau = other.add_log_time(share, 0.0)
+            lag = step | {"analyte": role, "gain": gain, "log_tau": log_tau, "delay": delay}
             for c in range(coatings):
                 other.add_term(**lag, coating=c, amplitude=other.add_amplitude(c, sd))
     expected.log_prior = math.log(1 - sensor.late_probability - sensor.other_probability)

@@ -8,13 +8,13 @@ from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.sorption.curves import Indices, Records
 
 # Noise is a stack of matrices, coating by coating: the estimate, what earlier readings showed, and
-# the least that it can be.
+# (in each row) the least variances.
 ESTIMATE, EARLIER, FLOOR = range(3)
 
 _EARLIER_READINGS = 6.0
-_OUTLIER_LOG_ODDS = -6.0
-# An amplitude of any size is as likely as one of e times that size, over about this many e-folds.
-_VAGUE_LOG_RANGE = 3.0
+_FIRST_OUTLIER_LOG_ODDS, _FURTHER_OUTLIER_LOG_ODDS = -6.0, -3.5
+# A parameter with no prior counts as having had one this many times as wide as itself.
+_VAGUE_WIDTH = 3.0
 _DAMPING = 1e-11
 
 
@@ -41,6 +41,7 @@ def invert(matrix: Floats) -> float:
 def regress(
     bins: Records,
     white: Floats,
+    misses: Floats,
     owners: Indices,
     parameters: Records,
     noise: Floats,
@@ -51,16 +52,10 @@ def regress(
 
     Updates the estimate in `noise`. Returns the log evidence and the noise's degrees of freedom.
     """
-    coatings, width = noise.shape[1], white.shape[1]
-    gram = np.zeros((width, width))
+    coatings, gram = noise.shape[1], white.T @ white
     rows = earlier = _EARLIER_READINGS if noise[EARLIER, 0, 0] else 0.0
     for row in range(len(bins)):
-        if bins[row].count:
-            rows += 1
-            for i in range(width):
-                entry = white[row, i]
-                for j in range(width):
-                    gram[i, j] += entry * white[row, j]
+        rows += bins[row].count > 0
     precision, scatter = np.empty((coatings, coatings)), np.empty((coatings, coatings))
     log_evidence = freedom = 0.0
     for _ in range(5):
@@ -70,7 +65,8 @@ def regress(
                 scatter[a, b] = earlier * noise[EARLIER, a, b]
         log_evidence = -rows / 2 * invert(precision)
         log_occam, fitted = _solve(gram, owners, parameters, precision, step, covariance)
-        log_evidence += log_occam + _add_scatter(bins, white, owners, step, noise, scatter)
+        log_evidence += log_occam
+        _add_scatter(gram, owners, step, scatter)
         freedom = rows - fitted / coatings
         change = 0.0
         for a in range(coatings):
@@ -84,6 +80,11 @@ def regress(
                 noise[ESTIMATE, a, b] = estimate
         if change < 0.04:
             break
+    log_odds = _FIRST_OUTLIER_LOG_ODDS
+    for row in range(len(bins)):
+        if not bins[row].count:
+            log_evidence += log_odds + _log_outlier_density(misses[row], owners, step, noise)
+            log_odds = _FURTHER_OUTLIER_LOG_ODDS
     return log_evidence, freedom
 
 
@@ -126,28 +127,28 @@ def _solve(
         else:
             fitted += 1
             if p >= coatings:  # A level's size means nothing.
-                log_occam -= math.log(_VAGUE_LOG_RANGE * math.sqrt(value * value + variance))
+                log_occam -= math.log(_VAGUE_WIDTH * math.sqrt(value * value + variance))
     return log_occam, fitted
 
 
 @kernel
-def _add_scatter(
-    bins: Records, white: Floats, owners: Indices, step: Floats, noise: Floats, scatter: Floats
-) -> float:
-    """Add up the residuals' products. Return the log density of the outliers, of any size."""
+def _add_scatter(gram: Floats, owners: Indices, step: Floats, scatter: Floats) -> None:
+    """Add the products of the coatings' residuals after the `step`."""
     coatings = len(scatter)
-    residual = np.empty(coatings)
-    log_density = 0.0
-    for row in range(len(bins)):
-        for c in range(coatings):
-            residual[c] = white[row, c]
+    for i in range(len(owners)):
+        weight = 1.0 if i < coatings else -step[owners[i, 1]]
+        for j in range(len(owners)):
+            other = 1.0 if j < coatings else -step[owners[j, 1]]
+            scatter[owners[i, 0], owners[j, 0]] += weight * gram[i, j] * other
+
+
+@kernel
+def _log_outlier_density(misses: Floats, owners: Indices, step: Floats, noise: Floats) -> float:
+    """An outlier is as likely to miss by 10 to 20 sigmas as by 100 to 200."""
+    coatings, log_density = noise.shape[1], 0.0
+    for c in range(coatings):
+        miss = misses[c]
         for q in range(coatings, len(owners)):
-            residual[owners[q, 0]] -= white[row, q] * step[owners[q, 1]]
-        for a in range(coatings):
-            if bins[row].count:
-                for b in range(coatings):
-                    scatter[a, b] += residual[a] * residual[b]
-            else:
-                spread = residual[a] ** 2 + noise[ESTIMATE, a, a]
-                log_density += _OUTLIER_LOG_ODDS / coatings - math.log(spread) / 2
+            miss -= misses[q] * step[owners[q, 1]] if owners[q, 0] == c else 0.0
+        log_density -= math.log(miss**2 + noise[ESTIMATE, c, c]) / 2
     return log_density

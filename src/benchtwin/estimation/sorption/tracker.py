@@ -18,12 +18,12 @@ from benchtwin.estimation.sorption.history import (
 from benchtwin.estimation.sorption.model import Evidence, Model
 from benchtwin.estimation.sorption.outliers import LONGEST_RUN, Rows, most_likely, off_the_line
 from benchtwin.estimation.sorption.priors import Sensor, exposure_models, flush_models
-from benchtwin.estimation.sorption.regression import ESTIMATE
+from benchtwin.estimation.sorption.regression import EARLIER, ESTIMATE
 
 _SURPRISING_SIGMAS = 3.8
 _CONTENDING_LOG_ODDS = 3.0
 _RELATIVE_NOISE_FLOOR = 2e-5
-_MISSING_UNTIL_DEAD = 5
+_MISSING_UNTIL_SILENT = 5
 _MOST_READINGS_BETWEEN_FITS = 64
 
 
@@ -45,10 +45,16 @@ class Tracker:
     def _begin_phase(self, models: list[Model]) -> None:
         self._models = self.contenders = models
         self.leader = models[0]
-        self._calm_variances = 1.3 * self.leader.noise[ESTIMATE].diagonal()
+        self._calm_variance = 1.3 * float(self.leader.noise[ESTIMATE].trace())
+        self._calm_drift = self.leader.drift
         self.readings = self.outliers = 0
         """Counted since the phase began."""
         self._next_fit, self._next_survey = 1, 1
+
+    @property
+    def silent_coatings(self) -> list[int]:
+        """Those that fell silent while others went on, and are left out until the next flush."""
+        return [c for c, count in enumerate(self._missing) if count == _MISSING_UNTIL_SILENT]
 
     def expose(self, start_s: float) -> None:
         """Call it when the sample is due at the sensor, having left the valve at `start_s`."""
@@ -62,6 +68,10 @@ class Tracker:
             self._begin_phase(flush_models(self._sensor, self.leader, now_s))
         else:
             self._begin_phase([Model(len(self._sensor.gain))])
+        if self.silent_coatings:  # They get another chance, with nothing known of their noise.
+            self._missing[:] = 0
+            for model in self._models:
+                model.noise[EARLIER] = 0
         self._onsets_s[:] = now_s, math.inf
         self._exposure_start_s, self.is_exposed, self._size = None, False, 0
 
@@ -113,9 +123,13 @@ class Tracker:
         evidence = self._evidence()
         if self.readings >= self._next_survey:
             self._survey(evidence)
-            self._next_survey = self.readings + 3 + self.readings // (4 if self.is_exposed else 1)
+            growth = 0.25 if self.is_exposed and self._is_strained() else 1.0
+            self._next_survey = 3 + self.readings + int(growth * self.readings)
         else:
+            was_strained = self._is_strained()
             self._compare(self.contenders, evidence)
+            if self._is_strained() and not was_strained:
+                self._next_survey = 0
         wait = self.readings // (50 if self.is_exposed else 4)
         if is_doubtful or not can_judge:
             wait = 1
@@ -129,16 +143,30 @@ class Tracker:
                 if model not in self.contenders:
                     model.colour = self.leader.colour
         self._compare(self._models, evidence)
+        if self.leader is not self._models[0] and self.leader.drift:
+            # A time constant may have locked on to a fast part, and left the rest to the drift.
+            for index, model in enumerate(self._models):
+                fresh = model.afresh()
+                if fresh.weigh_drifts(evidence) > model.log_odds + 1:
+                    self._models[index] = fresh
+            self._rank(self._models)
 
     def _compare(self, models: list[Model], evidence: Evidence) -> None:
-        best = max(model.weigh_drifts(evidence) for model in models)
-        self.contenders = [m for m in models if m.log_odds >= best - _CONTENDING_LOG_ODDS]
-        self.leader = max(self.contenders, key=lambda model: model.log_odds)
+        for model in models:
+            model.weigh_drifts(evidence)
+        self._rank(models)
+
+    def _rank(self, models: list[Model]) -> None:
+        ranked = sorted(models, key=lambda model: -model.log_odds)
+        self.leader = ranked[0]
+        least = self.leader.log_odds - _CONTENDING_LOG_ODDS
+        self.contenders = [model for model in ranked if model.log_odds >= least]
 
     def _is_strained(self) -> bool:
-        """Whether the fit is poor, as when an outlier bent the curve before its shape was known."""
-        variances = self.leader.noise[ESTIMATE].diagonal()
-        return self.leader is not self._models[0] or bool((variances > self._calm_variances).any())
+        """Whether it takes more to explain the readings than when the phase began."""
+        leader = self.leader
+        is_noisier = leader.noise[ESTIMATE].trace() > self._calm_variance
+        return is_noisier or leader is not self._models[0] or leader.drift != self._calm_drift
 
     def _screen(self, unproven: int) -> bool:
         """Review the outliers and so many new readings. Return whether a recent one is out."""
@@ -222,9 +250,9 @@ def _coast(
             continue
         for c in range(coatings):
             reading[c] = readings[row, c]
-            if missing[c] < _MISSING_UNTIL_DEAD:
+            if missing[c] < _MISSING_UNTIL_SILENT:
                 missing[c] = missing[c] + 1 if math.isnan(reading[c]) else 0
-            if missing[c] == _MISSING_UNTIL_DEAD:
+            if missing[c] == _MISSING_UNTIL_SILENT:
                 reading[c] = values[size - 1, c] if size else 0.0
             is_complete &= not math.isnan(reading[c])
             miss = reading[c] - curves[row, coatings + c]
@@ -269,7 +297,7 @@ def _scales(
                 before = values[row, c] if bins[row].time_s <= onset_s else before
                 excursion[c] = max(excursion[c], abs(values[row, c] - before))
         least = max(_RELATIVE_NOISE_FLOOR * (high - low), 1e-14 * abs(high), 1e-30)
-        if missing[c] == _MISSING_UNTIL_DEAD:
+        if missing[c] == _MISSING_UNTIL_SILENT:
             least = 1e20
         elif resolution[c].repeats > 2:
             least = max(least, resolution[c].quantum / math.sqrt(12))

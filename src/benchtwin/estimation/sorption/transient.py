@@ -13,8 +13,8 @@ from benchtwin.estimation.sorption.fit import LEVEL, TIME
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.priors import Sensor
 
-# A lag that looks like a ramp so far has at least this many times as far to go.
-_CREEP_TO_COME = 2.5
+# A lag that looks like a ramp so far may have about this many times as far to go.
+_CREEP_TO_COME = 2.0
 
 
 class TransientEstimator(SorptionEstimator):
@@ -63,7 +63,7 @@ class TransientEstimator(SorptionEstimator):
                 matrix[1, amplitudes] = taus_s / area - 1 / response
                 matrix[1, log_taus] = model.mean[amplitudes] * taus_s / area
         covariance = matrix @ model.covariance @ matrix.T
-        if model.shape is not Shape.EXPECTED:
+        if model.shape is not Shape.EXPECTED or model.colour:
             covariance[0, 0] += _doubtful_drift(model, creep) ** 2
         return np.array([response, log_tau]), covariance
 

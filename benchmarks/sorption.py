@@ -1,0 +1,188 @@
+"""The default sorption estimators beside the papers' methods, on synthetic curves.
+
+python benchmarks/sorption.py [SEEDS]
+"""
+
+import sys
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from benchtwin import CoatingCalibration, MixtureEstimator, TransientEstimator
+from benchtwin.estimation.papers import sothivelr, wenzel
+from benchtwin.simulator.physics.coatings import THESIS_COATINGS
+
+NOISE_HZ = 8.0
+START_S = 900.0
+PAIR_PPB = {"benzene": 650, "ethylbenzene": 400}
+TRIO_PPB = {"benzene": 1000, "toluene": 500, "ethylbenzene": 400}
+ARRAY = ("PEA", "PECH", "PIB")
+PHOSMET_HZ = np.array([-4800.0, -9500.0, -14300.0])
+PHOSMET_STARTS_S = 3600 + 12_000 * np.arange(3.0)
+PHOSMET_TAU_S = 1200.0
+
+
+def rise(since_s, tau_s):
+    return -np.expm1(-np.maximum(since_s, 0) / tau_s)
+
+
+def calibration(coatings, analytes, *, exact=True):
+    """The thesis's tables, with or without their standard deviations."""
+    keys = ["sensitivity_hz_per_ppm", "tau_s"] + ([] if exact else ["sensitivity_sd", "tau_sd"])
+    tables = {
+        c: {a: {key: getattr(THESIS_COATINGS[c][a], key) for key in keys} for a in analytes}
+        for c in coatings
+    }
+    return CoatingCalibration.parse({"coatings": tables})
+
+
+def hz_per_ppb(time_s, coating, analyte):
+    sorption = THESIS_COATINGS[coating][analyte]
+    return -sorption.sensitivity_hz_per_ppm / 1000 * rise(time_s - START_S, sorption.tau_s)
+
+
+def btex_times_s(minutes):
+    return np.arange(0, START_S + 60 * minutes + 1, 12.0)
+
+
+def btex_record(random, coatings, sample_ppb, minutes, outlier_share=0.0):
+    """Times, and a column of shifts for each coating, on a drift of up to 10 Hz/min."""
+    time_s = btex_times_s(minutes)
+    shape = (len(time_s), len(coatings))
+    shift_hz = np.transpose(
+        [sum(ppb * hz_per_ppb(time_s, c, a) for a, ppb in sample_ppb.items()) for c in coatings]
+    )
+    shift_hz += np.outer(time_s / 60, random.uniform(-10, 10, len(coatings)))
+    shift_hz += random.normal(0, NOISE_HZ, shape)
+    spikes_hz = random.uniform(500, 900, shape) * random.choice([-1, 1], shape)
+    return time_s, shift_hz + spikes_hz * (random.random(shape) < outlier_share)
+
+
+def cramer_rao(coatings, sample_ppb, minutes):
+    """The least relative error of each analyte, with each coating's level and slope unknown."""
+    time_s = btex_times_s(minutes)
+    responses = [[hz_per_ppb(time_s, c, a) for c in coatings] for a in sample_ppb]
+    lines = np.kron(np.eye(len(coatings)), np.vander(time_s, 2))
+    design = np.column_stack([*map(np.concatenate, responses), lines])
+    variances = np.linalg.inv(design.T @ design).diagonal()[: len(sample_ppb)]
+    return NOISE_HZ * np.sqrt(variances) / list(sample_ppb.values())
+
+
+def measure(estimator, time_s, readings):
+    estimator.begin_exposure(START_S)
+    estimator.end_exposure(time_s[-1])
+    estimator.update_all(time_s, readings)
+    return estimator.latest
+
+
+def score(estimates, sds, truth):
+    """The relative RMS errors, and the shares of 95 % intervals that hold the truth."""
+    errors = np.subtract(estimates, truth)
+    rms = np.sqrt(np.mean(errors**2, axis=0)) / np.abs(truth)
+    return rms, np.mean(np.abs(errors) <= 1.96 * np.array(sds), axis=0)
+
+
+def mixture_score(method, coatings, sample_ppb, minutes, seeds, outlier_share=0.0):
+    estimates, sds = [], []
+    for seed in range(seeds):
+        random = np.random.default_rng(seed)
+        record = btex_record(random, coatings, sample_ppb, minutes, outlier_share)
+        found = measure(method(calibration(coatings, sample_ppb)), *record)
+        estimates.append([found[f"{analyte}_ppb"] for analyte in sample_ppb])
+        sds.append([found[f"{analyte}_ppb_sd"] for analyte in sample_ppb])
+    return score(estimates, sds, list(sample_ppb.values()))
+
+
+def share_identified(size, seeds, *, exact=True):
+    """Of samples of `size` analytes, 500 to 1000 ppb each: just those are more likely than not."""
+    subsets, hits = list(combinations(TRIO_PPB, size)), 0
+    for seed in range(seeds):
+        random, present = np.random.default_rng(seed), subsets[seed % len(subsets)]
+        record = btex_record(random, ARRAY, {a: random.uniform(500, 1000) for a in present}, 6)
+        found = measure(MixtureEstimator(calibration(ARRAY, TRIO_PPB, exact=exact)), *record)
+        hits += present == tuple(a for a in TRIO_PPB if found[f"{a}_probability"] > 0.5)
+    return hits / seeds
+
+
+def phosmet_score(method, seeds):
+    """Three exposures and flushes of 100 min, on a sine of 2 kHz with a period of 4 to 8 h."""
+    time_s = np.arange(0, PHOSMET_STARTS_S[-1] + 12_001, 30.0)
+    since_s = time_s[:, np.newaxis] - PHOSMET_STARTS_S
+    sorbed_hz = (rise(since_s, PHOSMET_TAU_S) - rise(since_s - 6000, PHOSMET_TAU_S)) @ PHOSMET_HZ
+    ends = np.searchsorted(time_s, PHOSMET_STARTS_S + 6000)
+    estimates, sds = [], []
+    for seed in range(seeds):
+        random = np.random.default_rng(seed)
+        turns = random.random() + time_s / (3600 * random.uniform(4, 8))
+        shift_hz = sorbed_hz + 2000 * np.sin(2 * np.pi * turns) + random.normal(0, 15, len(time_s))
+        estimator = method()
+        for start_s in PHOSMET_STARTS_S:
+            estimator.begin_exposure(start_s)
+            estimator.end_exposure(start_s + 6000)
+        table = estimator.update_all(time_s, shift_hz)
+        estimates.append(table["response"][ends])
+        sds.append(table["response_sd"][ends])
+    return score(estimates, sds, PHOSMET_HZ)
+
+
+def percent(shares, digits=1):
+    return ", ".join(f"{100 * share:.{digits}f}" for share in shares)
+
+
+def print_header(*titles):
+    print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
+
+
+def print_mixture_row(label, scores, bound):
+    rms, coverage = scores
+    ratios = ", ".join(f"{ratio:.2f}" for ratio in rms / bound)
+    print(f"| {label} | {percent(rms)} | {ratios} | {percent(coverage, 0)} |", flush=True)
+
+
+def main(seeds):
+    titles = ("RMS error, %", "Times the bound", "In the 95 % interval, %")
+    for outlier_share, threshold_hz in ((0.0, None), (0.05, 300)):
+        print_header(f"Benzene, ethylbenzene; {outlier_share:.0%} outliers", *titles)
+        for label, method in {
+            "**Default**": MixtureEstimator,
+            "Sothivelr, KF": partial(sothivelr.MixtureKF, outlier_threshold=threshold_hz),
+            "Sothivelr, EKF": partial(sothivelr.MixtureEKF, outlier_threshold=threshold_hz),
+            "Sothivelr, offline fit": partial(sothivelr.MixtureFit, outlier_threshold=threshold_hz),
+        }.items():
+            scores = mixture_score(method, ["PEA"], PAIR_PPB, 3, 5 * seeds, outlier_share)
+            print_mixture_row(label, scores, cramer_rao(["PEA"], PAIR_PPB, 3))
+
+    print_header("Benzene, toluene, ethylbenzene", *titles)
+    for coatings in (ARRAY, ["PEA"]):
+        scores = mixture_score(MixtureEstimator, coatings, TRIO_PPB, 6, 2 * seeds)
+        label = f"**Default**, {', '.join(coatings)}"
+        print_mixture_row(label, scores, cramer_rao(coatings, TRIO_PPB, 6))
+
+    print_header("The right set of analytes, %", "Single", "Binary")
+    for label, exact, count in (
+        ("Exact calibration", True, 2),
+        ("With the tables' errors", False, 1),
+    ):
+        single, binary = (share_identified(size, count * seeds, exact=exact) for size in (1, 2))
+        print(f"| {label} | {100 * single:.1f} | {100 * binary:.1f} |", flush=True)
+
+    print_header("4.8, 9.5, 14.3 kHz", titles[0], titles[2])
+    for label, method in {
+        "**Default**, time constant known": partial(TransientEstimator, tau_s=PHOSMET_TAU_S),
+        "Wenzel, KF": partial(wenzel.DriftKF, PHOSMET_TAU_S),
+        "**Default**, time constant unknown": TransientEstimator,
+        "Wenzel, bank of EKFs": partial(wenzel.DriftEKFBank, 1500),
+        "Sothivelr, EKF": partial(sothivelr.SingleAnalyteEKF, 1500),
+        "Sothivelr, offline fit": sothivelr.SingleAnalyteFit,
+        **{
+            f"Baseline difference, {baseline}": partial(wenzel.BaselineDifference, baseline)
+            for baseline in ("constant", "extrapolation", "linear", "cubic")
+        },
+    }.items():
+        rms, coverage = phosmet_score(method, seeds)
+        print(f"| {label} | {percent(rms, 2)} | {percent(coverage, 0)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 100)
