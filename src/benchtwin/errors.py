@@ -1,5 +1,6 @@
 """The errors that users see. Their messages name the cause and, where known, the fix."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
@@ -34,7 +35,5 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
 def require_extra(extra: str, module: str) -> None:
     """Call this before importing a module that only an optional extra installs."""
     if find_spec(module) is None:
-        raise InputError(
-            f'this needs the "{extra}" extra. In the benchtwin checkout, run:'
-            f' pip install ".[{extra}]"'
-        )
+        line = f'{sys.executable} -m pip install "benchtwin[{extra}]"'
+        raise InputError(f'this needs the "{extra}" extra. Install it with: {line}')
