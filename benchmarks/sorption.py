@@ -94,13 +94,13 @@ def mixture_score(method, coatings, sample_ppb, minutes, seeds, outlier_share=0.
     return score(estimates, sds, list(sample_ppb.values()))
 
 
-def share_identified(size, seeds, *, exact=True):
+def share_identified(size, seeds):
     """Of samples of `size` analytes, 500 to 1000 ppb each: just those are more likely than not."""
     subsets, hits = list(combinations(TRIO_PPB, size)), 0
     for seed in range(seeds):
         random, present = np.random.default_rng(seed), subsets[seed % len(subsets)]
         record = btex_record(random, ARRAY, {a: random.uniform(500, 1000) for a in present}, 6)
-        found = measure(MixtureEstimator(calibration(ARRAY, TRIO_PPB, exact=exact)), *record)
+        found = measure(MixtureEstimator(calibration(ARRAY, TRIO_PPB)), *record)
         hits += present == tuple(a for a in TRIO_PPB if found[f"{a}_probability"] > 0.5)
     return hits / seeds
 
@@ -159,13 +159,9 @@ def main(seeds):
         label = f"**Default**, {', '.join(coatings)}"
         print_mixture_row(label, scores, cramer_rao(coatings, TRIO_PPB, 6))
 
-    print_header("The right set of analytes, %", "Single", "Binary")
-    for label, exact, count in (
-        ("Exact calibration", True, 2),
-        ("With the tables' errors", False, 1),
-    ):
-        single, binary = (share_identified(size, count * seeds, exact=exact) for size in (1, 2))
-        print(f"| {label} | {100 * single:.1f} | {100 * binary:.1f} |", flush=True)
+    print_header("Samples", "The right set of analytes comes first, %")
+    for size, label in ((1, "Single"), (2, "Binary")):
+        print(f"| {label} | {100 * share_identified(size, 3 * seeds):.1f} |", flush=True)
 
     print_header("4.8, 9.5, 14.3 kHz", titles[0], titles[2])
     for label, method in {

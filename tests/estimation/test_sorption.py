@@ -1,61 +1,105 @@
+"""What holds of both default estimators, on any readings."""
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from benchtwin import CoatingCalibration, InputError, MixtureEstimator, TransientEstimator
+from benchtwin import InputError, MixtureEstimator, TransientEstimator
+from sorption import PAIR_PPB, calibration, rise
 
-PEA = CoatingCalibration.parse(
-    {
-        "coatings": {
-            "PEA": {
-                "benzene": {"sensitivity_hz_per_ppm": 244, "sensitivity_sd": 27, "tau_s": 36.1},
-                "ethylbenzene": {"sensitivity_hz_per_ppm": 2240, "tau_s": 204},
-            }
-        }
-    }
-)
-TIME_S = np.arange(0, 1500, 12.0)
+PEA = calibration(["PEA"], PAIR_PPB, exact=False)
+KINDS = {"mixture": lambda: MixtureEstimator(PEA), "transient": TransientEstimator}
+each_kind = pytest.mark.parametrize("kind", KINDS)
+seeds = st.integers(0, 2**32)
+few = settings(max_examples=8)
 
 
-def rise(tau_s):
-    return -np.expm1(-np.maximum(TIME_S - 900, 0) / tau_s)
+def record(seed):
+    """Two exposures at uneven times, with spikes and gaps."""
+    random = np.random.default_rng(seed)
+    time_s = np.cumsum(random.uniform(2, 22, 140))
+    sorbed = sum(rise(time_s - on, 204) - rise(time_s - on - 400, 204) for on in (500, 1200))
+    shift_hz = 0.1 * time_s - 900 * sorbed + random.normal(0, 8, 140)
+    return time_s, shift_hz + random.choice([0, 700, np.nan], 140, p=[0.94, 0.03, 0.03])
 
 
-def shift_hz(noise_hz):
-    noise = np.random.default_rng(0).normal(0, noise_hz, len(TIME_S))
-    return 5000 + 0.1 * TIME_S - 0.244 * 650 * rise(36.1) - 2.24 * 400 * rise(204) + noise
-
-
-def exposed(estimator):
-    estimator.begin_exposure(900)
+def scheduled(kind, origin_s=0.0):
+    estimator = KINDS[kind]()
+    for start_s in (origin_s + 500, origin_s + 1200):
+        estimator.begin_exposure(start_s)
+        estimator.end_exposure(start_s + 400)
     return estimator
 
 
-def test_a_mixture_is_resolved_on_a_drifting_baseline_with_a_spike_and_a_gap():
-    readings = shift_hz(0.05)
-    readings[[0, 90]] += 700
-    readings[100] = np.nan
-    table = exposed(MixtureEstimator(PEA)).update_all(TIME_S, readings)
-    assert table["benzene_ppb"][-1] == pytest.approx(650, rel=0.005)
-    assert table["ethylbenzene_ppb"][-1] == pytest.approx(400, rel=0.005)
-    assert table["benzene_ppb_sd_total"][-1] == pytest.approx(650 * 27 / 244, rel=0.01)
-    assert table["outlier"][90] == 1
-
-
-def test_an_unknown_time_constant_is_found():
-    noise = np.random.default_rng(0).normal(0, 2, len(TIME_S))
-    table = exposed(TransientEstimator()).update_all(TIME_S, -300 * rise(150) + noise)
-    assert table["response"][-1] == pytest.approx(-300, rel=0.03)
-    assert table["tau_s"][-1] == pytest.approx(150, rel=0.06)
-
-
-def test_stream_and_array_calls_agree():
-    table = exposed(MixtureEstimator(PEA)).update_all(TIME_S, shift_hz(8))
-    streamed = exposed(MixtureEstimator(PEA))
-    rows = [streamed.update(t, y) for t, y in zip(TIME_S, shift_hz(8), strict=True)]
+@each_kind
+@few
+@given(seeds)
+def test_stream_and_array_calls_agree(kind, seed):
+    table = scheduled(kind).update_all(*record(seed))
+    streamed = scheduled(kind)
+    rows = [streamed.update(t, y) for t, y in zip(*record(seed), strict=True)]
     for column, values in table.items():
         np.testing.assert_array_equal([row[column] for row in rows], values)
 
 
-def test_time_must_not_go_back():
+@each_kind
+@few
+@given(seeds, st.integers(1, 139))
+def test_no_output_depends_on_a_later_reading(kind, seed, first_changed):
+    time_s, shift_hz = record(seed)
+    table = scheduled(kind).update_all(time_s, shift_hz)
+    shift_hz[first_changed:] *= -3
+    for column, values in scheduled(kind).update_all(time_s, shift_hz).items():
+        np.testing.assert_array_equal(values[:first_changed], table[column][:first_changed])
+
+
+@each_kind
+@few
+@given(seeds, st.floats(-1e8, 1e8), st.floats(-2e9, 2e9))
+def test_offsets_of_signal_and_time_change_no_finding(kind, seed, offset_hz, origin_s):
+    time_s, shift_hz = record(seed)
+    plain, moved = scheduled(kind), scheduled(kind, origin_s)
+    plain.update_all(time_s, shift_hz)
+    moved.update_all(time_s + origin_s, shift_hz + offset_hz)
+    for column in plain.findings.values():
+        assert moved.latest[column] == pytest.approx(plain.latest[column], rel=1e-5, abs=1e-3)
+    assert moved.latest["fit"] - offset_hz == pytest.approx(plain.latest["fit"], abs=0.01)
+
+
+@few
+@given(seeds, st.sampled_from([1e-12, -1e-3, 1e9]))
+def test_a_transient_follows_a_change_of_unit(seed, unit):
+    time_s, shift_hz = record(seed)
+    plain, scaled = scheduled("transient"), scheduled("transient")
+    plain.update_all(time_s, shift_hz)
+    scaled.update_all(time_s, unit * shift_hz)
+    for column, factor in {"response": unit, "response_sd": abs(unit), "tau_s": 1}.items():
+        assert scaled.latest[column] / factor == pytest.approx(plain.latest[column], rel=1e-5)
+
+
+@each_kind
+def test_findings_outlast_the_flush_but_not_the_next_exposure(kind):
+    time_s, shift_hz = record(0)
+    estimator = KINDS[kind]()
+    (*_, column) = estimator.findings.values()
+    estimator.begin_exposure(500)
+    estimator.end_exposure(900)
+    found = estimator.update_all(time_s[time_s < 1200], shift_hz[time_s < 1200])[column]
+    assert set(found[time_s[time_s < 1200] > 900]) == {found[-1]}
+    assert estimator.within(0.2)
+
+    estimator.begin_exposure(1200)
+    assert not estimator.within(0.2)
+    estimator.update(1201, shift_hz[len(found)])
+    assert not estimator.within(0.2)
+
+
+@each_kind
+def test_exposures_and_readings_must_come_in_order(kind):
     with pytest.raises(InputError, match="must not go back"):
-        TransientEstimator().update_all([1, 0], [0, 0])
+        KINDS[kind]().update_all([1, 0], [0, 0])
+    with pytest.raises(InputError, match="in order"):
+        KINDS[kind]().end_exposure(5)
+    with pytest.raises(InputError, match="in order"):
+        scheduled(kind).begin_exposure(1500)

@@ -21,3 +21,18 @@ def test_over_100_seeds_it_stops_early_with_an_honest_interval():
     assert 90 <= hits["benzene"] <= 99
     assert 90 <= hits["ethylbenzene"] <= 99
     assert early_stops >= 75
+
+
+def test_the_array_tells_which_analytes_a_sample_lacks():
+    run = run_experiment("btex-array", settings={"sample": "toluene"})
+    toluene = run.results["toluene"]
+    assert abs(toluene.value - 800) < 3 * toluene.sd
+    assert str(run.results["benzene"]).startswith("below")
+    assert str(run.results["ethylbenzene"]).startswith("below")
+    assert not run.events["text"].str.startswith("gave up").any()
+
+
+def test_a_film_that_keeps_its_analyte_is_reported_and_allowed_for():
+    run = run_experiment("phosmet", settings={"twin.saw.irreversible_share": 0.2})
+    assert all(abs(r.value - r.truth) < 3 * r.sd for r in run.results.values())
+    assert run.events["text"].str.contains("did not flush out").any()

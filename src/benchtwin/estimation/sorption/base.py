@@ -118,10 +118,7 @@ class SorptionEstimator(ExposureEstimator):
         return [t for t, _, event in self._events if event in fronts]
 
     def _delay_s(self) -> float:
-        if not self._found_by:
-            return self._sensor.inlet.delay_s
-        model = self._found_by[0]
-        return max(float(model.parameters["value"][model.terms["delay"][-1]]), 0.0)
+        return self._found_by[0].delay_s if self._found_by else self._sensor.inlet.delay_s
 
     def _conclude(self, time_s: float) -> None:
         tracker = self._tracker
@@ -156,6 +153,8 @@ class SorptionEstimator(ExposureEstimator):
             remarks.append("the noise is not white, so the interval is wider")
         if self._outliers > 0:
             remarks.append(f"{self._outliers} outlier(s) left out of the exposure")
+        if self._tracker.share_kept:
+            remarks.append("an earlier sample did not flush out as expected, so this may read low")
         for coating in self._tracker.silent_coatings:
             remarks.append(f"{self.inputs[coating]} stopped giving readings, and was left out")
         return remarks

@@ -19,7 +19,7 @@ CAPACITY = 72
 UNMERGED = 10
 """So many of the latest readings stay as they are, and can still be found to be outliers."""
 
-_MOST_IN_OLDEST_BIN = 2000
+_MOST_IN_OLDEST_BIN = 50_000
 
 
 @kernel

@@ -21,6 +21,7 @@ _PARTS = {"_ppb": "ppb", "_ppb_sd": "ppb", "_ppb_sd_total": "ppb"} | {
     "_probability": "",
 }
 _DETECTION_SIGMAS = 3.0
+_DOUBT = 0.1
 _TIME_CONSTANTS_TO_RULE_OUT = 2.0
 _INSEPARABLE_CORRELATION = -0.95
 
@@ -88,7 +89,7 @@ class MixtureEstimator(SorptionEstimator):
         for k, (ppb, sd, _, limit, probability) in enumerate(found.tolist()):
             shown_s = self._time_to_sorb_s(_TIME_CONSTANTS_TO_RULE_OUT, self._sensor.tau_s[:, k])
             has_had_time = sd <= relative * largest or self._exposed_s >= shown_s
-            is_absent = ppb < limit and probability < 0.1 and has_had_time
+            is_absent = ppb < limit and probability < _DOUBT and has_had_time
             if not (is_absent or sd <= max(relative * ppb, absolute)):
                 return False
         return True
@@ -109,6 +110,11 @@ class MixtureEstimator(SorptionEstimator):
             if is_tied and is_vague and probability[i] + probability[j] > 0.5:
                 remarks.append(
                     f"these readings cannot separate {one} from {other}; their intervals are wide"
+                )
+        for analyte, chance in zip(self.findings, probability, strict=True):
+            if _DOUBT < chance < 1 - _DOUBT:
+                remarks.append(
+                    f"{analyte} may or may not be there: its probability is {chance:.2f}"
                 )
         return remarks
 
@@ -136,7 +142,7 @@ class MixtureEstimator(SorptionEstimator):
         found = []
         for k, ppb in enumerate(amounts.tolist()):
             sd = math.sqrt(abs(covariance[k, k]))
-            total_sd = math.hypot(sd, self._common_gain_sd[k] * ppb)
+            total_sd = math.hypot(sd, self._common_gain_sd[k] * ppb, self._tracker.share_kept * ppb)
             found += [ppb, sd, total_sd, _DETECTION_SIGMAS * sd, probabilities[k]]
         return found
 

@@ -65,12 +65,18 @@ class Model:
         other.noise, other.baseline = self.noise.copy(), self.baseline.copy()
         return other
 
-    def afresh(self) -> Self:
+    def afresh(self, delay_s: float) -> Self:
         """A copy that has forgotten the drift and the times that it had settled on."""
         other = self.branch()
         other.drift = 0
         other.parameters["value"][[index for index, _ in self._times]] = math.nan
+        other.parameters["value"][[index for index, _ in self._delays]] = delay_s
         return other
+
+    @property
+    def delay_s(self) -> float:
+        """Of the latest sample, from the valve to the cell."""
+        return max(float(self.parameters["value"][self.terms["delay"][-1]]), 0.0)
 
     def add_parameter(self, mean: float, sd: float = 0.0, stride: float = math.inf) -> int:
         self.parameters = _extended(self.parameters, (mean, mean, sd, stride))
@@ -103,6 +109,11 @@ class Model:
         return log_odds
 
     def weigh_drifts(self, evidence: Evidence) -> float:
+        if len(evidence.excursion) > 1:
+            # Among an array's many unknowns, an early and poor guess can become a trap.
+            rising = self.terms[self.first_rising :]
+            for role in ("amplitude", "log_gain", "log_tau"):
+                self.parameters["value"][rising[role]] = self.parameters["mean"][rising[role]]
         self.log_odds, self.drift, self.freedom, self.mean, self.covariance = self._fit(
             evidence, self._drifts(), self.drift, self.noise, self.baseline
         )
@@ -110,7 +121,8 @@ class Model:
 
     def weigh_colours(self, evidence: Evidence) -> None:
         if (self.noise[ESTIMATE].diagonal() < 1.01 * evidence.noise_floor).all():
-            return  # There is no noise to speak of.
+            self.colour = 0  # There is no noise to speak of.
+            return
         _, self.colour, *_ = self._fit(
             evidence, colours(self.drift), self.colour, self.noise, self.baseline
         )

@@ -142,3 +142,15 @@ def _sorbed(model: Model, coating: int, analyte: int, time_s: float) -> tuple[fl
         gradient[p] = (sum(signal_at(term, nudged, time_s) for term in terms) - signal) / nudge
         nudged["value"][p] = model.parameters["value"][p]
     return signal, math.sqrt(abs(gradient @ model.covariance @ gradient))
+
+
+def share_kept(contenders: list[Model]) -> float:
+    """The share of the last sample that the films may still hold; 0 after a clean flush."""
+    flushed = contenders[0]
+    if len(contenders) > 1 or flushed.shape is Shape.EXPECTED:
+        return 0.0
+    amplitudes = flushed.terms["amplitude"]
+    sorbed = flushed.parameters["mean"][amplitudes].sum()
+    sd = math.sqrt(abs(flushed.covariance[np.ix_(amplitudes, amplitudes)].sum()))
+    kept = math.hypot(sorbed - flushed.mean[amplitudes].sum(), sd)
+    return min(kept / abs(sorbed), 1.0) if abs(sorbed) > 2 * sd else 0.0

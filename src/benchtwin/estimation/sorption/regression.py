@@ -68,12 +68,13 @@ def regress(
         log_evidence += log_occam
         _add_scatter(gram, owners, step, scatter)
         freedom = rows - fitted / coatings
+        divisor = max(freedom, 1.0)
         change = 0.0
         for a in range(coatings):
             for b in range(coatings):
                 log_evidence -= precision[a, b] * scatter[a, b] / 2
                 # A correlation from few readings is mostly chance.
-                estimate = scatter[a, b] / (max(freedom, 1.0) + (0 if a == b else coatings))
+                estimate = scatter[a, b] / (divisor + (0 if a == b else 3 * coatings / divisor))
                 if a == b:
                     estimate = math.hypot(estimate, noise[FLOOR, 0, a])
                     change = max(change, abs(estimate / noise[ESTIMATE, a, a] - 1))

@@ -15,12 +15,12 @@ from benchtwin.estimation.sorption.history import (
     append,
     note_resolution,
 )
-from benchtwin.estimation.sorption.model import Evidence, Model
+from benchtwin.estimation.sorption.model import Evidence, Model, Shape
 from benchtwin.estimation.sorption.outliers import LONGEST_RUN, Rows, most_likely, off_the_line
-from benchtwin.estimation.sorption.priors import Sensor, exposure_models, flush_models
+from benchtwin.estimation.sorption.priors import Sensor, exposure_models, flush_models, share_kept
 from benchtwin.estimation.sorption.regression import EARLIER, ESTIMATE
 
-_SURPRISING_SIGMAS = 3.8
+_SURPRISING_SIGMAS = 4.5
 _CONTENDING_LOG_ODDS = 3.0
 _RELATIVE_NOISE_FLOOR = 2e-5
 _MISSING_UNTIL_SILENT = 5
@@ -40,6 +40,8 @@ class Tracker:
         self._onsets_s = np.array([-math.inf, math.inf])  # of the flush, and of the exposure
         self._exposure_start_s: float | None = None
         self.is_exposed = False
+        self.share_kept = 0.0
+        """The largest share of an earlier sample that the films may have kept."""
         self._begin_phase([Model(coatings)])
 
     def _begin_phase(self, models: list[Model]) -> None:
@@ -60,6 +62,7 @@ class Tracker:
         """Call it when the sample is due at the sensor, having left the valve at `start_s`."""
         if self._size:
             self._survey(self._evidence())
+            self.share_kept = max(self.share_kept, share_kept(self.contenders))
         self._onsets_s[1], self.is_exposed = start_s + self._sensor.inlet.delay_s, True
         self._exposure_start_s = start_s
 
@@ -143,12 +146,14 @@ class Tracker:
                 if model not in self.contenders:
                     model.colour = self.leader.colour
         self._compare(self._models, evidence)
-        if self.leader is not self._models[0] and self.leader.drift:
-            # A time constant may have locked on to a fast part, and left the rest to the drift.
+        if self.leader is not self._models[0]:
+            # A time constant may have locked on to a fast part and left the rest to the drift, or
+            # the mixing may stand in for a delay.
             for index, model in enumerate(self._models):
-                fresh = model.afresh()
-                if fresh.weigh_drifts(evidence) > model.log_odds + 1:
-                    self._models[index] = fresh
+                if self.leader.drift or model.shape is Shape.LATE:
+                    fresh = model.afresh(self.leader.delay_s)
+                    if fresh.weigh_drifts(evidence) > model.log_odds + 1:
+                        self._models[index] = fresh
             self._rank(self._models)
 
     def _compare(self, models: list[Model], evidence: Evidence) -> None:

@@ -3,7 +3,7 @@
 from benchtwin import DelayLineArray, MixtureEstimator, Run
 
 
-def experiment(run: Run, sample: str = "sample", precision: float = 0.15) -> None:
+def experiment(run: Run, sample: str = "sample", precision: float = 0.20) -> None:
     shifts = run.sample(DelayLineArray(run.bench), every=12)
     btex = run.estimate(MixtureEstimator(run.calibration), on=shifts)
 

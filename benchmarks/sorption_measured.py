@@ -1,0 +1,101 @@
+"""The default transient estimator on measured QCM-D and BLI curves, beside offline fits.
+
+BENCHTWIN_DATA=FOLDER python benchmarks/sorption_measured.py
+"""
+
+import base64
+import os
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from benchtwin import TransientEstimator, read_recording
+from sorption import print_header, rise
+
+BLI_SENSORS = {"001": "130 µg/ml", "003": "29.9 µg/ml", "005": "5.6 µg/ml", "007": "1 µg/ml"}
+BLI_BLANK = "008"
+
+
+class Curve(NamedTuple):
+    """A baseline and one exposure, which begins at time zero and lasts to the end."""
+
+    time_s: np.ndarray
+    signal: np.ndarray
+
+
+def qcm_curve(path):
+    """The third overtone as the protein binds."""
+    table = read_recording(path, time="Time_1 [s]").table.query("3300 <= time_s <= 5950")
+    return Curve(table["time_s"].to_numpy() - 3600, table["f3_1 [Hz]"].to_numpy())
+
+
+def bli_curves(data, sensor):
+    """Each association with the baseline step before it, in pm."""
+
+    def numbers(step, tag):
+        return np.frombuffer(base64.b64decode(step.findtext(tag)), "<f4").astype(float)
+
+    steps = list(ElementTree.parse(data / f"bli-octet/230309_{sensor}.frd").iter("Step"))
+    for index, step in enumerate(steps):
+        if step.findtext("StepType") == "ASSOC":
+            time_s, shift_nm = (
+                np.concatenate([numbers(each, tag) for each in steps[index - 1 : index + 1]])
+                for tag in ("AssayXData", "AssayYData")
+            )
+            start_s = numbers(step, "AssayXData")[0] - 0.1
+            yield Curve(time_s - start_s, 1000 * shift_nm)
+
+
+def online(curve):
+    """The response and its sd at a third, half and all of the exposure."""
+    estimator = TransientEstimator()
+    estimator.begin_exposure(0)
+    table = estimator.update_all(*curve)
+    rows = np.searchsorted(curve.time_s, curve.time_s[-1] * np.array([1 / 3, 1 / 2, 1]))
+    return table["response"][rows], table["response_sd"][rows]
+
+
+def offline(curve, *, sloping):
+    """The response of the one exponential that fits best, on a flat or a sloping baseline."""
+
+    def solve(log_tau):
+        line = np.vander(curve.time_s, 1 + sloping)
+        design = np.column_stack([rise(curve.time_s, np.exp(log_tau)), line])
+        return np.linalg.lstsq(design, curve.signal - curve.signal[0])[:2]
+
+    bounds = (0, np.log(3 * curve.time_s[-1]))
+    return solve(minimize_scalar(lambda log_tau: solve(log_tau)[1][0], bounds=bounds).x)[0][0]
+
+
+def row(label, curve):
+    """A miss, marked †, is an interval that holds neither offline fit."""
+    fits = np.array([offline(curve, sloping=False), offline(curve, sloping=True)])
+    cells = [
+        f"{value:.0f} ± {sd:.0f}" + " †" * bool(all(abs(fits - value) > 1.96 * sd))
+        for value, sd in zip(*online(curve), strict=True)
+    ]
+    return f"| {' | '.join([label, *cells, *(f'{fit:.0f}' for fit in fits)])} |"
+
+
+def main(data):
+    print_header("Curve", "A third", "Half", "All", "Offline, flat", "Offline, sloping")
+    for path in sorted(data.glob("qcm-d/*_slb.txt")):
+        print(row(f"QCM-D {path.stem.split('_')[3]}, Hz", qcm_curve(path)))
+    misses = total = 0
+    for sensor, label in (BLI_SENSORS | {BLI_BLANK: "blank"}).items():
+        for cycle, curve in enumerate(bli_curves(data, sensor), start=1):
+            text = row(f"BLI {label}, cycle {cycle}, pm", curve)
+            misses, total = misses + text.count("†"), total + 3
+            if cycle in (1, 5, 9):
+                print(text, flush=True)
+    print(f"\nOf the {total} BLI estimates of all nine cycles, {misses} are misses.")
+    blanks = np.array([online(curve)[0] for curve in bli_curves(data, BLI_BLANK)])
+    third, half, whole = np.abs(blanks).max(axis=0)
+    print(f"The blank's largest responses are {third:.0f}, {half:.0f} and {whole:.0f} pm.")
+
+
+if __name__ == "__main__":
+    main(Path(os.environ["BENCHTWIN_DATA"]))

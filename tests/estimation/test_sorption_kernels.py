@@ -1,0 +1,106 @@
+import math
+
+import numpy as np
+import pytest
+from filterpy.kalman import KalmanFilter
+from scipy.integrate import quad
+from scipy.linalg import block_diag, expm
+from scipy.stats import multivariate_normal
+
+from benchtwin.estimation.sorption.curves import PARAMETER, TERM, uptake
+from benchtwin.estimation.sorption.history import BIN, CAPACITY, append
+from benchtwin.estimation.sorption.hypotheses import HYPOTHESIS
+from benchtwin.estimation.sorption.presence import weigh_subsets
+from benchtwin.estimation.sorption.regression import ESTIMATE, FLOOR, regress
+from benchtwin.estimation.sorption.whitening import whiten
+
+
+def single_readings(time_s):
+    return np.array([(t, 0.0, 1.0) for t in time_s], BIN)
+
+
+def van_loan(dynamics, diffusion, step):
+    """The exact transition and process noise of a continuous model."""
+    size = len(dynamics)
+    both = expm(np.block([[-dynamics, diffusion], [0 * dynamics, dynamics.T]]) * step)
+    transition = both[size:, size:].T
+    return transition, transition @ both[:size, size:]
+
+
+@pytest.mark.parametrize(
+    ("slope_walk", "jerk_walk", "share"), [(0, 0, 0), (90, 0, 0), (0, 400, 0), (24, 96, 0.7)]
+)
+def test_the_drift_filter_equals_filterpy(slope_walk, jerk_walk, share):
+    random, count = np.random.default_rng(0), 50
+    time_s, series = np.sort(random.uniform(0, 600, count)), random.normal(size=(count, 1))
+    hypothesis = np.array([(0, 0, slope_walk, jerk_walk, share, 4)], HYPOTHESIS)[0]
+    white, misses, states = np.empty((count, 1)), np.empty((count, 1)), np.empty((1, 5))
+    log_spread, _ = whiten(single_readings(time_s), series, hypothesis, white, misses, states)
+
+    slope_rate, jerk_rate, decay = 3 * slope_walk**2 / count, 4 * jerk_walk**2 / count, count / 4
+    dynamics = block_diag(np.eye(4, k=1), -decay)
+    diffusion = np.diag([0, slope_rate, 0, jerk_rate, 2 * decay * share])
+    peer = KalmanFilter(5, 1)
+    peer.H, peer.R = np.array([[1.0, 0, 0, 0, 1]]), np.array([[1.0 - share]])
+    peer.P = np.diag([0.0, 0, jerk_rate, jerk_rate, share])
+    for row, step in enumerate(np.diff(time_s, prepend=time_s[0]) / np.ptp(time_s)):
+        peer.F, peer.Q = van_loan(dynamics, diffusion, step)
+        peer.predict()
+        peer.update(series[row])
+        log_spread -= math.log(peer.S.item())
+        assert white[row, 0] == pytest.approx(peer.y.item() / peer.S.item() ** 0.5, abs=1e-9)
+    assert states[0, 0] == pytest.approx(peer.x[0].item(), abs=1e-9)
+    assert log_spread == pytest.approx(0, abs=1e-9)
+
+
+def test_the_regression_equals_filterpy_and_the_joint_gaussian():
+    random, count, sds = np.random.default_rng(0), 30, np.array([2.0, 0.5, 1.0])
+    design, readings = random.normal(size=(count, 3)), random.normal(size=count)
+    parameters = np.array([(0, 0, sd, np.inf) for sd in sds], PARAMETER)
+    owners = np.array([[0, 0], [0, 0], [0, 1], [0, 2]])
+    noise, white = np.zeros((3, 1, 1)), np.column_stack([readings, design])
+    noise[ESTIMATE] = noise[FLOOR] = 100.0  # Far above the scatter, so it stays.
+    mean, covariance = np.empty(3), np.empty((3, 3))
+    bins = single_readings(range(count))
+    log_evidence, _ = regress(bins, white, white, owners, parameters, noise, mean, covariance)
+
+    peer = KalmanFilter(3, 1)
+    peer.P = np.diag(sds**2)
+    for row, reading in zip(design, readings, strict=True):
+        peer.update(reading, R=100.0, H=row[np.newaxis])
+    np.testing.assert_allclose(mean, peer.x.ravel(), atol=1e-9, rtol=0)
+    np.testing.assert_allclose(covariance, peer.P, atol=1e-9, rtol=0)
+    joint = multivariate_normal(cov=design * sds**2 @ design.T + 100 * np.eye(count))
+    assert log_evidence - count / 2 * math.log(math.tau) == pytest.approx(joint.logpdf(readings))
+
+
+@pytest.mark.parametrize(("tau_s", "mixing_s"), [(36.0, 8.0), (8.0, 8.0), (3.0, 30.0)])
+@pytest.mark.parametrize("time_s", [2.0, 40.0])
+def test_a_bin_holds_the_mean_of_two_lags_in_series(tau_s, mixing_s, time_s):
+    term = np.zeros(1, TERM).view(np.recarray)[0]
+    term.sorbed, term.cell, term.supply = start = 0.3, 0.8, 1.0
+    rates = np.array([[-1 / tau_s, 1 / tau_s, 0], [0, -1 / mixing_s, 1 / mixing_s], [0, 0, 0]])
+    area, _ = quad(lambda t: (expm(rates * max(t, 0)) @ start)[0], time_s - 5, time_s + 5)
+    assert uptake(term, time_s, 5.0, tau_s, mixing_s) == pytest.approx(area / 10, rel=1e-6)
+
+
+def test_merging_keeps_the_count_and_the_mean_of_the_readings():
+    bins, values, size = np.zeros(CAPACITY, BIN), np.zeros((CAPACITY, 1)), 0
+    readings = np.random.default_rng(0).normal(size=(3000, 1))
+    for time_s, reading in enumerate(readings):
+        size = append(bins, values, size, float(time_s), reading, np.array([-np.inf, 1000.0]))
+    assert (size, bins["count"].sum()) == (CAPACITY, 3000)
+    assert np.average(values[:, 0], weights=bins["count"]) == pytest.approx(readings.mean())
+    assert bins["count"][np.searchsorted(bins["time_s"], 1001)] == 1
+
+
+def test_a_negative_concentration_gives_way_to_the_best_fit_without_it():
+    covariance = np.array([[100.0, -45.0], [-45.0, 25.0]])
+    amounts, chances = weigh_subsets(np.array([-10.0, 200]), covariance, np.ones((1, 2)), np.eye(1))
+    np.testing.assert_allclose(amounts, [0, 200 - 10 * 45 / 100])
+    assert chances[0] < 0.05 < 0.99 < chances[1]
+
+
+def test_readings_that_say_nothing_leave_even_odds():
+    _, chances = weigh_subsets(np.zeros(2), 1e14 * np.eye(2), np.ones((1, 2)), np.eye(1))
+    np.testing.assert_allclose(chances, 0.5, atol=0.01)
