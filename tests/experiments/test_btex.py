@@ -20,7 +20,7 @@ def test_over_100_seeds_it_stops_early_with_an_honest_interval():
         early_stops += is_precise and run.exposures[0].time_saved_s > 360
     assert 90 <= hits["benzene"] <= 99
     assert 90 <= hits["ethylbenzene"] <= 99
-    assert early_stops >= 75
+    assert early_stops >= 85
 
 
 def test_the_array_tells_which_analytes_a_sample_lacks():

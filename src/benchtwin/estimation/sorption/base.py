@@ -49,10 +49,8 @@ class SorptionEstimator(ExposureEstimator):
 
     def _compile(self) -> None:
         """Now, and not between two readings of a run."""
-        coatings = len(self._sensor.gain)
-        curves = np.empty((1, len(self.columns)))[:, self._first_curve :]
-        tracker = Tracker(self._sensor)
-        tracker.take(np.zeros(1), np.zeros((1, coatings)), curves)
+        reading, out = np.zeros((1, len(self._sensor.gain))), np.empty((1, len(self.columns)))
+        Tracker(self._sensor).take(np.zeros(1), reading, out)
 
     @abstractmethod
     def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
@@ -63,6 +61,8 @@ class SorptionEstimator(ExposureEstimator):
         """The findings' columns, from the posterior of the quantities sought."""
 
     def begin_exposure(self, t: float) -> None:
+        if not math.isfinite(t):
+            raise InputError(f"an exposure cannot begin at {t}.")
         self._switch(t, _Event.VALVE_OPENS)
         # Until the next reading, nobody should take the last sample's findings for this one's.
         self.latest = self.latest | dict.fromkeys(list(self.columns)[: self._first_curve], math.nan)
@@ -87,7 +87,7 @@ class SorptionEstimator(ExposureEstimator):
                 self._handle(*heapq.heappop(events))
             stop = bisect_right(time_s, events[0][0], row) if events else len(time_s)
             rows, is_fitted = self._tracker.take(
-                since_s[row:stop], readings[row:stop], out[row:stop, first_curve:]
+                since_s[row:stop], readings[row:stop], out[row:stop]
             )
             row += rows
             if rows > 1:

@@ -36,6 +36,8 @@ class Evidence(NamedTuple):
 
 
 class Model:
+    """Each `add_` method for a parameter returns its index, by which terms refer to it."""
+
     def __init__(self, coatings: int) -> None:
         self.shape = Shape.EXPECTED
         self.log_prior = 0.0
@@ -82,8 +84,11 @@ class Model:
         self.parameters = _extended(self.parameters, (mean, mean, sd, stride))
         return len(self.parameters) - 1
 
+    def add_logarithm(self, mean: float, sd: float) -> int:
+        return self.add_parameter(mean, sd, stride=math.log(2))
+
     def add_log_time(self, share_of_elapsed: float, sd: float) -> int:
-        index = self.add_parameter(math.nan, sd, stride=0.7)
+        index = self.add_logarithm(math.nan, sd)
         self._times += ((index, math.log(share_of_elapsed)),)
         return index
 

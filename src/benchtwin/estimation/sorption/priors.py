@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from benchtwin.estimation.coating_calibration import Inlet
 from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.sorption.curves import CORRECTION, CREEP, NO_MIXING_S, signal_at
+from benchtwin.estimation.sorption.curves import CORRECTION, CREEP, NO_MIXING_S, TERM, signal_at
 from benchtwin.estimation.sorption.fit import LEVEL, SLOPE, SLOPE_VARIANCE
 from benchtwin.estimation.sorption.hypotheses import is_nearly_straight
 from benchtwin.estimation.sorption.model import Model, Shape
@@ -50,39 +51,47 @@ def exposure_models(sensor: Sensor, before: Model, start_s: float) -> list[Model
         "log_gain": expected.add_parameter(0.0),
     }
     amplitudes = [expected.add_parameter(0.0, math.inf) for _ in range(analytes)]
-    for c, k in np.ndindex(coatings, analytes):
+    for c, k in product(range(coatings), range(analytes)):
         if math.isnan(sensor.tau_s[c, k]):
             log_tau = expected.add_log_time(0.5, _UNKNOWN_LOG_TAU_SD)
         else:
-            log_tau = expected.add_parameter(
-                np.log(sensor.tau_s[c, k]), sensor.log_tau_sd[c, k], 0.7
-            )
+            log_tau = expected.add_logarithm(math.log(sensor.tau_s[c, k]), sensor.log_tau_sd[c, k])
         own = {"coating": c, "analyte": k, "gain": sensor.gain[c, k], "log_tau": log_tau}
         if coatings > 1:  # One coating's readings say nothing of its sensitivity.
-            own["log_gain"] = expected.add_parameter(0.0, sensor.log_gain_sd[c, k], stride=0.5)
+            own["log_gain"] = expected.add_logarithm(0.0, sensor.log_gain_sd[c, k])
         expected.add_term(**step | own, amplitude=amplitudes[k])
 
-    late = expected.branch(Shape.LATE, sensor.late_probability)
+    late = _late(expected.branch(Shape.LATE, sensor.late_probability), inlet)
+    others = [
+        _other(expected.branch(Shape.OTHER, sensor.other_probability / len(_OTHER_SHAPES)), *shape)
+        for shape in _OTHER_SHAPES
+    ]
+    expected.log_prior = math.log(1 - sensor.late_probability - sensor.other_probability)
+    return [expected, late, *others]
+
+
+def _late(late: Model, inlet: Inlet) -> Model:
     rising = slice(late.first_rising, None)
     late.terms["delay"][rising] = late.add_delay(inlet.delay_s)
     if inlet.mixing_s:
-        late.terms["log_mixing"][rising] = late.add_parameter(math.log(inlet.mixing_s), 1.0, 0.7)
+        late.terms["log_mixing"][rising] = late.add_logarithm(math.log(inlet.mixing_s), 1.0)
     else:
         late.terms["log_mixing"][rising] = late.add_log_time(0.02, 1.5)
+    return late
 
-    others = [expected.branch(Shape.OTHER, sensor.other_probability / 3) for _ in _OTHER_SHAPES]
-    for other, (size, is_late) in zip(others, _OTHER_SHAPES, strict=True):
-        delay = other.add_delay(inlet.delay_s) if is_late else step["delay"]
-        other.terms["delay"][rising] = delay
-        # The creep's gain makes its amplitude the distance that it has come by now.
-        lags = [(CORRECTION, share, 1.0, size) for share in _OTHER_LAGS]
-        for role, share, gain, sd in [*lags, (CREEP, _CREEP_LAG, _CREEP_LAG, _CREEP_SIZE * size)]:
-            log_tau = other.add_log_time(share, 0.0)
-            lag = step | {"analyte": role, "gain": gain, "log_tau": log_tau, "delay": delay}
-            for c in range(coatings):
-                other.add_term(**lag, coating=c, amplitude=other.add_amplitude(c, sd))
-    expected.log_prior = math.log(1 - sensor.late_probability - sensor.other_probability)
-    return [expected, late, *others]
+
+def _other(other: Model, size: float, is_late: bool) -> Model:
+    if is_late:
+        other.terms["delay"][other.first_rising :] = other.add_delay(other.delay_s)
+    step = {name: other.terms[-1][name] for name in TERM.names or ()}
+    step["log_gain"] = other.add_parameter(0.0)
+    lags = [(CORRECTION, share, 1.0, size) for share in _OTHER_LAGS]
+    # The creep's gain makes its amplitude the distance that it has come by now.
+    for role, share, gain, sd in [*lags, (CREEP, _CREEP_LAG, _CREEP_LAG, _CREEP_SIZE * size)]:
+        lag = step | {"analyte": role, "gain": gain, "log_tau": other.add_log_time(share, 0.0)}
+        for c in range(step["coating"] + 1):
+            other.add_term(**lag | {"coating": c, "amplitude": other.add_amplitude(c, sd)})
+    return other
 
 
 def flush_models(sensor: Sensor, exposed: Model, now_s: float) -> list[Model]:
@@ -113,7 +122,7 @@ def flush_models(sensor: Sensor, exposed: Model, now_s: float) -> list[Model]:
             analyte=term["analyte"],
             amplitude=reversible.add_parameter(sorbed, sorbed_sd),
             log_gain=zero,
-            log_tau=reversible.add_parameter(values[log_tau], sds[log_tau], stride=0.7),
+            log_tau=reversible.add_logarithm(values[log_tau], sds[log_tau]),
             delay=zero,
             log_mixing=reversible.add_parameter(values[log_mixing]),
             gain=1.0,

@@ -4,27 +4,19 @@ import math
 
 import numpy as np
 
-from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.sorption.curves import CREEP, Records, signal_at
-from benchtwin.estimation.sorption.fit import CURVATURE, LEVEL, SLOPE, TIME
-from benchtwin.estimation.sorption.history import (
-    BIN,
-    CAPACITY,
-    RESOLUTION,
-    UNMERGED,
-    append,
-    note_resolution,
-)
+from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.sorption.history import BIN, CAPACITY, RESOLUTION, UNMERGED
+from benchtwin.estimation.sorption.intake import MISSING_UNTIL_SILENT, coast, forecast, scales
 from benchtwin.estimation.sorption.model import Evidence, Model, Shape
 from benchtwin.estimation.sorption.outliers import LONGEST_RUN, Rows, most_likely, off_the_line
 from benchtwin.estimation.sorption.priors import Sensor, exposure_models, flush_models, share_kept
 from benchtwin.estimation.sorption.regression import EARLIER, ESTIMATE
 
-_SURPRISING_SIGMAS = 4.5
 _CONTENDING_LOG_ODDS = 3.0
-_RELATIVE_NOISE_FLOOR = 2e-5
-_MISSING_UNTIL_SILENT = 5
+# Without a surprise, the next fit waits for the phase to grow by one part in so many.
+_FIT_GROWTH_EXPOSED, _FIT_GROWTH_IDLE = 50, 4
 _MOST_READINGS_BETWEEN_FITS = 64
+_STRAINED_VARIANCE_RATIO = 1.3
 
 
 class Tracker:
@@ -47,7 +39,7 @@ class Tracker:
     def _begin_phase(self, models: list[Model]) -> None:
         self._models = self.contenders = models
         self.leader = models[0]
-        self._calm_variance = 1.3 * float(self.leader.noise[ESTIMATE].trace())
+        self._calm_variance = _STRAINED_VARIANCE_RATIO * float(self.leader.noise[ESTIMATE].trace())
         self._calm_drift = self.leader.drift
         self.readings = self.outliers = 0
         """Counted since the phase began."""
@@ -56,7 +48,7 @@ class Tracker:
     @property
     def silent_coatings(self) -> list[int]:
         """Those that fell silent while others went on, and are left out until the next flush."""
-        return [c for c, count in enumerate(self._missing) if count == _MISSING_UNTIL_SILENT]
+        return [c for c, count in enumerate(self._missing) if count == MISSING_UNTIL_SILENT]
 
     def expose(self, start_s: float) -> None:
         """Call it when the sample is due at the sensor, having left the valve at `start_s`."""
@@ -78,15 +70,15 @@ class Tracker:
         self._onsets_s[:] = now_s, math.inf
         self._exposure_start_s, self.is_exposed, self._size = None, False, 0
 
-    def take(self, time_s: Floats, readings: Floats, curves: Floats) -> tuple[int, bool]:
+    def take(self, time_s: Floats, readings: Floats, out: Floats) -> tuple[int, bool]:
         """Take readings up to the next fit. Return how many, and whether the fit was made.
 
-        Their rows of `curves` get each coating's baseline, then its fit, then 1 for an outlier.
+        Their rows of `out` end with each coating's baseline, then its fit, then 1 for an outlier.
         """
         if self._exposure_start_s is not None:
             self._next_fit = self.readings + 1
         leader = self.leader
-        rows, taken, self._size, is_surprised = _coast(
+        rows, taken, self._size, is_surprised = coast(
             self._bins,
             self._values,
             self._size,
@@ -100,7 +92,7 @@ class Tracker:
             time_s,
             readings,
             self._next_fit - self.readings,
-            curves,
+            out,
         )
         if taken and self._exposure_start_s is not None:
             self._begin_phase(exposure_models(self._sensor, leader, self._exposure_start_s))
@@ -109,8 +101,8 @@ class Tracker:
         if self.readings < self._next_fit and not is_surprised:
             return rows, False
         self._fit(is_surprised)
-        leader, last = self.leader, curves[rows - 1]
-        _forecast(leader.terms, leader.parameters, leader.baseline, time_s[rows - 1], last)
+        leader, last = self.leader, out[rows - 1]
+        forecast(leader.terms, leader.parameters, leader.baseline, time_s[rows - 1], last)
         last[-1] = self._bins[self._size - 1]["count"] == 0
         return rows, True
 
@@ -133,12 +125,13 @@ class Tracker:
             self._compare(self.contenders, evidence)
             if self._is_strained() and not was_strained:
                 self._next_survey = 0
-        wait = self.readings // (50 if self.is_exposed else 4)
+        wait = self.readings // (_FIT_GROWTH_EXPOSED if self.is_exposed else _FIT_GROWTH_IDLE)
         if is_doubtful or not can_judge:
             wait = 1
         self._next_fit = self.readings + min(max(wait, 1), _MOST_READINGS_BETWEEN_FITS)
 
     def _survey(self, evidence: Evidence) -> None:
+        """Give every model, and every colour of noise, another chance."""
         if self._size > UNMERGED:
             for model in self.contenders:
                 model.weigh_colours(evidence)
@@ -216,95 +209,7 @@ class Tracker:
 
     def _evidence(self) -> Evidence:
         bins, values = self._bins[: self._size], self._values[: self._size]
-        floor, excursion, elapsed_s = _scales(
+        floor, excursion, elapsed_s = scales(
             bins, values, self._resolution, self._missing, self._onsets_s[1]
         )
         return Evidence(bins, values, floor, elapsed_s, excursion)
-
-
-@kernel
-def _coast(
-    bins: Records,
-    values: Floats,
-    size: int,
-    onsets_s: Floats,
-    resolution: Records,
-    missing: Floats,
-    terms: Records,
-    parameters: Records,
-    baseline: Floats,
-    noise: Floats,
-    time_s: Floats,
-    readings: Floats,
-    most: int,
-    curves: Floats,
-) -> tuple[int, int, int, bool]:
-    """Store readings until one is a surprise, or `most` are stored.
-
-    Returns the rows read, the readings stored, the history's size and whether it was a surprise.
-    """
-    coatings, stored = len(missing), 0
-    reading = np.empty(coatings)
-    for row in range(len(time_s)):
-        _forecast(terms, parameters, baseline, time_s[row], curves[row])
-        curves[row, -1] = 0.0
-        absent, is_complete, is_surprise = 0, True, False
-        for c in range(coatings):
-            absent += math.isnan(readings[row, c])
-        if absent == coatings:
-            continue
-        for c in range(coatings):
-            reading[c] = readings[row, c]
-            if missing[c] < _MISSING_UNTIL_SILENT:
-                missing[c] = missing[c] + 1 if math.isnan(reading[c]) else 0
-            if missing[c] == _MISSING_UNTIL_SILENT:
-                reading[c] = values[size - 1, c] if size else 0.0
-            is_complete &= not math.isnan(reading[c])
-            miss = reading[c] - curves[row, coatings + c]
-            is_surprise |= not miss**2 <= _SURPRISING_SIGMAS**2 * noise[ESTIMATE, c, c]
-        if is_complete:
-            note_resolution(resolution, reading)
-            size = append(bins, values, size, time_s[row], reading, onsets_s)
-            stored += 1
-            if is_surprise or stored >= most:
-                return row + 1, stored, size, is_surprise
-    return len(time_s), stored, size, False
-
-
-@kernel
-def _forecast(
-    terms: Records, parameters: Records, baseline: Floats, time_s: float, curves: Floats
-) -> None:
-    coatings = baseline.shape[1]
-    for c in range(coatings):
-        ahead_s = time_s - baseline[TIME, c]
-        slope = baseline[SLOPE, c] + ahead_s * baseline[CURVATURE, c] / 2
-        curves[c] = curves[coatings + c] = baseline[LEVEL, c] + ahead_s * slope
-    for term in terms:
-        signal = signal_at(term, parameters, time_s)
-        curves[coatings + term.coating] += signal
-        if term.analyte == CREEP:
-            curves[term.coating] += signal
-
-
-@kernel
-def _scales(
-    bins: Records, values: Floats, resolution: Records, missing: Floats, onset_s: float
-) -> tuple[Floats, Floats, float]:
-    """Each coating's least noise variance, and its excursion and the time since the onset."""
-    coatings, last = values.shape[1], len(bins) - 1
-    floor, excursion = np.empty(coatings), np.empty(coatings)
-    for c in range(coatings):
-        low, high, before, excursion[c] = math.inf, -math.inf, values[0, c], 0.0
-        for row in range(len(bins)):
-            if bins[row].count:
-                low, high = min(low, values[row, c]), max(high, values[row, c])
-                before = values[row, c] if bins[row].time_s <= onset_s else before
-                excursion[c] = max(excursion[c], abs(values[row, c] - before))
-        least = max(_RELATIVE_NOISE_FLOOR * (high - low), 1e-14 * abs(high), 1e-30)
-        if missing[c] == _MISSING_UNTIL_SILENT:
-            least = 1e20
-        elif resolution[c].repeats > 2:
-            least = max(least, resolution[c].quantum / math.sqrt(12))
-        floor[c], excursion[c] = least**2, max(excursion[c], least)
-    return floor, excursion, max(bins[last].time_s - onset_s, 1e-6)
