@@ -89,12 +89,9 @@ def main(data):
         for cycle, curve in enumerate(bli_curves(data, sensor), start=1):
             text = row(f"BLI {label}, cycle {cycle}, pm", curve)
             misses, total = misses + text.count("†"), total + 3
-            if cycle in (1, 5, 9):
+            if cycle in (1, 5, 9) or sensor == BLI_BLANK:
                 print(text, flush=True)
     print(f"\nOf the {total} BLI estimates of all nine cycles, {misses} are misses.")
-    blanks = np.array([online(curve)[0] for curve in bli_curves(data, BLI_BLANK)])
-    third, half, whole = np.abs(blanks).max(axis=0)
-    print(f"The blank's largest responses are {third:.0f}, {half:.0f} and {whole:.0f} pm.")
 
 
 if __name__ == "__main__":
