@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Record: TypeAlias = Any
+"""One element of a structured array, whose fields a kernel reads as attributes."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

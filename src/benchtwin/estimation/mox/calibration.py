@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from benchtwin.schema import Table
 
@@ -62,6 +62,8 @@ class SensorModel(Table):
     """The standard deviation of one reading, at levels 0 and 1."""
     misfit: PositiveFloat
     """The simulation's RMS error over the signal's range. It sets the weight in an array."""
+    faulty_readings: NonNegativeInt = 0
+    """How many the calibration left out as stuck, wild or impossible."""
     di_lello: PaperModel | None = None
     """Absent if the signal is not always positive."""
 

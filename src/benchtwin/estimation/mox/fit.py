@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.mox.calibration import FilterTuning, MoxCalibration, SensorModel
 from benchtwin.estimation.mox.fusion import Fused, Fusion
+from benchtwin.estimation.mox.health import without_faults
 from benchtwin.estimation.mox.identify import identify
 from benchtwin.estimation.mox.interval import size_errors
 from benchtwin.estimation.mox.reference import Reference, usual_interval_s
@@ -19,6 +19,7 @@ from benchtwin.estimation.papers.di_lello.identify import identify_paper_model
 
 _FEWEST_READINGS = 50
 _LEAST_SWING = 0.05
+_FURTHEST_BELOW_ZERO = 0.1
 
 
 def calibrate_mox(
@@ -39,9 +40,13 @@ def calibrate_mox(
         raise InputError("name at least one signal, each only once, and another as the reference.")
     tables = [recordings] if isinstance(recordings, pd.DataFrame) else recordings
     rows = _end_to_end(tables, ["time_s", reference, *signals])
-    time_s, readings = rows[:, 0], rows[:, 2:]
+    time_s, readings = rows[:, 0], np.apply_along_axis(without_faults, 0, rows[:, 2:])
+    faulty = np.isfinite(rows[:, 2:]) & np.isnan(readings)
     gas = _reference(reference, time_s, rows[:, 1])
-    found = {name: _sensor(time_s, readings[:, at], gas) for at, name in enumerate(signals)}
+    found = {
+        name: _sensor(time_s, readings[:, at], gas, int(faulty[:, at].sum()))
+        for at, name in enumerate(signals)
+    }
     sensors = {name: sensor for name, sensor in found.items() if sensor is not None}
     if not sensors:
         raise InputError(
@@ -93,7 +98,9 @@ def _end_to_end(tables: Sequence[pd.DataFrame], columns: list[str]) -> Floats:
 
 
 def _reference(name: str, time_s: Floats, values: Floats) -> Reference:
-    time_s, values = time_s[np.isfinite(values)], values[np.isfinite(values)]
+    # Noise takes a concentration a little below zero. Far below is a logger's mark for no reading.
+    is_read = values >= -_FURTHEST_BELOW_ZERO * np.fmax.reduce(values, initial=0)
+    time_s, values = time_s[is_read], values[is_read]
     if (count := len(np.unique(time_s))) < _FEWEST_READINGS:
         raise InputError(f"{name} needs at least {_FEWEST_READINGS} readings, but has {count}.")
     rise = np.max(values - np.minimum.accumulate(values))
@@ -106,14 +113,14 @@ def _reference(name: str, time_s: Floats, values: Floats) -> Reference:
     return Reference(time_s, values)
 
 
-def _sensor(time_s: Floats, signal: Floats, reference: Reference) -> SensorModel | None:
+def _sensor(
+    time_s: Floats, signal: Floats, reference: Reference, faulty: int
+) -> SensorModel | None:
     is_paired = np.isfinite(signal + reference.at(time_s))
     time_s, signal = time_s[is_paired], signal[is_paired]
-    if np.all(median_filter(signal, 5) > 0):  # Then a zero is a logger's mark for no reading.
-        time_s, signal = time_s[signal > 0], signal[signal > 0]
     if len(np.unique(time_s)) < _FEWEST_READINGS or np.ptp(signal) == 0:
         return None
     if (sensor := identify(time_s, signal, reference)) is None:
         return None
     paper_model = identify_paper_model(time_s, signal, reference, sensor)
-    return sensor.model_copy(update={"di_lello": paper_model})
+    return sensor.model_copy(update={"di_lello": paper_model, "faulty_readings": faulty})

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from benchtwin.estimation.compiled import Floats, kernel
+from benchtwin.estimation.compiled import Floats, Record, kernel
 from benchtwin.estimation.mox import tracking
 from benchtwin.estimation.mox.calibration import FilterTuning, SensorModel
 from benchtwin.estimation.mox.response import box_cox, inverse_box_cox
-from benchtwin.estimation.mox.tracking import Record
 from benchtwin.schema import Table
 
 _FURTHEST_ON_CURVE = 2.0
@@ -24,6 +23,15 @@ _TOLERATED_OF_HIGHEST = 0.01
 """However well the rest agree, a sensor this close to their median is not doubted."""
 _DISCORD_READINGS = 50
 _SILENT_INTERVALS = 3.0
+_DRIFTED_LEVEL = 0.03
+
+_CONDUCT = np.dtype(
+    [
+        ("discord", "f8"),  # a sensor's recent distance from the array's median
+        ("rows_left_out", "i8"),
+        ("rows_below_clean", "i8"),  # where no gas can take it, but drift can
+    ]
+)
 
 
 class Fused(NamedTuple):
@@ -52,14 +60,11 @@ class Fusion:
         self._tuning = _record(tuning, highest=highest)
         self._tracks = np.zeros(len(sensors), tracking.TRACK)
         self._tracks["heard_s"] = math.nan
-        self._discords = np.zeros(len(sensors))
-        self.rows_left_out = np.zeros(len(sensors), np.int64)
-        """How often each sensor has been silent or outvoted."""
+        self.conduct = np.zeros(len(sensors), _CONDUCT)
 
     def advance(self, time_s: Floats, readings: Floats) -> Fused:
         out = np.empty((len(Fused._fields), len(time_s)))
-        votes = self._discords, self.rows_left_out
-        _advance(self._tracks, self._sensors, self._tuning, *votes, time_s, readings, out)
+        _advance(self._tracks, self._sensors, self._tuning, self.conduct, time_s, readings, out)
         return Fused(*out)
 
 
@@ -83,8 +88,7 @@ def _advance(
     tracks: Any,
     sensors: Any,
     tunings: Any,
-    discords: Floats,
-    rows_left_out: NDArray[np.int64],
+    conduct: Any,
     time_s: Floats,
     readings: Floats,
     out: Floats,
@@ -104,13 +108,15 @@ def _advance(
                 variances[index] = track.variance * per_level**2
                 weights[index] = 1 / (sensor.misfit * (1 + silent_s / sensor.rise_s)) ** 2
         if count > 2:
-            _vote(values, weights, discords, tuning.highest, scratch)
+            _vote(values, weights, conduct, tuning.highest, scratch)
 
         total = mean = square = lagging = variance = p_rise = used = 0.0
         for index in range(count):
             if math.isnan(values[index]):
-                rows_left_out[index] += 1
+                conduct[index].rows_left_out += 1
                 continue
+            if tracks[index].level < -_DRIFTED_LEVEL - 3 * sensors[index].clean_noise:
+                conduct[index].rows_below_clean += 1
             weight = weights[index]
             used += 1
             total += weight
@@ -138,19 +144,18 @@ def _concentration(sensor: Record, level: float) -> tuple[float, float]:
 
 
 @kernel
-def _vote(
-    values: Floats, weights: Floats, discords: Floats, highest: float, scratch: Floats
-) -> None:
+def _vote(values: Floats, weights: Floats, conduct: Any, highest: float, scratch: Floats) -> None:
     """Weigh down each value that is far from the median or has lately been; the worst become NaN.
 
-    `discords` remember that, because one reading of a few sensors says little of their scatter.
+    `conduct` remembers that, because one reading of a few sensors says little of their scatter.
     """
     middle, distances = _median(values, scratch[0]), scratch[1]
     for index in range(len(values)):
         distance = distances[index] = abs(values[index] - middle)
         if not math.isnan(distance):
-            discords[index] += (min(distance, highest) - discords[index]) / _DISCORD_READINGS
-            distances[index] = max(distance, discords[index])
+            own = conduct[index]
+            own.discord += (min(distance, highest) - own.discord) / _DISCORD_READINGS
+            distances[index] = max(distance, own.discord)
     tolerated = _TOLERATED_SHARE * middle + _TOLERATED_OF_HIGHEST * highest
     doubted = max(_DOUBTED_DISTANCES * _median(distances, scratch[0]), tolerated)
     for index in range(len(values)):

@@ -22,9 +22,14 @@ class Reference:
         return np.interp(time_s, self._time_s, self._values, math.nan, math.nan)
 
     def before(self, time_s: Floats, delay_s: float = 0.0) -> Floats:
-        """In the middle of the step that leads up to each time, and never below zero."""
-        middle_s = time_s - np.diff(time_s, prepend=time_s[0]) / 2
-        return np.maximum(self.at(middle_s - delay_s), 0.0)
+        """In the middle of the step that leads up to each time, and never below zero.
+
+        NaN after a long gap in these times, for which one value cannot stand.
+        """
+        steps_s = np.diff(time_s, prepend=time_s[0])
+        values = np.maximum(self.at(time_s - steps_s / 2 - delay_s), 0.0)
+        values[steps_s > _LONGEST_GAP_INTERVALS * steps_s.mean()] = math.nan
+        return values
 
 
 def usual_interval_s(time_s: Floats) -> float:

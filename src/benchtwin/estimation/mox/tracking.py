@@ -7,19 +7,26 @@ the slope times its time constant.
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchtwin.estimation.compiled import kernel
+from benchtwin.estimation.compiled import Record, kernel
+from benchtwin.estimation.mox import health
 from benchtwin.estimation.mox.response import box_cox
-
-Record: TypeAlias = Any
-"""One element of a structured array, whose fields a kernel reads as attributes."""
 
 _NUMBERS = ("time_s", "heard_s", "p_gust", "p_rise", "level", "steady", "variance")
 TRACK = np.dtype(
-    [("calm", float, 5), ("gust", float, 5), ("was_spike", bool), *((n, float) for n in _NUMBERS)],
+    [
+        ("calm", float, 5),
+        ("gust", float, 5),
+        *((name, float) for name in _NUMBERS),
+        ("hold", health.HOLD),
+        ("last_read", float),  # the level of the last reading, be it sound or not
+        ("last_change", float),
+        ("wildness", float),  # the share of recent readings that leapt back
+        ("was_spike", bool),
+    ],
     align=True,
 )
 """What is kept of one sensor from reading to reading. `heard_s` is NaN until it has had one."""
@@ -27,6 +34,9 @@ TRACK = np.dtype(
 _SPIKE_SD = 6.0
 _LARGEST_JUMP = 3.0
 """In levels. A reading that only a larger jump of the gas explains is held to be a spike."""
+_WILD_SHARE = 0.2
+_WILDNESS_READINGS = 20
+_CLEAN_LEVEL = 0.05
 
 
 class Belief(NamedTuple):
@@ -61,10 +71,10 @@ def step(track: Record, sensor: Record, tuning: Record, time_s: float, signal: f
     calm = _predict(calm, sensor, growth * tuning.calm_per_s, step_s)
     gust = _predict(gust, sensor, growth * tuning.gust_per_s, step_s)
 
-    if math.isfinite(level):
+    jump = _LARGEST_JUMP * step_s / (sensor.rise_s + step_s)
+    if math.isfinite(level) and not _has_failed(track, signal, level, jump + _SPIKE_SD * noise):
         variance = (noise * tuning.noise_factor) ** 2
-        reach = _SPIKE_SD * math.sqrt(gust.level_variance + variance)
-        reach += _LARGEST_JUMP * step_s / (sensor.rise_s + step_s)
+        reach = jump + _SPIKE_SD * math.sqrt(gust.level_variance + variance)
         track.was_spike = abs(level - gust.level) > reach and not track.was_spike
         if not track.was_spike:
             track.heard_s = time_s
@@ -87,6 +97,18 @@ def step(track: Record, sensor: Record, tuning: Record, time_s: float, signal: f
     track.variance = (
         both.level_variance + 2 * lead_s * both.covariance + lead_s**2 * both.slope_variance
     )
+
+
+@kernel
+def _has_failed(track: Record, signal: float, level: float, reach: float) -> bool:
+    """Whether the sensor is stuck, or keeps leaping to and fro further than gas could take it."""
+    change = level - track.last_read
+    has_leapt = abs(change) > reach and change * track.last_change < 0
+    track.wildness += (has_leapt - track.wildness) / _WILDNESS_READINGS
+    track.last_read, track.last_change = level, change
+    # In clean air, a signal that is clipped at zero stands still.
+    is_stuck = health.is_stuck(track.hold, signal) and abs(level) > _CLEAN_LEVEL
+    return bool(is_stuck or track.wildness > _WILD_SHARE)
 
 
 @kernel

@@ -54,5 +54,7 @@ def _print_sensors(calibration: "MoxCalibration") -> None:
             f"  {name:{width}}   rise {sensor.rise_s:.3g} s, recovery {sensor.recovery_s:.3g} s,"
             f" delay {sensor.delay_s:.2f} s, misfit {sensor.misfit:.1%} of its range"
         )
+        if count := sensor.faulty_readings:
+            typer.echo(f"warning: {name}: left out {count} stuck or wild reading(s).", err=True)
     for name in calibration.unresponsive:
         typer.echo(f"warning: {name} does not follow the reference, and is left out.", err=True)

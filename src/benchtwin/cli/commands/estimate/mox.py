@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,9 +10,7 @@ from benchtwin.cli.recordings import Sources
 from benchtwin.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from benchtwin import MoxCalibration
-
-_METHODS = ("default", "di-lello", "hard-switch", "raw")
+    from benchtwin import Estimator, MoxCalibration
 
 
 def command(
@@ -28,25 +26,24 @@ def command(
         ),
     ] = None,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help=f"One of {', '.join(_METHODS)}.")
+        str, typer.Option(metavar="NAME", help="default, di-lello, hard-switch or raw.")
     ] = "default",
 ) -> None:
     """The concentration at MOX sensors, without their lag."""
     from benchtwin import MoxCalibration, MoxEstimator, load_calibration
-    from benchtwin.estimation.papers.di_lello import (
-        HardSwitchEstimator,
-        RawEstimator,
-        SwitchingEstimator,
-    )
+    from benchtwin.estimation.papers import di_lello
 
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
-    kind = (MoxEstimator, SwitchingEstimator, HardSwitchEstimator, RawEstimator)[
-        _METHODS.index(method)
-    ]
+    kinds: dict[str, Callable[..., Estimator]] = {
+        "default": MoxEstimator,
+        "di-lello": di_lello.SwitchingEstimator,
+        "hard-switch": di_lello.HardSwitchEstimator,
+        "raw": di_lello.RawEstimator,
+    }
+    if method not in kinds:
+        raise unknown("method", method, kinds)
     loaded = load_calibration(calibration, MoxCalibration)
     columns, sensors = _pair(signals or list(loaded.sensors), loaded)
-    estimate_each(sources, destination, partial(kind, loaded, sensors=sensors), columns)
+    estimate_each(sources, destination, partial(kinds[method], loaded, sensors=sensors), columns)
 
 
 def _pair(signals: Sequence[str], calibration: "MoxCalibration") -> tuple[list[str], list[str]]:
