@@ -3,23 +3,24 @@
 Each model holds two hypotheses. Every reading also proposes a third, that the signal has just
 changed, which replaces the weaker of the two if it outweighs it.
 
-Numba caches `denoise` by the date of this file alone: after editing a module that it uses, such as
-the table of models, delete `__pycache__` or save this file too.
+Numba caches `denoise` by this file alone: after editing a module that it uses, such as
+the table of models, delete `__pycache__`.
 """
 
 import math
 
 import numpy as np
 
-from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.denoise import doubt, hypothesis, texture
+from benchtwin.estimation.compiled import Floats, Record, kernel
+from benchtwin.estimation.denoise import doubt, hypothesis, stated, texture
 from benchtwin.estimation.denoise.models import FLAT, MODELS, STRAIGHT
-from benchtwin.estimation.denoise.texture import Record
 
 STATE = np.dtype(
     [
         ("texture", texture.TEXTURE),
         ("doubt", doubt.DOUBT),
+        ("stated", stated.STATED),
+        ("level", "f8"),  # the latest estimate
         ("spike_rate", "f8"),
         ("habit", "f8", len(MODELS)),  # the weight that each model has had, on average
     ]
@@ -38,11 +39,16 @@ _SWITCH_PROBABILITY = 5e-4
 """In one interval, that another model takes over with no sudden change."""
 _CONFIRMING_READINGS = 2.5  # Three, of which none need be beyond all doubt.
 _CERTAINTY = 0.999
+_DISSENT_FACTOR = 2.0
+"""Hypotheses that disagree are the first sign of a drift, and all of them lag behind it."""
 
 
 @kernel
 def denoise(states: Record, bank: Record, time_s: Floats, readings: Floats, out: Floats) -> None:
-    """Fill each row of `out` with the value, its standard deviation and the outlier flag."""
+    """Fill each row of `out` with the value, its standard deviation and the outlier flag.
+
+    A second column of `readings` holds their stated standard deviations.
+    """
     state = states[0]
     seen = state.texture
     for row in range(len(time_s)):
@@ -50,17 +56,22 @@ def denoise(states: Record, bank: Record, time_s: Floats, readings: Floats, out:
         intervals = texture.intervals_since_reading(seen, time_s[row])
         is_missing = not abs(value) < _LARGEST_READING
         is_new = not (is_missing or texture.is_held(seen, value))
+        relative = 1.0
+        if is_new and seen.readings > 0 and readings.shape[1] > 1:
+            error = value - state.level
+            relative = stated.relative_variance(state.stated, readings[row, 1], error)
         if is_new and seen.readings < _WARM_UP_READINGS:
-            texture.note_reading(seen, time_s[row], value)
+            texture.note_reading(seen, time_s[row], value, relative)
             _warm_up(state, bank)
         elif is_new:
-            _take(state, bank, time_s[row], value, intervals)
+            _take(state, bank, time_s[row], value, relative, intervals)
         out[row, 2] = 0.0
         if seen.readings > 0:
             level, variance, is_spike = _estimate(state, bank, intervals if is_missing else 0.0)
             if is_new and seen.readings > _WARM_UP_READINGS:
                 doubt.note_level(state.doubt, level)
             level, variance = doubt.hedge(state.doubt, level, variance)
+            state.level = level
             out[row, 0], out[row, 1] = level, math.sqrt(variance)
             out[row, 2] = is_spike and not is_missing
 
@@ -74,17 +85,19 @@ def _warm_up(state: Record, bank: Record) -> None:
     roughness = seen.roughness if seen.readings >= 3 else math.nan
     for m in range(len(MODELS)):
         for h in bank[m]:
-            hypothesis.begin(h, MODELS[m], level, 0.0, roughness)
+            hypothesis.begin(h, MODELS[m], level, 1.0, 0.0, roughness)
             h.support = _CONFIRMING_READINGS
         bank[m, 0].weight = state.habit[m] = MODELS[m].prior
 
 
 @kernel
-def _take(state: Record, bank: Record, time_s: float, value: float, intervals: float) -> None:
+def _take(
+    state: Record, bank: Record, time_s: float, value: float, variance: float, intervals: float
+) -> None:
     seen = state.texture
     roughness, least_variance = seen.roughness, texture.least_variance(seen)
     interval_s = seen.interval_s
-    texture.note_reading(seen, time_s, value)
+    texture.note_reading(seen, time_s, value, variance)
     stretch = seen.interval_s / interval_s if interval_s else 1.0
     leap, slope, spread = _predict(bank, value, intervals, stretch, least_variance)
     leap_density = hypothesis.leap_density(leap, spread)
@@ -101,13 +114,14 @@ def _take(state: Record, bank: Record, time_s: float, value: float, intervals: f
         established.weight += _SWITCH_PROBABILITY * prior
         for h in bank[m]:
             was_spike = h.spike
-            density = hypothesis.correct(h, model, value, state.spike_rate, leap_density)
+            density = hypothesis.correct(h, model, value, variance, state.spike_rate, leap_density)
             h.weight *= survival * density
             ended_spikes += h.weight * was_spike * (1 - h.spike)
         weaker, stronger = _by_weight(bank[m])
         newcomer = change * prior * leap_density
         if newcomer > weaker.weight:
-            hypothesis.begin(weaker, model, value, slope, roughness + model.surge * leap**2)
+            surge = model.surge * leap**2
+            hypothesis.begin(weaker, model, value, variance, slope, roughness + surge)
             weaker.weight = newcomer
         total += weaker.weight + stronger.weight
 
@@ -172,10 +186,11 @@ def _estimate(state: Record, bank: Record, intervals: float) -> tuple[float, flo
     for m in range(len(MODELS)):
         for h in bank[m]:
             level, variance = hypothesis.forecast(h, MODELS[m], intervals)
-            error += h.weight * math.sqrt((level - estimate) ** 2 + variance * h.noise_variance)
+            dissent = _DISSENT_FACTOR * (level - estimate)
+            error += h.weight * math.sqrt(dissent**2 + variance * h.noise_variance)
             noise_variance += h.weight * h.noise_variance
     # From simulation. On a signal that moves, the hypotheses that fitted well enough to be kept are
     # too sure of themselves; on one that is straight, those that allow for drift are too wary.
-    error *= 1.14 - 0.25 * (state.habit[FLAT] + state.habit[STRAIGHT])
+    error *= 1.12 - 0.25 * (state.habit[FLAT] + state.habit[STRAIGHT])
     rounding = texture.rounding_bias_variance(state.texture, noise_variance)
     return estimate, error**2 + rounding, is_spike

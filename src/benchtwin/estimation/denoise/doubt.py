@@ -7,8 +7,7 @@ and steps, ramps and oscillations do not forget.
 
 import numpy as np
 
-from benchtwin.estimation.compiled import kernel
-from benchtwin.estimation.denoise.texture import Record
+from benchtwin.estimation.compiled import Record, kernel
 
 _LAG = 8
 _MEMORY = 200

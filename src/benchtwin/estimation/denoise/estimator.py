@@ -14,11 +14,16 @@ class DenoiseEstimator(Estimator):
 
     It averages for as long as the signal is flat, follows drifts, ramps and steps, and learns the
     noise as it goes. `outlier` is 1 for a reading that it left out.
+
+    With `stated_sd`, a reading has a second value: its standard deviation. That weighs it against
+    the other readings, so its scale need not be right.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, stated_sd: bool = False) -> None:
         super().__init__(
-            columns={"value": None, "value_sd": None, "outlier": ""}, findings={"value": "value"}
+            columns={"value": None, "value_sd": None, "outlier": ""},
+            findings={"value": "value"},
+            inputs=("signal", "sd") if stated_sd else (),
         )
         self._state = np.zeros(1, STATE)
         self._bank = np.zeros((len(MODELS), 2), HYPOTHESIS)

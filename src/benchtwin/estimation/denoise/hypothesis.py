@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from benchtwin.estimation.compiled import kernel
-from benchtwin.estimation.denoise.texture import Record
+from benchtwin.estimation.compiled import Record, kernel
 
 HYPOTHESIS = np.dtype(
     [
@@ -26,7 +25,7 @@ HYPOTHESIS = np.dtype(
 _LEAP_SIGMAS = 5.0
 _HUGE_SIGMAS = 30.0
 _SECOND_SPIKE_PROBABILITY = 0.03
-_FIRST_DEGREES_OF_FREEDOM = 4.0
+_FIRST_DEGREES_OF_FREEDOM = 8.0
 
 
 @kernel
@@ -44,12 +43,14 @@ def noise_variance_at(model: Record, roughness: float) -> float:
 
 
 @kernel
-def begin(h: Record, model: Record, value: float, slope: float, roughness: float) -> None:
-    """Start afresh from one reading."""
+def begin(
+    h: Record, model: Record, value: float, variance: float, slope: float, roughness: float
+) -> None:
+    """Start afresh from one reading, whose `variance` is in units of the noise's."""
     h.noise_variance = noise_variance_at(model, roughness)
-    h.degrees_of_freedom = _FIRST_DEGREES_OF_FREEDOM
+    h.degrees_of_freedom = min(_FIRST_DEGREES_OF_FREEDOM, model.memory)
     h.support, h.spike, h.spikes_in_a_row = 1.0, 0.0, 0.0
-    h.level, h.level_variance = value, 1.0
+    h.level, h.level_variance = value, max(variance, 1.0) if model.correlation else variance
     if model.correlation:
         h.other, h.covariance, h.other_variance = 0.0, -1.0, 1.0
     else:
@@ -86,7 +87,9 @@ def predict(h: Record, model: Record, intervals: float, stretch: float) -> None:
 
 
 @kernel
-def correct(h: Record, model: Record, value: float, spike_rate: float, leap: float) -> float:
+def correct(
+    h: Record, model: Record, value: float, variance: float, spike_rate: float, leap: float
+) -> float:
     """Take a reading as far as it is no spike, and return its probability density."""
     innovation = value - h.level
     with_level, with_other = h.level_variance, h.covariance
@@ -94,9 +97,9 @@ def correct(h: Record, model: Record, value: float, spike_rate: float, leap: flo
         innovation -= h.other
         with_level += h.covariance
         with_other += h.other_variance
-        spread = with_level + with_other
+        spread = with_level + with_other + max(variance - 1, 0.0)
     else:
-        spread = with_level + 1
+        spread = with_level + variance
 
     square = innovation**2 / spread
     density = _student_density(square, h.noise_variance, h.degrees_of_freedom) / math.sqrt(spread)

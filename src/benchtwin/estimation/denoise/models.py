@@ -39,10 +39,11 @@ _CORRELATED = [
     for correlation in (0.4, 0.7, 0.87)
     for prior, walk in ((0.01, 0.0), (0.002, 0.01))
 ]
+_RESTLESS_NOISE = _Model(0.02, walk=1e-4, memory=6.0)
 _PLUME = _Model(0.1, walk=10.0, memory=4.0, surge=0.1)
 
 MODELS = np.array(
-    [_Model(0.4), *_SLOPING, *_WANDERING, *_CORRELATED, _PLUME],
+    [_Model(0.4), *_SLOPING, *_WANDERING, *_CORRELATED, _RESTLESS_NOISE, _PLUME],
     dtype=[(field, "f8") for field in _Model._fields],
 )
 MODELS["prior"] /= MODELS["prior"].sum()

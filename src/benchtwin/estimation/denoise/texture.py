@@ -1,14 +1,10 @@
 """What the raw readings tell with no model of the signal: pace, resolution, repeats, roughness."""
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from benchtwin.estimation.compiled import kernel
-
-Record: TypeAlias = Any
-"""One element of a structured array. Kernels reach its fields as attributes."""
+from benchtwin.estimation.compiled import Record, kernel
 
 _WINDOW = 15
 _USUAL_READINGS = 500
@@ -20,6 +16,7 @@ TEXTURE = np.dtype(
         ("readings", "i8"),  # that were not held
         ("times_s", "f8", 3),  # of the last three, the latest first
         ("values", "f8", 3),
+        ("variances", "f8", 3),  # relative to a usual reading's
         ("interval_s", "f8"),  # the usual one
         ("changes", "i8"),
         ("resolution", "f8"),  # the smallest change
@@ -61,10 +58,11 @@ def _note_change(texture: Record, change: float) -> None:
 
 
 @kernel
-def note_reading(texture: Record, time_s: float, value: float) -> None:
-    times_s, values = texture.times_s, texture.values
+def note_reading(texture: Record, time_s: float, value: float, variance: float) -> None:
+    times_s, values, variances = texture.times_s, texture.values, texture.variances
     times_s[2], times_s[1], times_s[0] = times_s[1], times_s[0], time_s
     values[2], values[1], values[0] = values[1], values[0], value
+    variances[2], variances[1], variances[0] = variances[1], variances[0], variance
     if texture.readings >= 1:
         interval_s = time_s - times_s[1]
         if texture.interval_s > 0:
@@ -74,7 +72,7 @@ def note_reading(texture: Record, time_s: float, value: float) -> None:
         span_s = time_s - times_s[2]
         share = (times_s[1] - times_s[2]) / span_s if span_s > 0 else 0.5
         bend = values[1] - values[2] - share * (value - values[2])
-        variance_factor = 1 + share**2 + (1 - share) ** 2
+        variance_factor = variances[1] + share**2 * variance + (1 - share) ** 2 * variances[2]
         texture.bends[(texture.readings - 2) % _WINDOW] = bend**2 / variance_factor
         _note_roughness(texture)
     texture.readings += 1

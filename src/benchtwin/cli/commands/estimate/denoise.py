@@ -12,6 +12,10 @@ def command(
     signal: Signal,
     destination: Destination,
     method: Method = "default",
+    stated_sd: Annotated[
+        str | None,
+        typer.Option(metavar="COL", help="For the default: each reading's standard deviation."),
+    ] = None,
     ratio: Annotated[
         float | None,
         typer.Option(metavar="R", help="Noise over process variance: 50, or 100 for qu."),
@@ -28,6 +32,8 @@ def command(
     ] = None,
 ) -> None:
     """The signal under the noise. The default method has nothing to tune."""
-    has_control = None if control is None else True
-    new = find_method(method, ratio=ratio, window=window, noise_sd=noise_sd, control=has_control)
-    estimate_each(sources, destination, new, [signal] if control is None else [signal, control])
+    inputs = {"stated_sd": stated_sd, "control": control}
+    given = {option: column for option, column in inputs.items() if column is not None}
+    switches = dict.fromkeys(given, True)
+    new = find_method(method, ratio=ratio, window=window, noise_sd=noise_sd, **switches)
+    estimate_each(sources, destination, new, [signal, *given.values()])
