@@ -1,12 +1,6 @@
-"""Run with `pytest`. It needs no instruments."""
-
-from pathlib import Path
-
-from benchtwin import run_experiment
+"""Run with `pytest`. The `twin` fixture comes with benchtwin, and needs no instruments."""
 
 
-def test_finds_what_was_diluted(tmp_path):
-    run = run_experiment(Path(__file__).with_name("experiment.py"), out=tmp_path / "run")
-
-    for result in run.results.values():
-        assert abs(result.value - result.truth) < 4 * result.sd
+def test_it_finds_what_was_diluted(twin):
+    run = twin.run("experiment.py")
+    twin.assert_finds_truth(run, sigmas=4)
