@@ -9,16 +9,14 @@ import typer
 
 from benchtwin.cli import commands
 from benchtwin.cli.options import with_option_groups
+from benchtwin.cli.streams import guard_streams
 from benchtwin.errors import BenchtwinError, InputError
 
 _HELP = "One chemical-sensor experiment script, on the bench or on its simulated twin."
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A legacy Windows code page lacks some signs; that must not end a run.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    guard_streams()
     try:
         _group(commands, _HELP)(prog_name="benchtwin")
     except (BenchtwinError, OSError) as error:
