@@ -18,6 +18,7 @@ def print_results(results: Sequence[tuple[str, Result]]) -> None:
             f"(measurement alone ± {result.rounded(result.sd_measurement)})"
             if result.sd_measurement < result.sd and not result.is_below_limit
             else "",
+            f"time constant {result.time_constant}" if result.time_constant else "",
             "" if result.truth is None else f"truth {result.rounded(result.truth)} {result.unit}",
             result.exposure or "" if several_exposures else "",
         )

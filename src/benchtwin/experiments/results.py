@@ -1,7 +1,7 @@
 """What a run found."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from benchtwin.estimation.estimator import Estimator
 
@@ -20,6 +20,15 @@ class Result:
     exposure: str | None = None
     time_s: float = math.nan
     detection_limit: float | None = None
+    tau_s: float | None = None
+    """The time constant of the transient, from an estimator that has a column of this name."""
+    tau_s_sd: float | None = None
+
+    @property
+    def time_constant(self) -> "Result | None":
+        if self.tau_s is None or math.isnan(self.tau_s):
+            return None
+        return Result(self.tau_s, self.tau_s_sd or math.nan, "s")
 
     @property
     def is_below_limit(self) -> bool:
@@ -60,7 +69,8 @@ def quote(estimator: Estimator, column: str, signal_unit: str) -> Result:
     sd = latest.get(f"{column}_sd_total", sd_measurement)
     limit = latest.get(f"{column}_detection_limit")
     unit = signal_unit if unit is None else unit
-    return Result(latest[column], sd, unit, sd_measurement, detection_limit=limit)
+    result = Result(latest[column], sd, unit, sd_measurement, detection_limit=limit)
+    return replace(result, tau_s=latest.get("tau_s"), tau_s_sd=latest.get("tau_s_sd"))
 
 
 def truth_name(name: str, unit: str) -> str:

@@ -15,7 +15,7 @@ CREATE TABLE traces (time_s REAL, name TEXT, frequency_hz BLOB, s21 BLOB);
 CREATE TABLE traffic (entries BLOB);
 CREATE TABLE results (
     name TEXT PRIMARY KEY, value REAL, sd REAL, unit TEXT, sd_measurement REAL, truth REAL,
-    exposure TEXT, time_s REAL, detection_limit REAL
+    exposure TEXT, time_s REAL, detection_limit REAL, tau_s REAL, tau_s_sd REAL
 );
 """
 

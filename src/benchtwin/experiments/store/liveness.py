@@ -12,7 +12,8 @@ class WritersLock:
     """Held while a run is written. The system frees it if the writer dies."""
 
     def __init__(self, folder: Path) -> None:
-        self._lock = FileLock(folder / _LOCK_NAME, thread_local=False)
+        # Open to all, so that the computer's other users can try it.
+        self._lock = FileLock(folder / _LOCK_NAME, thread_local=False, mode=0o666)
         self._lock.acquire(timeout=30)
 
     def release(self) -> None:
@@ -27,7 +28,7 @@ def has_writer(folder: Path) -> bool:
     try:
         with FileLock(folder / _LOCK_NAME, timeout=0):
             return False
-    except (Timeout, PermissionError):
+    except Timeout:
         return True
-    except OSError:
+    except OSError:  # A read-only copy.
         return False

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -118,19 +119,24 @@ class StoredRun:
         if not path.is_file():
             raise InputError(f"{self.folder} is not a run: it has no {FILE_NAME}.")
         try:
-            with closing(
-                sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
-            ) as database:
+            with closing(sqlite3.connect(_read_only_uri(path), uri=True)) as database:
                 _require_known_format(database, path)
                 yield database
         except sqlite3.DatabaseError as error:
-            raise InputError(f"{path} cannot be read: {error}.") from None
+            is_log_stuck = "unable to open" in str(error) and Path(f"{path}-wal").exists()
+            advice = " Copy the folder to where it can be written." if is_log_stuck else ""
+            raise InputError(f"{path} cannot be read: {error}.{advice}") from None
 
 
 def load_run(folder: AnyPath) -> StoredRun:
     """Open the run in `folder`."""
     path = Path(folder)
     return StoredRun(path.parent if path.name == FILE_NAME else path)
+
+
+def _read_only_uri(path: Path) -> str:
+    # SQLite refuses a host's name in a URI, and takes a Windows share as a path.
+    return re.sub("^file://(?!/)", "file:////", path.absolute().as_uri()) + "?mode=ro"
 
 
 def _table(database: sqlite3.Connection, series: Series) -> pd.DataFrame:
@@ -144,6 +150,8 @@ def _table(database: sqlite3.Connection, series: Series) -> pd.DataFrame:
 
 def _require_known_format(database: sqlite3.Connection, path: Path) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        if database.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+            raise InputError(f"{path} holds no run without {path.name}-wal. Copy the whole folder.")
         raise InputError(f"{path} is not a benchtwin run.")
     (version,) = database.execute("PRAGMA user_version").fetchone()
     if version > FORMAT_VERSION:

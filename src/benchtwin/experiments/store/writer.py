@@ -51,6 +51,15 @@ class RunWriter:
         self._inserts: dict[int, str] = {}
         self._lock = WritersLock(folder)
         self._database = sqlite3.connect(folder / FILE_NAME, isolation_level=None)
+        try:
+            self._prepare(info)
+        except BaseException:
+            self.close()
+            if info is not None:
+                (folder / FILE_NAME).unlink()  # Else the folder would pass for a run's.
+            raise
+
+    def _prepare(self, info: Mapping[str, object] | None) -> None:
         # With a write-ahead log a commit needs no disk sync, and readers never block it.
         self._execute("PRAGMA synchronous = OFF")
         self._execute("PRAGMA journal_mode = WAL")
@@ -117,7 +126,7 @@ class RunWriter:
 
     def add_result(self, name: str, result: Result) -> None:
         row = (name, *astuple(result))
-        self._execute("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        self._execute(f"INSERT INTO results VALUES ({', '.join('?' * len(row))})", row)
 
     def close(self) -> None:
         # Folding the log in leaves one file that can be copied. A reader may be in the way.
@@ -137,4 +146,5 @@ class RunWriter:
 
 
 def _json(value: object) -> str:
-    return json.dumps(value, default=str)
+    """NumPy's numbers and arrays stay numbers, so that a replay gets the same settings."""
+    return json.dumps(value, default=lambda each: getattr(each, "tolist", each.__str__)())
