@@ -39,7 +39,12 @@ def replay_run(
             except Divergence as divergence:
                 raise RunError(str(divergence)) from None
         results = load_run(folder).results
-    if differences := compare_results(results, run.results):
+    stored = run.results
+    if run.info["status"] == "interrupted":
+        # The cut may have fallen between the last command and a result.
+        results = {name: each for name, each in results.items() if name in stored}
+        stored = {name: stored[name] for name in results}
+    if differences := compare_results(results, stored):
         raise RunError("\n".join(["the commands are the same, but not the results", *differences]))
     return {name: replace(each, truth=run.results[name].truth) for name, each in results.items()}
 

@@ -34,9 +34,15 @@ class Recorder:
         return time_s
 
     def sleep_until(self, time_s: float) -> None:
-        self._clock.sleep_until(time_s)
+        try:
+            self._clock.sleep_until(time_s)
+        except KeyboardInterrupt:
+            self.mark_end_of_script()
+            raise
 
     def mark_end_of_script(self) -> None:
+        """A replay stops here. It cannot follow a script into its handling of a Ctrl-C."""
+        self.now()  # So that a last wait lies within the recording.
         self._entries.append(None)
 
     def take(self) -> list[Any]:
@@ -49,6 +55,9 @@ class Recorder:
         except OSError as error:
             kind = "timeout" if isinstance(error, TimeoutError) else "connection"
             self._entries.append([instrument, method, _plain(arguments), str(error), kind])
+            raise
+        except KeyboardInterrupt:
+            self.mark_end_of_script()
             raise
         text = None if answer is None else answer.decode("latin-1")
         self._entries.append([instrument, method, _plain(arguments), text, None])

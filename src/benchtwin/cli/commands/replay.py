@@ -1,3 +1,5 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +24,10 @@ def command(
 
     announce_compilation()
     stored = load_run(run)
-    results = replay_run(stored, script)
+    with redirect_stdout(sys.stderr):
+        results = replay_run(stored, script)
     print(f"Replayed {stored.info['experiment']} ({where(stored)}): the same commands and results.")
     print_results(list(results.items()))
+    if stored.info["status"] != "finished":
+        ending = f"{stored.info['status']}. {stored.info.get('error', '')}"
+        print(f"The recorded run did not finish: {ending}".rstrip())
