@@ -11,7 +11,9 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from io import StringIO
 from pathlib import Path
+from weakref import WeakSet
 
 from benchtwin.errors import BenchtwinError, RunError
 from benchtwin.experiments.bench_file import BenchFile
@@ -21,6 +23,19 @@ from benchtwin.experiments.store.writer import RunWriter
 
 _LOCK_PATIENCE_S = 2.0
 _GRACE_S = 10.0
+
+_guardians: WeakSet[subprocess.Popen[str]] = WeakSet()
+
+
+def _let_go_of_the_pipes() -> None:
+    """A script's forked workers may outlive it, and must not keep its guardian waiting."""
+    for process in _guardians:
+        if process.stdin is not None:
+            process.stdin.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_let_go_of_the_pipes)
 
 
 @contextmanager
@@ -40,8 +55,10 @@ def guardian(bench_file: BenchFile) -> Iterator[Callable[[Path], None]]:
         # It must find a user's own drivers, and must not hear a Ctrl-C that is meant for the run.
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        # Windows ends every process of a console that is closed, so it gets a hidden one.
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     ) as process:
+        _guardians.add(process)
 
         def tell(message: object) -> None:
             print(json.dumps(message), file=process.stdin, flush=True)
@@ -58,10 +75,14 @@ def guardian(bench_file: BenchFile) -> Iterator[Callable[[Path], None]]:
 def _stand_guard() -> None:
     # A shutdown or a `killall` reaches the run as well, and may be followed by a kill.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    orders = json.loads(sys.stdin.readline())
+    # Nobody reads the pipe once the run is dead, and a user's driver may print.
+    to_the_run, sys.stdout = sys.stdout, StringIO()
+    if not (line := sys.stdin.readline()):
+        return
+    orders = json.loads(line)
     bench_file = BenchFile.parse(orders["bench"])
     station = Station(bench_file, hardware_seam(bench_file))
-    print("ready", flush=True)
+    print("ready", file=to_the_run, flush=True)
     if not (line := sys.stdin.readline()):
         return
     with _ending_an_overdue_run(bench_file, orders["pid"]):
@@ -70,7 +91,7 @@ def _stand_guard() -> None:
         with station.reserved(_LOCK_PATIENCE_S):
             failures = list(station.make_safe(identify_first=True).values())
     except BenchtwinError as error:
-        failures = [str(error)]
+        failures = [f"the bench may not be safe: {error}"]
     outcome = "; ".join(failures) or "the guardian put the bench in its safe state"
     text = f"the run was killed; {outcome}"
     with suppress(BenchtwinError, OSError), closing(RunWriter(Path(json.loads(line)))) as writer:

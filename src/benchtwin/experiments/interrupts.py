@@ -1,7 +1,9 @@
 """Ctrl-C and requests to terminate."""
 
+import _thread
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -29,8 +31,19 @@ def stop_signals_interrupt() -> Iterator[Callable[[], None]]:
             disarm(1.0)
             raise KeyboardInterrupt
 
-    previous = {}
+    def try_again(unraisable: "sys.UnraisableHookArgs") -> None:
+        """Python drops an exception that lands in a finalizer, or in a callback of the compiler."""
+        if unraisable.exc_type is not KeyboardInterrupt:
+            report_unraisable(unraisable)
+        elif deaf_until_s < math.inf:
+            disarm(0.0)
+            retries.append(threading.Timer(0.01, _thread.interrupt_main))
+            retries[-1].start()
+
+    previous, report_unraisable = {}, sys.unraisablehook
+    retries: list[threading.Timer] = []
     if threading.current_thread() is threading.main_thread():
+        sys.unraisablehook = try_again
         for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
             # `nohup` asks for a hang-up to be ignored.
             if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
@@ -38,5 +51,10 @@ def stop_signals_interrupt() -> Iterator[Callable[[], None]]:
     try:
         yield disarm
     finally:
+        disarm()
+        for retry in retries:
+            retry.join()
+        if previous:
+            sys.unraisablehook = report_unraisable
         for number, handler in previous.items():
             signal.signal(number, handler)

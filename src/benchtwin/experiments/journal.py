@@ -86,10 +86,11 @@ class Journal:
         return self._event_at(self._clock.now(), kind, text, details)
 
     def _event_at(self, time_s: float, kind: str, text: str, details: object) -> float:
-        with suppress(*([BenchtwinError, OSError] if self.holds_errors else [])):
-            with self.writer.transaction():
-                self.writer.add_event(time_s, kind, text, details)
-                self.writer.add_traffic(self.take_traffic())
+        held = [Exception] if self.holds_errors else []
+        with suppress(*held), self.writer.transaction():
+            self.writer.add_event(time_s, kind, text, details)
+            self.writer.add_traffic(self.take_traffic())
+        with suppress(*held):
             self._observer.on_event(time_s, kind, text)
         return time_s
 
