@@ -43,7 +43,7 @@ def test_a_script_cannot_pass_a_limit(limit, error, readings):
 
 
 def test_a_script_cannot_send_raw_commands():
-    with pytest.raises(RunError, match="no attribute 'send'"):
+    with pytest.raises(InputError, match="unknown method of analyzer"):
         run_experiment(lambda run: run.bench.analyzer.send("POWE 10"), bench="btex")
 
 

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from benchtwin.errors import InputError
+from benchtwin.experiments.typed_values import Typed
 
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
 BenchArgument = Annotated[
@@ -57,14 +57,6 @@ def split_assignment(option: str, text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def parse_settings(assignments: list[str] | None) -> dict[str, object]:
-    pairs = (split_assignment("--set", text) for text in assignments or ())
-    return {name: parse_value(value) for name, value in pairs}
-
-
-def parse_value(text: str) -> object:
-    """A number, boolean, list or table as TOML writes it; anything else is text."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except ValueError:
-        return text
+def parse_assignments(option: str, assignments: list[str] | None) -> dict[str, Typed]:
+    pairs = (split_assignment(option, text) for text in assignments or ())
+    return {name: Typed(value) for name, value in pairs}

@@ -1,6 +1,6 @@
 """The instruments of a bench, as a script sees them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from benchtwin.errors import InputError, unknown
@@ -11,8 +11,31 @@ from benchtwin.instruments.roles import NetworkAnalyzer, Pump, Switch, Valve
 WantedRig = TypeVar("WantedRig", bound=Rig)
 
 
-class _UnknownInstrumentError(InputError, AttributeError):
+class _UnknownNameError(InputError, AttributeError):
     pass
+
+
+class Instrument:
+    """An instrument's methods. Assigning to it is an error, since that would send nothing."""
+
+    _name: str
+
+    def __init__(self, name: str, methods: Mapping[str, Callable[..., Any]]) -> None:
+        vars(self).update(methods, _name=name)
+
+    def __getattr__(self, method: str) -> Any:
+        if method.startswith("_"):
+            raise AttributeError(method)
+        raise _UnknownNameError(unknown(f"method of {self._name}", method, self._methods()))
+
+    def __setattr__(self, method: str, value: object) -> None:
+        if not (callable(value) and method in vars(self)):  # A test may still patch a method.
+            choices = ", ".join(self._methods())
+            raise InputError(f"{self._name}.{method} cannot be set. Call one of: {choices}.")
+        vars(self)[method] = value
+
+    def _methods(self) -> list[str]:
+        return [name for name in vars(self) if not name.startswith("_")]
 
 
 class Bench:
@@ -38,7 +61,7 @@ class Bench:
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._instruments:
-            raise _UnknownInstrumentError(unknown("instrument", name, self._instruments))
+            raise _UnknownNameError(unknown("instrument", name, self._instruments))
         return self._instruments[name]
 
     def __getattr__(self, name: str) -> Any:

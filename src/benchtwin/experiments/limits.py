@@ -11,7 +11,7 @@ from benchtwin.schema import Table
 
 
 class Limits(Table):
-    """`max_x` bounds every role's keyword argument `x`."""
+    """`max_x` bounds every role's argument `x`."""
 
     max_ml_per_min: PositiveFloat | None = None
     max_sccm: PositiveFloat | None = None

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
-from benchtwin.errors import BenchtwinError, InputError
+from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.experiments.bench import Bench
@@ -40,6 +41,8 @@ class Run:
         self._journal = journal
         self._sampler = sampler
         self._sample: str | None = None
+        self._idle_exposure: str | None = None
+        """One that was asked for, and that no `with` has entered yet."""
 
     @property
     def time_s(self) -> float:
@@ -61,6 +64,7 @@ class Run:
     def sample(self, probe: Probe, *, every: float, name: str | None = None) -> Stream:
         """Read `probe` every so many seconds, whenever the script waits."""
         _require_seconds("every", every, at_least=1e-6)
+        _require_probe(probe)
         stream = self._journal.add_stream(name or probe.name, probe.channels, list(probe.signals))
         self._sampler.add_probe(probe, stream, every)
         return stream
@@ -85,8 +89,14 @@ class Run:
         Its findings become results at the end of each exposure or, if it takes no notice of
         exposures, at the end of the run. `name` also names the result, if there is only one.
         """
+        if not (isinstance(estimator, Estimator) and isinstance(on, Stream)):
+            raise InputError(
+                "`estimate` takes an estimator and what `run.sample` returned, as in"
+                " `run.estimate(TransientEstimator(), on=shift)`."
+            )
         if self._sample is not None and isinstance(estimator, ExposureEstimator):
             raise InputError("call `estimate` before the exposure, so that it sees the baseline.")
+        channels = [channels] if isinstance(channels, str) else channels
         inputs = tuple(channels or estimator.inputs or on.signals)
         self._journal.subscribe(estimator, on, name, inputs)
         return estimator
@@ -102,7 +112,8 @@ class Run:
 
         If the `timeout` comes first, the run records a warning and goes on, and this returns False.
         """
-        if until is None and timeout is None and seconds is not None:
+        self._require_no_idle_exposure()
+        if until is None and timeout is None and seconds is not None and not callable(seconds):
             _require_seconds("seconds", seconds)
             self._journal.event("wait", f"waiting {minutes_and_seconds(seconds)}")
             self._sampler.run_until(lambda: False, self.time_s + seconds)
@@ -115,15 +126,27 @@ class Run:
         _require_seconds("timeout", timeout)
         goal = _describe(until)
         self._journal.event("wait", f"waiting until {goal}")
-        is_met = self._sampler.run_until(until, self.time_s + timeout)
+        is_met = self._sampler.run_until(partial(_holds, until), self.time_s + timeout)
         if not is_met:
             waited = minutes_and_seconds(timeout)
             self._journal.event("warning", f"gave up after {waited} of waiting until {goal}")
         return is_met
 
-    @contextmanager
-    def exposure(self, sample: str) -> Iterator[None]:
+    def exposure(self, sample: str) -> AbstractContextManager[None]:
         """Switch to `sample` for the length of a `with` block, then back to the carrier."""
+        self._idle_exposure = sample
+        return self._exposure(sample)
+
+    def _require_no_idle_exposure(self) -> None:
+        if self._idle_exposure is not None:
+            raise InputError(
+                f"the exposure never began. Write `with run.exposure({self._idle_exposure!r}):`"
+                " and indent the steps that it lasts for."
+            )
+
+    @contextmanager
+    def _exposure(self, sample: str) -> Iterator[None]:
+        self._idle_exposure = None
         if self._sample is not None:
             raise InputError(f"{sample!r} cannot begin inside the exposure to {self._sample!r}.")
         source = self.bench.wiring(SampleSource)
@@ -153,7 +176,10 @@ class Run:
 
     def result(self, name: str, value: float, *, sd: float = math.nan, unit: str = "") -> None:
         """Add a result that the script worked out itself."""
-        self._journal.result(name, Result(float(value), float(sd), unit, exposure=self._sample))
+        if sd < 0:
+            raise InputError(f"the standard deviation of {name} cannot be negative.")
+        result = Result(float(value), float(sd), unit or "", exposure=self._sample)
+        self._journal.result(name, result)
 
     def _flush(self, source: SampleSource) -> None:
         sample, self._sample = self._sample, None
@@ -171,6 +197,27 @@ class Run:
         for subscription in self._journal.subscriptions:
             if isinstance(subscription.estimator, ExposureEstimator):
                 yield subscription, subscription.estimator
+
+
+def _require_probe(probe: Probe) -> None:
+    parts = ("name", "channels", "signals", "read")
+    if isinstance(probe, type) or not all(hasattr(probe, part) for part in parts):
+        raise InputError(
+            "`sample` takes a probe, such as `DelayLinePair(run.bench)`: an object with `name`,"
+            " `channels`, `signals` and `read()`."
+        )
+    for signal in set(probe.signals) - set(probe.channels):
+        raise InputError(
+            f"the signals of {probe.name}: {unknown('channel', signal, probe.channels)}"
+        )
+
+
+def _holds(condition: Callable[[], object]) -> bool:
+    """A function that was not called counts as true in Python, and would end the wait at once."""
+    if callable(answer := condition()):
+        name = getattr(answer, "__name__", "function")
+        raise InputError(f"the condition gives `{name}` itself. Call it: `{name}(...)`.")
+    return bool(answer)
 
 
 def _require_seconds(name: str, value: object, at_least: float = 0.0) -> None:

@@ -1,9 +1,10 @@
 """Carries a script out from start to end."""
 
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
 from typing import Any, Self
 
 from benchtwin.errors import BenchtwinError, InputError, RunError
@@ -19,6 +20,7 @@ from benchtwin.experiments.station import Station
 from benchtwin.experiments.store.reader import StoredRun, load_run
 from benchtwin.experiments.text_files import AnyPath
 from benchtwin.experiments.traffic import Recorder
+from benchtwin.experiments.typed_values import Typed
 
 _SUPERVISION_INTERVAL_S = 10.0
 
@@ -41,16 +43,24 @@ class Plan:
     ) -> Self:
         script = Script.find(experiment)
         path = script.path.with_name("bench.toml") if bench is None else find_bench_file(bench)
+        if bench is None and not path.exists():
+            raise InputError(f"there is no {path} beside the script. Name a bench with --bench.")
         return cls(script, BenchFile.load(path), {}).changed(settings)
 
     def changed(self, settings: Mapping[str, object]) -> Self:
         """With further settings."""
+        settings = {name: self._plain(name, value) for name, value in settings.items()}
         changes = {name: value for name, value in settings.items() if "." in name}
         bench_file = self.bench_file.changed(changes) if changes else self.bench_file
         return type(self)(self.script, bench_file, {**self.settings, **settings})
 
     def parameters(self) -> dict[str, Any]:
         return self.script.bind({k: v for k, v in self.settings.items() if "." not in k})
+
+    def _plain(self, name: str, value: object) -> object:
+        if not isinstance(value, Typed):
+            return value
+        return value.value() if "." in name else self.script.interpret(name, value)
 
 
 def run_experiment(
@@ -85,7 +95,7 @@ def run_plan(
     speed: float | None = None,
     observer: Observer | None = None,
 ) -> StoredRun:
-    if not (isinstance(seed, int) and seed >= 0):
+    if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}.")
     info = _describe(plan, hardware, seed)
     with stop_signals_interrupt() as disarm, ExitStack() as stack:
@@ -104,22 +114,17 @@ def run_plan(
         journal.take_traffic = recorder.take
         if guard:
             guard(journal.writer.folder)
-        failure = None
+        ending = None
         try:
             try:
                 follow_script(plan, station, journal)
             finally:
                 disarm()  # A signal may land even here, hence the outer `try`.
-        except BenchtwinError as error:
-            failure = error
-        finally:
-            recorder.mark_end_of_script()
-            _leave_safe(station, journal)
-        if journal.problems:
-            lines = [str(failure), *journal.problems] if failure else journal.problems
-            raise RunError("\n".join(lines)) from failure
-        if failure:
-            raise failure
+        except BaseException as error:
+            ending = error
+        recorder.mark_end_of_script()
+        _leave_safe(station, journal)
+        _raise_for(ending, journal.problems)
     return load_run(journal.writer.folder)
 
 
@@ -138,11 +143,36 @@ def follow_script(plan: Plan, station: Station, journal: Journal) -> None:
         with closing(Sampler(station.bench.clock, journal)) as sampler:
             sampler.add_check(station.supervise, _SUPERVISION_INTERVAL_S)
             run = Run(station.bench, plan.bench_file.calibration, journal, sampler)
-            plan.script.function(run, **plan.parameters())
+            with _blaming_a_hang_on_the_limit(station):
+                plan.script.function(run, **plan.parameters())
+            run._require_no_idle_exposure()
         journal.conclude_run()
     except (Exception, SystemExit) as error:
         kind = InputError if isinstance(error, InputError) else RunError
         raise kind(explain_failure(error, plan.script.path)) from error
+
+
+@contextmanager
+def _blaming_a_hang_on_the_limit(station: Station) -> Iterator[None]:
+    """The guardian ends an overdue run with a signal, which looks like anyone's Ctrl-C."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        try:
+            station.bench_file.limits.check_time(station.seam.clock.now())
+        except RunError as overdue:
+            raise overdue.with_traceback(interrupt.__traceback__) from None
+        raise
+
+
+def _raise_for(ending: BaseException | None, problems: list[str]) -> None:
+    """Whatever ended the run, it names each instrument that may not be safe."""
+    if problems and (ending is None or isinstance(ending, BenchtwinError)):
+        raise RunError("\n".join([str(ending), *problems] if ending else problems)) from ending
+    if ending is not None:
+        for problem in problems:
+            ending.add_note(problem)
+        raise ending
 
 
 def _leave_safe(station: Station, journal: Journal) -> None:

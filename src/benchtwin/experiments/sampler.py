@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Protocol
 
-from benchtwin.errors import InstrumentError
+from benchtwin.errors import InputError, InstrumentError, unknown
 from benchtwin.experiments.journal import Journal
 from benchtwin.experiments.probes import Probe
 from benchtwin.experiments.stream import Stream
@@ -98,6 +98,7 @@ class Sampler:
             self._count_failure(stream, error)
         else:
             self._failures_in_a_row[stream] = 0
+            _require_its_channels(stream, values)
             traces = getattr(probe, "traces", None)
             self._journal.reading(stream, (start_s + self._clock.now()) / 2, values, traces)
 
@@ -117,4 +118,15 @@ class Sampler:
                 "warning",
                 f"{schedule.stream_name} skips readings: one ended {late_s:.3g} s after it was due,"
                 f" and the interval is {schedule.every_s:g} s",
+            )
+
+
+def _require_its_channels(stream: Stream, values: object) -> None:
+    """A misspelt channel would be stored as a gap, all night long."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"the probe {stream.name} must read a dict by channel, not {values!r}.")
+    if stream.channels.keys() - values.keys():
+        for name in values.keys() - stream.channels.keys():
+            raise InputError(
+                f"the probe {stream.name}: {unknown('channel', name, stream.channels)}"
             )

@@ -3,12 +3,12 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
+from functools import wraps
 from typing import Any
 
-from benchtwin.errors import BenchtwinError, RunError
+from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.assembly import assemble_drivers
-from benchtwin.experiments.bench import Bench
+from benchtwin.experiments.bench import Bench, Instrument
 from benchtwin.experiments.bench_file import BenchFile
 from benchtwin.experiments.limits import LimitedClock
 from benchtwin.experiments.locks import lock_instruments
@@ -83,22 +83,37 @@ class Station:
                 failures[name] = f"{name} may not be safe: {error}"
         return failures
 
-    def _for_scripts(self, name: str, driver: Driver) -> SimpleNamespace:
+    def _for_scripts(self, name: str, driver: Driver) -> Instrument:
         """The driver's own methods, within the limits. Raw commands stay out of reach."""
-
-        def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
-            def call(*arguments: Any, **keywords: Any) -> Any:
-                self.bench_file.limits.check_arguments(name, keywords)
-                if self.bench_file.limits.max_duration_s is not None:
-                    self.bench_file.limits.check_time(self.seam.clock.now())
-                answer = method(*arguments, **keywords)
-                if method.__name__ in _ORDERS:
-                    listed = [*map(str, arguments), *(f"{k}={v:g}" for k, v in keywords.items())]
-                    self.on_order(name, " ".join([method.__name__, *listed]))
-                return answer
-
-            return call
-
         methods = inspect.getmembers(type(driver), inspect.isfunction)
         own = [m for m, _ in methods if not (m.startswith("_") or hasattr(ErrorQueueDriver, m))]
-        return SimpleNamespace(**{method: guarded(getattr(driver, method)) for method in own})
+        return Instrument(name, {m: self._guarded(name, getattr(driver, m)) for m in own})
+
+    def _guarded(self, name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        signature, limits = inspect.signature(method), self.bench_file.limits
+        numeric = {k for k, p in signature.parameters.items() if p.annotation in (int, float)}
+
+        @wraps(method)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                values = signature.bind(*arguments, **keywords).arguments | keywords
+            except TypeError as error:
+                usage = ", ".join(f"{parameter}=..." for parameter in signature.parameters)
+                raise InputError(f"{error}. Write `{name}.{method.__name__}({usage})`.") from None
+            for key, value in values.items():
+                if key in numeric and not hasattr(value, "__float__"):
+                    raise InputError(f"{name}: {key} must be a number, not {value!r}.")
+            limits.check_arguments(name, values)
+            if limits.max_duration_s is not None:
+                limits.check_time(self.seam.clock.now())
+            answer = method(*arguments, **keywords)
+            if method.__name__ in _ORDERS:
+                listed = [*map(str, arguments), *(f"{k}={_brief(v)}" for k, v in keywords.items())]
+                self.on_order(name, " ".join([method.__name__, *listed]))
+            return answer
+
+        return call
+
+
+def _brief(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchtwin.cli.options import Assignments, BenchOption, Experiment, Seed, parse_settings
+from benchtwin.cli.options import Assignments, BenchOption, Experiment, Seed, parse_assignments
 
 if TYPE_CHECKING:
     from benchtwin import StoredRun
@@ -34,7 +34,7 @@ def command(
     from benchtwin.cli.summary import print_run, print_run_as_json
 
     announce_compilation()
-    settings = parse_settings(assignments)
+    settings = parse_assignments("--set", assignments)
     _tell("Running on hardware." if hardware else "Running on the simulated twin.")
     if watch and not hardware and speed is None:
         _tell("It will be over in moments; --speed 60 leaves time to watch.")
@@ -53,9 +53,11 @@ def command(
                     speed=speed,
                     observer=progress,
                 )
-        except BaseException:
+        except BaseException as ending:
             if progress.folder:
                 _tell(f"The data is kept in {progress.folder}; `benchtwin report` shows it.")
+            for note in getattr(ending, "__notes__", ()):
+                _tell(f"error: {note}")
             raise
         (print_run_as_json if as_json else print_run)(run)
         if report := _try_report(run):

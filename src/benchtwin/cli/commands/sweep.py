@@ -3,14 +3,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.options import (
-    Assignments,
-    BenchOption,
-    Experiment,
-    parse_settings,
-    parse_value,
-    split_assignment,
-)
+from benchtwin.cli.options import Assignments, BenchOption, Experiment, parse_assignments
 from benchtwin.errors import RunError
 
 
@@ -38,24 +31,27 @@ def command(
     from benchtwin import sweep_experiment
     from benchtwin.experiments.interrupts import stop_signals_interrupt
 
-    pairs = (split_assignment("--vary", text) for text in variations or ())
-    vary = {name: _parse_values(values) for name, values in pairs}
+    vary = {k: v.split_values() for k, v in parse_assignments("--vary", variations).items()}
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with stop_signals_interrupt(), Progress(*columns, console=Console(stderr=True)) as progress:
-        bar = progress.add_task("Simulating", visible=False)
-        sweep = sweep_experiment(
-            experiment,
-            seeds=seeds,
-            out=out,
-            vary=vary,
-            bench=bench,
-            settings=parse_settings(assignments),
-            scheduler=scheduler,
-            workers=workers,
-            on_progress=lambda n, total: progress.update(
-                bar, completed=n, total=total, visible=True
-            ),
-        )
+    try:
+        with stop_signals_interrupt(), Progress(*columns, console=Console(stderr=True)) as progress:
+            bar = progress.add_task("Simulating", visible=False)
+            sweep = sweep_experiment(
+                experiment,
+                seeds=seeds,
+                out=out,
+                vary=vary,
+                bench=bench,
+                settings=parse_assignments("--set", assignments),
+                scheduler=scheduler,
+                workers=workers,
+                on_progress=lambda n, total: progress.update(
+                    bar, completed=n, total=total, visible=True
+                ),
+            )
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. The same command continues the sweep.", err=True)
+        raise
     print(f"{len(sweep.runs)} simulated runs -> {out}")
     if len(sweep.summary):
         print(sweep.summary.to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
@@ -64,9 +60,3 @@ def command(
         raise RunError(f"every run failed. The first: {errors[0]}")
     if errors:
         typer.echo(f"warning: {len(errors)} runs failed. The first: {errors[0]}", err=True)
-
-
-def _parse_values(text: str) -> list[object]:
-    """As a TOML list where that works, so that a value may have commas of its own."""
-    values = parse_value(f"[{text}]")
-    return values if isinstance(values, list) else [parse_value(v.strip()) for v in text.split(",")]

@@ -10,6 +10,8 @@ from benchtwin.experiments.sweeps.trial import Job, Row
 
 _CONNECT_TIMEOUT_S = 15
 _FIRST_WORKER_TIMEOUT_S = 120
+# A terminal sends it to local workers too. We close them, and they need print no traceback.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def attempt_all(
@@ -31,6 +33,7 @@ def attempt_all(
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 silence_logs=logging.CRITICAL,
+                preload=[_IGNORE_CTRL_C],
             )
             scheduler = stack.enter_context(local).scheduler_address
         try:

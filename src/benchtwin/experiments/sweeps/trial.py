@@ -57,6 +57,7 @@ class Job:
 def _row(run: StoredRun) -> Row:
     row: Row = {"error": "", "duration_s": run.duration_s}
     for name, result in run.results.items():
+        name += "_result" * (name in ("seed", "error", "duration_s"))
         starts_s = [each.start_s for each in run.exposures if each.start_s <= result.time_s]
         row |= {
             name: result.value,
