@@ -110,7 +110,8 @@ def _signal_chart(stream: EstimatedStream, group: Sequence[str], account: Accoun
             for name, column in series.details["findings"].items():
                 if column == _denoised(series, signal):
                     _add_finding(chart, series, name, colour, account)
-            flag = "outlier" if series.details["inputs"] == [signal] else f"{signal}_outlier"
+            is_sole = series.details["inputs"] == [signal] or _denoised(series, signal) == "value"
+            flag = "outlier" if is_sole else f"{signal}_outlier"
             if flag in series.units:
                 rows = np.flatnonzero(series[flag] > 0.5)
                 spikes = _at_times_of(series, readings, signal)[rows]
@@ -208,7 +209,8 @@ def _curve(series: Series, prefix: str, signal: str) -> str | None:
 
 def _denoised(series: Series, signal: str) -> str | None:
     """The finding that is `signal` without its noise. It has the signal's name, or is `value`."""
-    column = "value" if series.details["inputs"] == [signal] and "value" in series.units else signal
+    is_first = series.details["inputs"][0] == signal
+    column = "value" if is_first and "value" in series.units else signal
     return column if column in series.details["findings"].values() else None
 
 
