@@ -1,9 +1,11 @@
 """What is known of each coating's response, and of the inlet."""
 
+from collections.abc import Collection, Sequence
 from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from benchtwin.errors import InputError, unknown
 from benchtwin.schema import Table
 
 
@@ -32,3 +34,14 @@ class CoatingCalibration(Table):
         min_length=1
     )
     inlet: Inlet = Inlet()
+
+
+def choose(what: str, chosen: Sequence[str] | None, known: Collection[str]) -> list[str]:
+    """The coatings or analytes that were asked for, or by default all that are known."""
+    names = list(known if chosen is None else chosen)
+    for name in names:
+        if name not in known:
+            raise unknown(f"{what} of the calibration", name, known)
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"name at least one {what}, and each only once.")
+    return names

@@ -1,13 +1,13 @@
 """Concentrations of several analytes from their different speeds and strengths of sorption."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
-from benchtwin.errors import InputError, unknown
-from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.errors import InputError
+from benchtwin.estimation.coating_calibration import CoatingCalibration, choose
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sorption.base import SETTLING_TIME_CONSTANTS, SorptionEstimator
 from benchtwin.estimation.sorption.curves import Records
@@ -40,9 +40,9 @@ class MixtureEstimator(SorptionEstimator):
         analytes: Sequence[str] | None = None,
         coatings: Sequence[str] | None = None,
     ) -> None:
-        coatings = _choose("coating", coatings, calibration.coatings)
+        coatings = choose("coating", coatings, calibration.coatings)
         films = [calibration.coatings[coating] for coating in coatings]
-        analytes = _choose("analyte", analytes, [a for a in films[0] if all(a in f for f in films)])
+        analytes = choose("analyte", analytes, [a for a in films[0] if all(a in f for f in films)])
         if len(analytes) > MOST_ANALYTES:
             raise InputError(f"choose at most {MOST_ANALYTES} of the {len(analytes)} analytes.")
         suffixes = [f"_{coating}" for coating in coatings] if len(coatings) > 1 else [""]
@@ -145,13 +145,3 @@ class MixtureEstimator(SorptionEstimator):
             total_sd = math.hypot(sd, self._common_gain_sd[k] * ppb, self._tracker.share_kept * ppb)
             found += [ppb, sd, total_sd, _DETECTION_SIGMAS * sd, probabilities[k]]
         return found
-
-
-def _choose(what: str, chosen: Sequence[str] | None, known: Collection[str]) -> list[str]:
-    names = list(known if chosen is None else chosen)
-    for name in names:
-        if name not in known:
-            raise unknown(f"{what} of the calibration", name, known)
-    if not names or len(set(names)) < len(names):
-        raise InputError(f"name at least one {what}, and each only once.")
-    return names

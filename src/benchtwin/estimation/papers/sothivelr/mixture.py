@@ -5,8 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from benchtwin.errors import InputError, unknown
-from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.errors import InputError
+from benchtwin.estimation.coating_calibration import CoatingCalibration, choose
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.papers.sothivelr.kernel import SHIFT, STATES
 from benchtwin.estimation.papers.sothivelr.pipeline import FilterMethod, FitMethod, Options
@@ -30,14 +30,9 @@ class MixtureKF(FilterMethod):
             coating, *others = calibration.coatings
             if others:
                 raise InputError(f"name the coating: one of {', '.join(calibration.coatings)}.")
-        if coating not in calibration.coatings:
-            raise unknown("coating of the calibration", coating, calibration.coatings)
+        choose("coating", [coating], calibration.coatings)
         film = calibration.coatings[coating]
-        analytes = list(film if analytes is None else analytes)
-        for analyte in set(analytes) - film.keys():
-            raise unknown("analyte of the calibration", analyte, film)
-        if not analytes or len(set(analytes)) < len(analytes):
-            raise InputError("name at least one analyte, and each only once.")
+        analytes = choose("analyte", analytes, film)
         super().__init__(
             {f"{name}_ppb{part}": "ppb" for name in analytes for part in ("", "_sd", "_sd_total")},
             {name: f"{name}_ppb" for name in analytes},

@@ -1,12 +1,8 @@
-"""Run with `pytest`. It needs no nodes."""
-
-from pathlib import Path
-
-from benchtwin import run_experiment
+"""Run with `pytest`. The `twin` fixture comes with benchtwin, and needs no nodes."""
 
 
-def test_the_nearest_node_smells_the_barn_most(tmp_path):
-    run = run_experiment(Path(__file__).with_name("experiment.py"), out=tmp_path / "run")
+def test_the_nearest_node_smells_the_barn_most(twin):
+    run = twin.run("experiment.py")
 
     lowest_kohm = {
         node: run.estimates[f"{node}_filtered"]["h2s_kohm"].min() for node in run.readings
