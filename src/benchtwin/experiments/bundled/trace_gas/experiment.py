@@ -13,8 +13,9 @@ def experiment(run: Run, nh3_ppm: float = 6, co2_ppm: float = 8000, hours: float
     run.wait(600)  # to flush the cell and its walls
 
     gas = run.sample(LaserSpectrometer(run.bench), every=60)
-    run.estimate(DenoiseEstimator(), on=gas, channels=["NH3_ppm"], name="NH3")
-    run.estimate(DenoiseEstimator(), on=gas, channels=["CO2_ppm"], name="CO2")
+    for name in ("NH3", "CO2"):
+        channels = [f"{name}_ppm", f"{name}_ppm_sd"]  # A scan that fitted badly counts for less.
+        run.estimate(DenoiseEstimator(stated_sd=True), on=gas, channels=channels, name=name)
     run.wait(hours * 3600)
 
     background = run.readings(gas)
