@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from benchtwin import InputError, run_experiment
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.script import find_bench_file
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.running.script import find_bench_file
 
 BTEX = find_bench_file("btex").read_text()
 

@@ -18,7 +18,7 @@ from benchtwin import (
     run_experiment,
 )
 from benchtwin.cli.summary import print_run
-from benchtwin.experiments.journal import Observer
+from benchtwin.experiments.running.journal import Observer
 from benchtwin.experiments.store import liveness
 from benchtwin.experiments.store.writer import RunWriter
 from benchtwin.experiments.sweeps.trial import _row

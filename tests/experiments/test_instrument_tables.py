@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from benchtwin import InputError, init_experiment, run_experiment
-from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.bench.bench_file import BenchFile
 from support.stations import TABLES, bench_of
 
 OWN_CODE = """

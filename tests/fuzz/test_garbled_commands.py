@@ -8,10 +8,10 @@ from re import _parser
 
 import pytest
 
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.catalog import MODELS
-from benchtwin.experiments.script import bundled_experiments, find_bench_file
-from benchtwin.experiments.twin import Twin
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.bench.catalog import MODELS
+from benchtwin.experiments.bench.twin import Twin
+from benchtwin.experiments.running.script import bundled_experiments, find_bench_file
 from support.fuzzing import AWKWARD, EFFORT, damaged
 from support.wires import emulated
 

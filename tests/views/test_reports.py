@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchtwin import InputError, RunError, load_run, run_experiment, write_report
-from benchtwin.experiments.script import bundled_experiments
+from benchtwin.experiments.running.script import bundled_experiments
 from support.browser import drawn, visit
 
 SHORTER = {

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from benchtwin.errors import InputError
-from benchtwin.experiments.typed_values import Typed
+from benchtwin.experiments.running.typed_values import Typed
 
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
 BenchArgument = Annotated[

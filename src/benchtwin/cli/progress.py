@@ -10,11 +10,11 @@ from typing import Self
 from rich.console import Console
 from rich.text import Text
 
-from benchtwin.experiments.journal import Observer
 from benchtwin.experiments.report.labels import clock_time, label
 from benchtwin.experiments.results import Result
+from benchtwin.experiments.running.journal import Observer
+from benchtwin.experiments.running.stream import Stream
 from benchtwin.experiments.store.writer import RunWriter
-from benchtwin.experiments.stream import Stream
 
 _LOG_INTERVAL_S = 10.0
 _TERMINAL_INTERVAL_S = 0.1

@@ -1,6 +1,10 @@
 """Compilation of numerical kernels."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -16,12 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Dividing by zero gives inf or NaN, as in NumPy."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def inlined(function: Function) -> Function:
     """A kernel that is merged into its callers: passing arrays costs more than a small step."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", inline="always")(function))
+    return _compiled(function, inline="always")
 
 
 def specialised(function: Function, *examples: object) -> Function:
@@ -31,3 +35,18 @@ def specialised(function: Function, *examples: object) -> Function:
     signature = tuple(map(numba.typeof, examples))
     cast(Any, function).compile(signature)
     return cast(Function, cast(Any, function).get_overload(signature))
+
+
+def _compiled(function: Function, **options: str) -> Function:
+    dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
+    # Numba dates a cached kernel by its own file alone, so after a `git pull` it would go on using
+    # old code for the kernels and constants that it takes from other files.
+    with suppress(AttributeError):
+        dispatcher._cache._cache_file._source_stamp = _digest_of_this_package()
+    return cast(Function, dispatcher)
+
+
+@cache
+def _digest_of_this_package() -> str:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

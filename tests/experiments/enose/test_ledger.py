@@ -13,7 +13,7 @@ from benchtwin.experiments.enose.inbox import Delivery
 from benchtwin.experiments.enose.ledger import Ledger
 from benchtwin.experiments.enose.message import parse_message
 from benchtwin.experiments.enose.sequence import History
-from benchtwin.experiments.journal import open_journal
+from benchtwin.experiments.running.journal import open_journal
 from benchtwin.instruments.clock import WallClock
 from support.mqtt import message
 

@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Serve the twin's emulated instruments to any program, until Ctrl-C."""
     from benchtwin import ServedBench
-    from benchtwin.experiments.interrupts import stop_signals_interrupt
+    from benchtwin.experiments.running.interrupts import stop_signals_interrupt
 
     served = ServedBench(bench, seed=seed, speed=speed, host=host, sockets_only=sockets_only)
     with served, stop_signals_interrupt():

@@ -29,7 +29,7 @@ def command(
     from rich.progress import MofNCompleteColumn, Progress
 
     from benchtwin import sweep_experiment
-    from benchtwin.experiments.interrupts import stop_signals_interrupt
+    from benchtwin.experiments.running.interrupts import stop_signals_interrupt
 
     vary = {k: v.split_values() for k, v in parse_assignments("--vary", variations).items()}
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())

@@ -2,9 +2,6 @@
 
 Each model holds two hypotheses. Every reading also proposes a third, that the signal has just
 changed, which replaces the weaker of the two if it outweighs it.
-
-Numba caches `denoise` by this file alone: after editing a module that it uses, such as
-the table of models, delete `__pycache__`.
 """
 
 import math

@@ -14,8 +14,8 @@ from benchtwin.estimation.denoise.estimator import DenoiseEstimator
 from benchtwin.estimation.estimator import Estimator
 from benchtwin.experiments.enose.intake import Intake, open_inbox
 from benchtwin.experiments.enose.settings import NetworkSettings
-from benchtwin.experiments.interrupts import stop_signals_interrupt
-from benchtwin.experiments.journal import Observer, open_journal
+from benchtwin.experiments.running.interrupts import stop_signals_interrupt
+from benchtwin.experiments.running.journal import Observer, open_journal
 from benchtwin.experiments.store.reader import StoredRun, load_run
 from benchtwin.experiments.text_files import AnyPath
 from benchtwin.instruments.clock import WallClock

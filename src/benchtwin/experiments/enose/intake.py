@@ -8,8 +8,8 @@ from benchtwin.estimation.estimator import Estimator
 from benchtwin.experiments.enose.inbox import Inbox
 from benchtwin.experiments.enose.ledger import Ledger
 from benchtwin.experiments.enose.settings import Address, NetworkSettings
-from benchtwin.experiments.journal import Journal
 from benchtwin.experiments.results import Result
+from benchtwin.experiments.running.journal import Journal
 from benchtwin.instruments.clock import Clock
 
 

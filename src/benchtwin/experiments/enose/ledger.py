@@ -18,8 +18,8 @@ from benchtwin.experiments.enose.message import (
     split_unit,
 )
 from benchtwin.experiments.enose.sequence import Boot, History
-from benchtwin.experiments.journal import Journal
-from benchtwin.experiments.stream import Stream
+from benchtwin.experiments.running.journal import Journal
+from benchtwin.experiments.running.stream import Stream
 
 COUNTS = ("stored", "lost", "repeated", "late", "malformed", "refused", "reboots", "outages")
 _MOST_EVENTS_OF_A_KIND = 50

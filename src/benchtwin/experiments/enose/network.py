@@ -6,13 +6,13 @@ from contextlib import ExitStack, closing
 from benchtwin.errors import RunError, require_extra
 from benchtwin.estimation.denoise.estimator import DenoiseEstimator
 from benchtwin.estimation.estimator import Estimator
-from benchtwin.experiments.bench import Bench
+from benchtwin.experiments.bench.bench import Bench
 from benchtwin.experiments.enose.inbox import Inbox
 from benchtwin.experiments.enose.intake import Intake, open_inbox
 from benchtwin.experiments.enose.settings import NetworkSettings
-from benchtwin.experiments.journal import Journal
 from benchtwin.experiments.rigs.nodes import NodeWiring
-from benchtwin.experiments.stream import Stream
+from benchtwin.experiments.running.journal import Journal
+from benchtwin.experiments.running.stream import Stream
 from benchtwin.simulator.physics.nodes import Nodes
 
 _RELAY_TIMEOUT_S = 30.0

@@ -4,12 +4,12 @@ from contextlib import suppress
 from typing import cast
 
 from benchtwin.errors import InputError, require_extra
-from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.bench.bench_file import BenchFile
 from benchtwin.experiments.enose.collector import require_duration
 from benchtwin.experiments.enose.settings import NetworkSettings
-from benchtwin.experiments.interrupts import stop_signals_interrupt
 from benchtwin.experiments.rigs.nodes import NodeWiring
-from benchtwin.experiments.script import find_bench_file
+from benchtwin.experiments.running.interrupts import stop_signals_interrupt
+from benchtwin.experiments.running.script import find_bench_file
 from benchtwin.experiments.text_files import AnyPath
 from benchtwin.instruments.clock import WallClock
 from benchtwin.simulator.physics.nodes import NodesSettings

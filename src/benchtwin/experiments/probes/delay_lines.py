@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchtwin.errors import InputError, InstrumentError, unknown
-from benchtwin.experiments.bench import Bench
+from benchtwin.experiments.bench.bench import Bench
 from benchtwin.experiments.rigs.saw import Saw
 from benchtwin.instruments.roles import NetworkAnalyzer, Switch, Trace
 

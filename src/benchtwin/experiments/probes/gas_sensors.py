@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from benchtwin.errors import InputError, unknown
-from benchtwin.experiments.bench import Bench
+from benchtwin.experiments.bench.bench import Bench
 from benchtwin.experiments.rigs.plume import PlumeRig
 from benchtwin.instruments.roles import Detector, Scanner
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from benchtwin.errors import InputError, InstrumentError
 from benchtwin.estimation.spectra import require_lines_within, retrieve
-from benchtwin.experiments.bench import Bench
+from benchtwin.experiments.bench.bench import Bench
 from benchtwin.experiments.rigs.laser import LaserRig
 from benchtwin.experiments.text_files import blaming
 from benchtwin.instruments.roles import Digitizer, Scanner

@@ -13,7 +13,7 @@ from benchtwin.schema import Table
 from benchtwin.simulator.world import World
 
 if TYPE_CHECKING:
-    from benchtwin.experiments.bench import Bench
+    from benchtwin.experiments.bench.bench import Bench
 
 
 class Rig(Table):

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from benchtwin.errors import InputError, unknown
-from benchtwin.experiments.bench import Bench
+from benchtwin.experiments.bench.bench import Bench
 from benchtwin.experiments.rigs import SampleSource
 from benchtwin.instruments.roles import Pump, Valve
 from benchtwin.schema import Table

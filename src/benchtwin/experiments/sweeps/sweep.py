@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchtwin.errors import InputError
 from benchtwin.experiments.csv_files import write_csv
-from benchtwin.experiments.runner import Plan
+from benchtwin.experiments.running.runner import Plan
 from benchtwin.experiments.sweeps.cluster import attempt_all
 from benchtwin.experiments.sweeps.trial import Job, Row
 from benchtwin.experiments.text_files import AnyPath

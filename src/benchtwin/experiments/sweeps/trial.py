@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchtwin.errors import BenchtwinError
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.runner import Plan, run_plan
-from benchtwin.experiments.script import Script
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.running.runner import Plan, run_plan
+from benchtwin.experiments.running.script import Script
 from benchtwin.experiments.store.reader import StoredRun
 
 Row = dict[str, Any]

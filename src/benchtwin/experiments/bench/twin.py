@@ -2,7 +2,7 @@
 
 from pyvisa import ResourceManager
 
-from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.bench.bench_file import BenchFile
 from benchtwin.simulator.backend import resource_manager
 from benchtwin.simulator.emulator import Emulator
 from benchtwin.simulator.faults import Injector

@@ -13,14 +13,14 @@ import pandas as pd
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
-from benchtwin.experiments.bench import Bench
-from benchtwin.experiments.journal import Journal, Subscription
+from benchtwin.experiments.bench.bench import Bench
 from benchtwin.experiments.probes import Probe
 from benchtwin.experiments.results import Result, minutes_and_seconds
 from benchtwin.experiments.rigs import SampleSource
-from benchtwin.experiments.sampler import Sampler, Source
+from benchtwin.experiments.running.journal import Journal, Subscription
+from benchtwin.experiments.running.sampler import Sampler, Source
+from benchtwin.experiments.running.stream import Stream
 from benchtwin.experiments.store.reader import load_run
-from benchtwin.experiments.stream import Stream
 
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 AnySource = TypeVar("AnySource", bound=Source)

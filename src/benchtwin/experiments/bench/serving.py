@@ -8,10 +8,10 @@ from typing import Self
 import tomlkit
 
 from benchtwin.errors import InputError
-from benchtwin.experiments.bench_file import BenchFile, Connection
-from benchtwin.experiments.script import find_bench_file
+from benchtwin.experiments.bench.bench_file import BenchFile, Connection
+from benchtwin.experiments.bench.twin import Twin
+from benchtwin.experiments.running.script import find_bench_file
 from benchtwin.experiments.text_files import AnyPath, write_text
-from benchtwin.experiments.twin import Twin
 from benchtwin.simulator.server import Server
 
 _HEADING = "Written by `benchtwin serve`. The addresses hold while that server runs."

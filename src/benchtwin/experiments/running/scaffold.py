@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benchtwin.errors import InputError, unknown
-from benchtwin.experiments.script import bundled_experiments
+from benchtwin.experiments.running.script import bundled_experiments
 from benchtwin.experiments.text_files import AnyPath
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from benchtwin.experiments.seam import PortCall, Seam, intercepted
+from benchtwin.experiments.bench.seam import PortCall, Seam, intercepted
 
 _ERRORS = {"timeout": TimeoutError, "connection": ConnectionError}
 

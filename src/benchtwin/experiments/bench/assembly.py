@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import cast
 
-from benchtwin.experiments.instrument_entry import InstrumentEntry
+from benchtwin.experiments.bench.instrument_entry import InstrumentEntry
 from benchtwin.instruments.clock import Clock
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.drivers.pid import Pid

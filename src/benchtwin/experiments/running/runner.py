@@ -8,19 +8,19 @@ from numbers import Integral
 from typing import Any, Self
 
 from benchtwin.errors import BenchtwinError, InputError, RunError
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.guardian import guardian
-from benchtwin.experiments.interrupts import stop_signals_interrupt
-from benchtwin.experiments.journal import Journal, Observer, open_journal
-from benchtwin.experiments.run import Run
-from benchtwin.experiments.sampler import Sampler
-from benchtwin.experiments.script import Script, explain_failure, find_bench_file
-from benchtwin.experiments.seam import hardware_seam, twin_seam
-from benchtwin.experiments.station import Station
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.bench.seam import hardware_seam, twin_seam
+from benchtwin.experiments.bench.station import Station
+from benchtwin.experiments.running.guardian import guardian
+from benchtwin.experiments.running.interrupts import stop_signals_interrupt
+from benchtwin.experiments.running.journal import Journal, Observer, open_journal
+from benchtwin.experiments.running.run import Run
+from benchtwin.experiments.running.sampler import Sampler
+from benchtwin.experiments.running.script import Script, explain_failure, find_bench_file
+from benchtwin.experiments.running.traffic import Recorder
+from benchtwin.experiments.running.typed_values import Typed
 from benchtwin.experiments.store.reader import StoredRun, load_run
 from benchtwin.experiments.text_files import AnyPath
-from benchtwin.experiments.traffic import Recorder
-from benchtwin.experiments.typed_values import Typed
 
 _SUPERVISION_INTERVAL_S = 10.0
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from benchtwin.errors import BenchtwinError, RunError
-from benchtwin.experiments.bench import Bench
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.interrupts import stop_signals_interrupt
-from benchtwin.experiments.script import find_bench_file
-from benchtwin.experiments.seam import hardware_seam
-from benchtwin.experiments.station import Station
+from benchtwin.experiments.bench.bench import Bench
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.bench.seam import hardware_seam
+from benchtwin.experiments.bench.station import Station
+from benchtwin.experiments.running.interrupts import stop_signals_interrupt
+from benchtwin.experiments.running.script import find_bench_file
 from benchtwin.experiments.text_files import AnyPath
 
 

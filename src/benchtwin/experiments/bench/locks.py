@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from pyvisa.rname import to_canonical_name
 
 from benchtwin.errors import RunError
-from benchtwin.experiments.bench_file import BenchFile
+from benchtwin.experiments.bench.bench_file import BenchFile
 
 
 @contextmanager

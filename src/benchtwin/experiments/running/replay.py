@@ -7,15 +7,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchtwin.errors import BenchtwinError, InputError, RunError
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.journal import Journal, open_journal
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.bench.station import Station
 from benchtwin.experiments.results import Result
-from benchtwin.experiments.runner import Plan, follow_script
-from benchtwin.experiments.script import Script
-from benchtwin.experiments.station import Station
+from benchtwin.experiments.running.journal import Journal, open_journal
+from benchtwin.experiments.running.runner import Plan, follow_script
+from benchtwin.experiments.running.script import Script
+from benchtwin.experiments.running.traffic import Divergence, EndOfRecording, Player
 from benchtwin.experiments.store.reader import StoredRun, load_run
 from benchtwin.experiments.text_files import AnyPath
-from benchtwin.experiments.traffic import Divergence, EndOfRecording, Player
 
 
 def replay_run(

@@ -8,8 +8,8 @@ from pydantic import PositiveInt, field_validator
 from pyvisa.rname import InvalidResourceName, to_canonical_name
 
 from benchtwin.errors import InputError, unknown
-from benchtwin.experiments.catalog import Model, find_model
-from benchtwin.experiments.import_paths import import_subclass
+from benchtwin.experiments.bench.catalog import Model, find_model
+from benchtwin.experiments.bench.import_paths import import_subclass
 from benchtwin.experiments.text_files import blaming
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.drivers.pid import Pid

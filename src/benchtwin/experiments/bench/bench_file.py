@@ -10,9 +10,9 @@ from pydantic import ConfigDict, Field
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
-from benchtwin.experiments.import_paths import anchored
-from benchtwin.experiments.instrument_entry import InstrumentEntry, parse_instruments
-from benchtwin.experiments.limits import Limits
+from benchtwin.experiments.bench.import_paths import anchored
+from benchtwin.experiments.bench.instrument_entry import InstrumentEntry, parse_instruments
+from benchtwin.experiments.bench.limits import Limits
 from benchtwin.experiments.rigs import Rig, find_rig
 from benchtwin.experiments.text_files import AnyPath, blaming, parse_toml, read_text
 from benchtwin.schema import Table

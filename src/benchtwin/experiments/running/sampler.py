@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from benchtwin.errors import InputError, InstrumentError, unknown
-from benchtwin.experiments.journal import Journal
 from benchtwin.experiments.probes import Probe
-from benchtwin.experiments.stream import Stream
+from benchtwin.experiments.running.journal import Journal
+from benchtwin.experiments.running.stream import Stream
 from benchtwin.instruments.clock import Clock
 
 _MOST_FAILURES_IN_A_ROW = 10

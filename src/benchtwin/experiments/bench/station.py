@@ -7,12 +7,12 @@ from functools import wraps
 from typing import Any
 
 from benchtwin.errors import BenchtwinError, InputError, RunError
-from benchtwin.experiments.assembly import assemble_drivers
-from benchtwin.experiments.bench import Bench, Instrument
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.limits import LimitedClock
-from benchtwin.experiments.locks import lock_instruments
-from benchtwin.experiments.seam import Seam
+from benchtwin.experiments.bench.assembly import assemble_drivers
+from benchtwin.experiments.bench.bench import Bench, Instrument
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.bench.limits import LimitedClock
+from benchtwin.experiments.bench.locks import lock_instruments
+from benchtwin.experiments.bench.seam import Seam
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.error_queue import ErrorQueueDriver
 

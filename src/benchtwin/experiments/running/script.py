@@ -14,10 +14,10 @@ from typing import Any, Self
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from benchtwin.errors import BenchtwinError, InputError, unknown
+from benchtwin.experiments.running.typed_values import Typed
 from benchtwin.experiments.text_files import AnyPath, blaming, read_text
-from benchtwin.experiments.typed_values import Typed
 
-_BUNDLED = Path(__file__).with_name("bundled")
+_BUNDLED = Path(__file__).parents[1] / "bundled"
 _MODULE_NAME = "benchtwin_experiment"
 _KINDS_BY_DEFAULT: dict[type, object] = {
     **{kind: kind for kind in (str, bool, list, tuple)},

@@ -13,11 +13,11 @@ from typing import Any
 
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.experiments.bench.twin import Twin
 from benchtwin.experiments.results import Result, quote, truth_name
+from benchtwin.experiments.running.stream import Stream
 from benchtwin.experiments.store.writer import RunWriter, claim_folder
-from benchtwin.experiments.stream import Stream
 from benchtwin.experiments.text_files import AnyPath
-from benchtwin.experiments.twin import Twin
 from benchtwin.instruments.clock import Clock
 from benchtwin.instruments.roles import Missing, Trace
 

@@ -16,9 +16,9 @@ from pathlib import Path
 from weakref import WeakSet
 
 from benchtwin.errors import BenchtwinError, RunError
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.seam import hardware_seam
-from benchtwin.experiments.station import Station
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.bench.seam import hardware_seam
+from benchtwin.experiments.bench.station import Station
 from benchtwin.experiments.store.writer import RunWriter
 
 _LOCK_PATIENCE_S = 2.0

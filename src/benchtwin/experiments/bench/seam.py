@@ -8,9 +8,9 @@ from typing import Any, cast
 from pyvisa import ResourceManager
 
 from benchtwin.errors import InputError
-from benchtwin.experiments.bench_file import BenchFile
-from benchtwin.experiments.instrument_entry import InstrumentEntry
-from benchtwin.experiments.twin import Twin
+from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.experiments.bench.instrument_entry import InstrumentEntry
+from benchtwin.experiments.bench.twin import Twin
 from benchtwin.instruments.clock import Clock, WallClock
 from benchtwin.instruments.port import Port, VisaPort
 from benchtwin.instruments.roles import Detector, Digitizer, NetworkAnalyzer, Scanner

@@ -1,0 +1,1 @@
+"""From a bench file to connected instruments, real or simulated."""

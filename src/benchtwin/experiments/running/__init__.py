@@ -1,0 +1,1 @@
+"""Carrying out a script: its loop, its journal, its safety and its replay."""
