@@ -27,8 +27,13 @@ def main() -> None:
 
 
 def _group(package: ModuleType, help_text: str | None) -> typer.Typer:
+    # Plain help: loading Rich to draw it would take longer than all the rest.
     group = typer.Typer(
-        help=help_text, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+        help=help_text,
+        rich_markup_mode=None,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
     )
     for found in pkgutil.iter_modules(package.__path__):
         module = import_module(f"{package.__name__}.{found.name}")

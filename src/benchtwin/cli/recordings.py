@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,10 +19,6 @@ Exposures = Annotated[
 ]
 
 
-def _option(*names: str, metavar: str, help: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Reading files")
-
-
 @dataclass(frozen=True)
 class Sources:
     """The files, and how to read them. The options are those of `read_recording`."""
@@ -32,29 +28,32 @@ class Sources:
         typer.Argument(metavar="FILE...", help="Text logs, workbooks, runs or folders of sweeps."),
     ]
     time: Annotated[
-        str | None, _option(metavar="COL", help="The time column, if it is not evident.")
+        str | None, typer.Option(metavar="COL", help="The time column, if it is not evident.")
     ] = None
     start_s: Annotated[
-        float | None, _option("--from", metavar="T", help="Skip readings before T s.")
+        float | None, typer.Option("--from", metavar="T", help="Skip readings before T s.")
     ] = None
     end_s: Annotated[
-        float | None, _option("--to", metavar="T", help="Skip readings after T s.")
+        float | None, typer.Option("--to", metavar="T", help="Skip readings after T s.")
     ] = None
     missing: Annotated[
-        list[str] | None, _option(metavar="VALUE", help="It means no reading. Repeatable.")
+        list[str] | None, typer.Option(metavar="VALUE", help="It means no reading. Repeatable.")
     ] = None
     time_unit: Annotated[
-        str | None, _option(metavar="UNIT", help="Of numeric times: ns, us, ms, s, min, h or d.")
+        str | None,
+        typer.Option(metavar="UNIT", help="Of numeric times: ns, us, ms, s, min, h or d."),
     ] = None
     interval_s: Annotated[
         float | None,
-        _option("--interval", metavar="S", help="Seconds between readings that have no times."),
+        typer.Option(
+            "--interval", metavar="S", help="Seconds between readings that have no times."
+        ),
     ] = None
-    date_order: Annotated[str | None, _option(metavar="ORDER", help="dmy, mdy or ymd.")] = None
-    decimal: Annotated[str | None, _option(metavar="MARK", help="A point or a comma.")] = None
-    encoding: Annotated[str | None, _option(metavar="NAME", help="Such as cp1251.")] = None
+    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd.")] = None
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="A point or a comma.")] = None
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1251.")] = None
     table: Annotated[
-        str | None, _option(metavar="NAME", help="A workbook's sheet, or a run's stream.")
+        str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a run's stream.")
     ] = None
 
     def read(self, path: Path) -> "Recording":

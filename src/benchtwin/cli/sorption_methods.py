@@ -13,7 +13,6 @@ from benchtwin.errors import InputError, unknown
 if TYPE_CHECKING:
     from benchtwin import Estimator
 
-PANEL = "For the papers' methods"
 _SOTHIVELR = ("baseline", "outlier_threshold", "noise_sd")
 _FEATURE = ("baseline", "noise_sd")
 _WENZEL = ("tau_s", "irreversible", "noise_sd")
@@ -71,7 +70,6 @@ class Tuning:
             metavar="NAME",
             help="Sothivelr's baseline: constant or extrapolation; or interpolation, linear or"
             " cubic, which look ahead.",
-            rich_help_panel=PANEL,
         ),
     ] = None
     outlier_threshold: Annotated[
@@ -79,13 +77,12 @@ class Tuning:
         typer.Option(
             metavar="X",
             help="Sothivelr's filters and fits correct a reading this far from its prediction.",
-            rich_help_panel=PANEL,
         ),
     ] = None
     noise_sd: Annotated[
         float | None,
         typer.Option(
-            metavar="X", help="The noise; by default the baseline's.", rich_help_panel=PANEL
+            metavar="X", help="The noise, for the papers' methods; by default the baseline's."
         ),
     ] = None
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import ClassVar
 
 from benchtwin.simulator.emulator import Emulator, Handler, command
@@ -19,8 +20,9 @@ def header_pattern(header: str) -> str:
     return re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", pattern)
 
 
-def parse_channels(text: str) -> list[int]:
-    """`(@100,102:104)` as a list, in the order given."""
+@lru_cache(maxsize=64)
+def parse_channels(text: str) -> tuple[int, ...]:
+    """The channels of `(@100,102:104)`, in the order given."""
     match = re.fullmatch(r"\(@([\d\s,:]*)\)", text)
     if match is None:
         raise ValueError(text)
@@ -30,7 +32,7 @@ def parse_channels(text: str) -> list[int]:
         if max(int(first), int(last or first)) > 9999:
             raise ValueError(text)
         channels += range(int(first), int(last or first) + 1)
-    return channels
+    return tuple(channels)
 
 
 def block(data: bytes, digits: int) -> bytes:

@@ -19,7 +19,10 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """The Allan deviation of a steady signal, its best averaging time and its detection limit."""
+    """Find the Allan deviation of a steady signal.
+
+    It gives the best averaging time and the detection limit.
+    """
     import pandas as pd
 
     from benchtwin import allan_deviation

@@ -35,7 +35,7 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="The run's folder. By default under runs/.")
     ] = None,
 ) -> None:
-    """Store and filter what e-nose nodes publish over MQTT, until Ctrl-C."""
+    """Store and filter what e-nose nodes publish over MQTT. Ctrl-C ends it."""
     from benchtwin import collect
     from benchtwin.cli.compiling import announce_compilation
     from benchtwin.cli.progress import Progress

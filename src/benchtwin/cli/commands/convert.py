@@ -12,7 +12,7 @@ def command(
         Path, typer.Option(metavar="CSV", help="The file to write; a folder, for several files.")
     ],
 ) -> None:
-    """Write any recording as clean CSV: time_s, then its columns under their own names."""
+    """Write any recording as clean CSV. It has time_s, then the columns under their own names."""
     for path, target in zip(sources.files, sources.targets(out), strict=True):
         recording = sources.read(path)
         recording.to_csv(target)

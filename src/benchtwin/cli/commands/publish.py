@@ -14,7 +14,7 @@ def command(
     duration: Duration = None,
     seed: Seed = 0,
 ) -> None:
-    """Publish a bench's simulated e-nose nodes to a broker in real time, until Ctrl-C."""
+    """Publish simulated e-nose nodes to a broker, in real time. Ctrl-C ends it."""
     from benchtwin import publish_nodes
 
     typer.echo("Publishing simulated nodes.", err=True)

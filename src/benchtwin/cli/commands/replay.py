@@ -14,7 +14,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Try this script in the stored one's place.")
     ] = None,
 ) -> None:
-    """Run a run's script again on its recorded traffic, with no instruments.
+    """Run a script again on its recorded traffic. No instruments are needed.
 
     This executes the Python script stored in the run, so replay only runs that you trust.
     """

@@ -27,7 +27,7 @@ def command(
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page of the run.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
 ) -> None:
-    """Run an experiment, on the simulated twin unless --hardware is given."""
+    """Run an experiment: on the twin, unless --hardware is given."""
     from benchtwin import run_experiment
     from benchtwin.cli.compiling import announce_compilation
     from benchtwin.cli.progress import Progress

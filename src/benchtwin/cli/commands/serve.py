@@ -20,7 +20,7 @@ def command(
         bool, typer.Option("--sockets-only", help="Open no pseudo-terminals.")
     ] = False,
 ) -> None:
-    """Serve the twin's emulated instruments to any program, until Ctrl-C."""
+    """Serve the twin's instruments to any program. Ctrl-C ends it."""
     from benchtwin import ServedBench
     from benchtwin.experiments.running.interrupts import stop_signals_interrupt
 

@@ -10,7 +10,7 @@ def command(
     run: RunFolder,
     port: Annotated[int, typer.Option(metavar="N", help="By default, any that is free.")] = 0,
 ) -> None:
-    """Serve a run's live page to this computer's browser, until Ctrl-C."""
+    """Serve a run's live page to this computer's browser. Ctrl-C ends it."""
     import time
 
     from benchtwin import watch_run

@@ -62,9 +62,12 @@ def _is_straight(time_s: NDArray[np.float64], signal: NDArray[np.float64]) -> bo
         kept = powers[is_kept]
         parabola = np.linalg.solve(kept.T @ kept, kept.T @ signal[is_kept])
         misfit = np.abs(signal - powers @ parabola)
-        is_kept = misfit <= 6 * np.median(misfit)
+        typical = np.median(misfit)
+        was_kept, is_kept = is_kept, misfit <= 6 * typical
+        if (is_kept == was_kept).all():
+            break
     # From differences, so that a response that no parabola fits does not pass for noise.
     noise = 1.4826 * np.median(np.abs(np.diff(signal, 2))) / math.sqrt(6)
     bend = abs(parabola[0]) * np.std(powers[:, 0])
     rounding = 1e-9 * np.ptp(signal)
-    return bool(bend <= noise / 2 + rounding and np.median(misfit) <= 2 * noise + rounding)
+    return bool(bend <= noise / 2 + rounding and typical <= 2 * noise + rounding)

@@ -21,7 +21,7 @@ class RelayEmulator(ScpiEmulator):
     def has_relay(self, channel: int) -> bool:
         raise NotImplementedError
 
-    def relays(self, listed: str) -> list[int]:
+    def relays(self, listed: str) -> tuple[int, ...]:
         channels = parse_channels(listed)
         if not all(map(self.has_relay, channels)):
             raise ValueError(listed)

@@ -43,7 +43,7 @@ def command(
         typer.Option(metavar="FILE", help="Add to this calibration, and keep its inlet."),
     ] = None,
 ) -> None:
-    """Sensitivities, time constants and inlet, from exposures to single analytes.
+    """Sensitivities, time constants and inlet, from single analytes.
 
     A bottle or a file that is named like benzene_500ppb needs no description.
     """

@@ -27,7 +27,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """The curve, lag and delay of MOX sensors, against a reference instrument."""
+    """The curve, lag and delay of MOX sensors, against a reference."""
     from benchtwin import calibrate_mox, save_calibration
     from benchtwin.cli.compiling import announce_compilation
 

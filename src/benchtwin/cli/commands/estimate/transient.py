@@ -7,7 +7,6 @@ import typer
 from benchtwin.cli.estimating import Destination, estimate_each
 from benchtwin.cli.recordings import Exposures, Signal, Sources, parse_exposures
 from benchtwin.cli.sorption_methods import (
-    PANEL,
     TRANSIENT_METHODS,
     Tuning,
     method_option,
@@ -33,13 +32,11 @@ def command(
     irreversible: Annotated[
         bool,
         typer.Option(
-            "--irreversible",
-            help="Wenzel's filters let a flush leave analyte behind for good.",
-            rich_help_panel=PANEL,
+            "--irreversible", help="Wenzel's filters let a flush leave analyte behind for good."
         ),
     ] = False,
 ) -> None:
-    """The steady-state response and time constant of one signal, before it settles.
+    """Where one signal will settle, and its time constant.
 
     A row of the CSV uses only the readings up to it, unless the method looks ahead.
     """
