@@ -1,5 +1,6 @@
 """Frequency shifts of SAW delay lines, tracked at constant phase."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,13 +26,17 @@ class PhaseTracker:
 
     def follow(self, trace: Trace) -> float:
         """Return the frequency, or NaN if the trace is not that of a delay line."""
-        middle_hz = float(trace.frequency_hz.mean())
+        # On so few points, sums and dot products cost a fraction of `mean` and `std`.
+        points = len(trace.s21)
+        middle_hz = float(trace.frequency_hz.sum()) / points
         offset_hz = trace.frequency_hz - middle_hz
         steps_rad = np.angle(trace.s21[1:] * trace.s21[:-1].conj())
-        phase_rad = np.cumsum(np.append(np.angle(trace.s21[0]), steps_rad))
-        middle_rad = float(phase_rad.mean())
-        slope = float(offset_hz @ phase_rad / (offset_hz @ offset_hz))
-        if not (slope < 0 and np.std(steps_rad) < _MOST_PHASE_SCATTER_RAD):
+        turned_rad = steps_rad.cumsum()
+        middle_rad = cmath.phase(trace.s21[0]) + float(turned_rad.sum()) / points
+        slope = float(offset_hz[1:] @ turned_rad / (offset_hz @ offset_hz))
+        scatter_rad = steps_rad - turned_rad[-1] / len(steps_rad)
+        is_smooth = scatter_rad @ scatter_rad < len(steps_rad) * _MOST_PHASE_SCATTER_RAD**2
+        if not (slope < 0 and is_smooth):
             return math.nan
         if math.isnan(self._phase_rad):
             self._phase_rad, self.frequency_hz = middle_rad, middle_hz
