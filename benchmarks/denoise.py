@@ -33,6 +33,12 @@ MOVING = {
     "sine of 1, period 1000": lambda _: np.sin(2 * np.pi * INDEX / 1000),
     "sine of 5, period 500": lambda _: 5 * np.sin(2 * np.pi * INDEX / 500),
 }
+# Where the default falls short of the best fixed filter, or of its interval.
+EXTREME = {
+    "random walk, 0.003 a reading": lambda random: np.cumsum(random.normal(0, 0.003, READINGS)),
+    "random walk, 10 a reading": lambda random: np.cumsum(random.normal(0, 10, READINGS)),
+    "ramp, 0.0002 a reading": lambda _: 0.0002 * INDEX,
+}
 LOGS = {
     "Picarro CO2 (ppm): valve steps": ("gas-analyzers/CFADS*.dat", "CO2"),
     "Picarro NH3 (ppb): correlated noise": ("gas-analyzers/G2508.dat", "NH3"),
@@ -68,7 +74,7 @@ def step_and_spikes(method, level, noise, seed):
 def moving(signal, seed):
     """The default's error, that of the best fixed-ratio filter in hindsight, and the coverage."""
     random = np.random.default_rng(seed)
-    truth = MOVING[signal](random)
+    truth = (MOVING | EXTREME)[signal](random)
     readings = truth + random.normal(size=READINGS)
     estimate = DenoiseEstimator().update_all(TIME_S, readings)
     # A fixed ratio settles to a fixed gain. These start at the truth, which favours them.
@@ -110,7 +116,7 @@ def step_rows():
 
 
 def moving_rows():
-    for signal in MOVING:
+    for signal in MOVING | EXTREME:
         error, best, covered = np.transpose([moving(signal, seed) for seed in range(100)])
         ratios = f"{rms(error) / rms(best):.2f}", f"{np.percentile(error / best, 90):.2f}"
         yield [signal, *ratios, f"{covered.mean():.1%}"]

@@ -55,11 +55,11 @@ def score(estimator, table, reference="ppm"):
     return rms(errors), ((errors / estimate["concentration_sd"]).dropna().abs() <= 1.96).mean()
 
 
-def stairway(seed, sensor=PLAIN_SENSOR):
+def stairway(seed, sensor=PLAIN_SENSOR, every=1):
     """On an unseen stairway: the error over that of the true steady-state curve, and coverage."""
     levels = np.random.default_rng(seed).uniform(0, 200, (2, 20))
     seen, unseen = (
-        record([0, *each], {"mox": sensor}, STILL_AIR, 2 * seed + part)
+        record([0, *each], {"mox": sensor}, STILL_AIR, 2 * seed + part)[every - 1 :: every]
         for part, each in enumerate(levels.tolist())
     )
     calibration = calibrate_mox(seen, signals=["mox"], reference="ppm")
@@ -153,8 +153,13 @@ def print_table(corner, rows):
 
 def main():
     rows = {}
-    for name, sensor in [("lag and noise", PLAIN_SENSOR), ("also tail, drift, air", MoxSettings())]:
-        ratios, coverages = np.array([stairway(seed, sensor) for seed in range(10)]).T
+    cases = {
+        "lag and noise": (PLAIN_SENSOR, 1),
+        "the same, read at 1 Hz": (PLAIN_SENSOR, 4),
+        "also tail, drift, air": (MoxSettings(), 1),
+    }
+    for name, case in cases.items():
+        ratios, coverages = np.array([stairway(seed, *case) for seed in range(10)]).T
         rows[name] = {
             "error ratio, mean": f"{ratios.mean():.2f}",
             "worst seed": f"{ratios.max():.2f}",

@@ -4,7 +4,14 @@ import pandas as pd
 import pytest
 import tomlkit
 
-from benchtwin import export_run
+from benchtwin import (
+    CoatingCalibration,
+    InputError,
+    MixtureEstimator,
+    estimate_recording,
+    export_run,
+    read_recording,
+)
 from support.commands import benchtwin_command
 
 
@@ -27,3 +34,12 @@ def test_mixture_on_an_exported_run_repeats_the_online_estimate(btex_run):
     )
     online = btex_run.estimates["mixture"]["benzene_ppb"].iloc[-1]
     assert pd.read_csv("out.csv")["benzene_ppb"].iloc[-1] == pytest.approx(online, rel=1e-6)
+
+
+def test_a_run_brings_its_own_exposures_and_a_file_needs_them(btex_run):
+    run = read_recording(btex_run.folder)
+    calibration = CoatingCalibration.parse(btex_run.info["bench"]["calibration"])
+    found = dict(estimate_recording(MixtureEstimator(calibration), run, ["PEA_hz"]).results)
+    assert found["benzene"].value == pytest.approx(btex_run.results["benzene"].value)
+    with pytest.raises(InputError, match="--exposure START:END"):
+        estimate_recording(MixtureEstimator(calibration), read_recording(run.to_csv("a.csv")), [2])

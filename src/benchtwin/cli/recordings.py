@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 Signal = Annotated[str, typer.Option(metavar="COL", help="The signal: a name, or a number from 1.")]
 Exposures = Annotated[
-    list[str],
-    typer.Option("--exposure", metavar="START:END", help="The sample's time, in s. Repeatable."),
+    list[str] | None,
+    typer.Option("--exposure", metavar="START:END", help="In s. Repeatable. A run knows its own."),
 ]
 
 
@@ -81,9 +81,9 @@ class Sources:
         return targets
 
 
-def parse_exposures(texts: Sequence[str]) -> list[tuple[float, float]]:
+def parse_exposures(texts: Sequence[str] | None) -> list[tuple[float, float]]:
     exposures = []
-    for text in texts:
+    for text in texts or ():
         start, _, end = text.partition(":")
         try:
             exposures.append((float(start), float(end)))

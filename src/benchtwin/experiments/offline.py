@@ -10,7 +10,9 @@ import pandas as pd
 from benchtwin.errors import InputError
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.experiments.readers.recording import Recording
+from benchtwin.experiments.readers.runs import is_run
 from benchtwin.experiments.results import Exposure, Result, quote
+from benchtwin.experiments.store.reader import load_run
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,12 @@ def estimate_recording(
     signals: Sequence[str | int],
     exposures: Sequence[tuple[float, float]] = (),
 ) -> RecordingEstimate:
-    """Feed the `signals` columns to a fresh estimator. An exposure is a start and an end in s."""
+    """Feed the `signals` columns to a fresh estimator.
+
+    An exposure is a start and an end in s. A recording that is a run knows its own.
+    """
+    if isinstance(estimator, ExposureEstimator) and not exposures:
+        exposures = _stored_exposures(recording)
     time_s = recording.table["time_s"].to_numpy()
     inputs = recording.signals(signals)
     units = dict(zip(inputs.columns, map(recording.unit, signals), strict=False))
@@ -55,6 +62,14 @@ def estimate_recording(
     table = pd.DataFrame({"time_s": time_s, **columns})
     remarks = list(dict.fromkeys(remarks))
     return RecordingEstimate(table, results, remarks, recording, units, estimator, scheduled)
+
+
+def _stored_exposures(recording: Recording) -> list[tuple[float, float]]:
+    first_s, last_s = recording.table["time_s"].iloc[[0, -1]]
+    stored = load_run(recording.path).exposures if is_run(recording.path) else []
+    if within := [(e.start_s, e.end_s) for e in stored if first_s < e.end_s and e.start_s < last_s]:
+        return within
+    raise InputError(f"{recording.path}: say when the sample flowed, with --exposure START:END.")
 
 
 def _schedule(

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benchtwin.cli.options import split_assignment
-from benchtwin.cli.recordings import Sources, parse_exposures
+from benchtwin.cli.recordings import Exposures, Sources, parse_exposures
 from benchtwin.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,10 +30,7 @@ def command(
         list[str] | None,
         _repeatable("--concentration", "AMOUNT", "Likewise, with its unit: 500ppb or 0.5ppm."),
     ] = None,
-    exposures: Annotated[
-        list[str] | None,
-        _repeatable("--exposure", "START:END", "In s. A run knows its own."),
-    ] = None,
+    exposures: Exposures = None,
     signals: Annotated[
         list[str] | None,
         _repeatable("--signal", "COL=COATING", "A coating's frequency. A run knows its own."),
@@ -58,7 +55,7 @@ def command(
         samples=dict(split_assignment("--sample", text) for text in samples or []),
         analyte=analytes or (),
         concentration=concentrations or (),
-        exposures=parse_exposures(exposures or []),
+        exposures=parse_exposures(exposures),
         signals=_columns_by_coating(signals or []),
         extend=None if extend is None else load_calibration(extend),
         notify=lambda text: typer.echo(f"warning: {text}", err=True),

@@ -18,10 +18,10 @@ def command(
             "--signal", metavar="COL[=COATING]", help="A frequency. Repeat it for an array."
         ),
     ],
-    exposures: Exposures,
     calibration: Annotated[Path, typer.Option(metavar="FILE", help="A coating calibration.")],
     destination: Destination,
     tuning: Tuning,
+    exposures: Exposures = None,
     analytes: Annotated[
         str | None, typer.Option(metavar="A,B", help="By default, all that are calibrated.")
     ] = None,

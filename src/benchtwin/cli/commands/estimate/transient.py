@@ -18,9 +18,9 @@ from benchtwin.errors import InputError
 def command(
     sources: Sources,
     signal: Signal,
-    exposures: Exposures,
     destination: Destination,
     tuning: Tuning,
+    exposures: Exposures = None,
     tau: Annotated[
         float | None,
         typer.Option(
@@ -43,7 +43,7 @@ def command(
     from benchtwin import TransientEstimator
 
     periods = parse_exposures(exposures)
-    start_s, end_s = min(periods)
+    start_s, end_s = min(periods, default=(0, 0))
     if tau is None and method == "wenzel-bank" and 0 < end_s - start_s < math.inf:
         tau = (end_s - start_s) / 4  # As in the paper: 25 minutes, for exposures of 100.
     if tau is None and method in ("sothivelr-ekf", "wenzel-kf", "wenzel-bank"):
