@@ -34,9 +34,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 def test_links_lead_to_pages_and_headings():
     for page in PAGES:
-        for target, anchor in re.findall(
-            r"\]\(([^):#]*)#?([^):]*)\)", BLOCK.sub("", text_of(page))
-        ):
+        prose = re.sub("`[^`]*`", "", BLOCK.sub("", text_of(page)))
+        for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", prose):
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name}: {target}"
             if anchor:
