@@ -26,6 +26,7 @@ def visit(browser, target):
             route.abort()
 
     with browser.new_page() as page:
+        page.set_default_timeout(120_000)
         page.route("**", screen)
         page.on("pageerror", lambda error: complaints.append(error))
         page.on("console", lambda line: line.type == "error" and complaints.append(line.text))

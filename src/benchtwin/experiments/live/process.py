@@ -105,7 +105,7 @@ def _serve(port: int, folder: Path) -> None:
         return
     print(f"http://127.0.0.1:{server.server_address[1]}/", flush=True)
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(4)  # Behind the experiment, yet not starved on a busy computer.
     threading.Thread(target=server.serve_forever, daemon=True).start()
     sys.stdin.read()
     server.await_silence()
