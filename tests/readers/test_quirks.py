@@ -240,3 +240,9 @@ def test_a_workbook_is_read_from_its_fullest_sheet():
     assert recording.signal("CH4").tolist() == pytest.approx([1.234, 2.5, nan], nan_ok=True)
     with pytest.raises(InputError, match="Choose from: Sheet, log"):
         read_recording("log.xlsx", table="data")
+
+
+def test_the_time_is_never_taken_for_a_signal():
+    Path("log.csv").write_text("shift_hz,time_s\n5,0\n4,1\n6,2\n")
+    with pytest.raises(InputError, match="'time_s' is the time column"):
+        read_recording("log.csv").signal(2)

@@ -45,7 +45,7 @@ class Recording:
         with blaming(self.path):
             names = [find_column(column, self.file_columns) for column in columns]
             for name in names:
-                if name not in self.table:
+                if name not in self.table.columns[1:]:
                     raise InputError(f"{name!r} is the time column.")
                 if self.table[name].dtype.kind not in "iuf":
                     raise InputError(
