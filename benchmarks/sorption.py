@@ -94,6 +94,27 @@ def mixture_score(method, coatings, sample_ppb, minutes, seeds, outlier_share=0.
     return score(estimates, sds, list(sample_ppb.values()))
 
 
+def coverage_with_drawn_taus(coating, sample_ppb, minutes, seeds):
+    """How often each analyte's `_sd` interval holds the truth, if films scatter as in the table."""
+    time_s, hits = btex_times_s(minutes), []
+    for random in map(np.random.default_rng, range(seeds)):
+        shift_hz = random.uniform(-10, 10) * time_s / 60 + random.normal(0, NOISE_HZ, len(time_s))
+        for analyte, ppb in sample_ppb.items():
+            hz_per_ppm, _, tau_s, tau_sd = THESIS_COATINGS[coating][analyte]
+            own_tau_s = tau_s * np.exp(random.normal(0, tau_sd / tau_s))
+            shift_hz -= hz_per_ppm * ppb / 1000 * rise(time_s - START_S, own_tau_s)
+        estimator = MixtureEstimator(calibration([coating], sample_ppb, exact=False))
+        measure(estimator, time_s, shift_hz)
+        found = estimator.latest
+        hits.append(
+            [
+                abs(found[f"{a}_ppb"] - ppb) <= 1.96 * found[f"{a}_ppb_sd"]
+                for a, ppb in sample_ppb.items()
+            ]
+        )
+    return np.mean(hits, axis=0)
+
+
 def share_identified(size, seeds):
     """Of samples of `size` analytes, 500 to 1000 ppb each: just those are more likely than not."""
     subsets, hits = list(combinations(TRIO_PPB, size)), 0
@@ -158,6 +179,12 @@ def main(seeds):
         scores = mixture_score(MixtureEstimator, coatings, TRIO_PPB, 6, 2 * seeds)
         label = f"**Default**, {', '.join(coatings)}"
         print_mixture_row(label, scores, cramer_rao(coatings, TRIO_PPB, 6))
+
+    print_header("In the 95 % interval, %", "2 min", "3 min", "6 min")
+    for coating, sample_ppb in (("PEA", PAIR_PPB), ("PECH", {"benzene": 2000, "toluene": 800})):
+        shares = [coverage_with_drawn_taus(coating, sample_ppb, m, 3 * seeds) for m in (2, 3, 6)]
+        cells = " | ".join(percent(each, 0) for each in shares)
+        print(f"| {', '.join(sample_ppb).capitalize()} on {coating} | {cells} |", flush=True)
 
     print_header("Samples", "The right set of analytes comes first, %")
     for size, label in ((1, "Single"), (2, "Binary")):

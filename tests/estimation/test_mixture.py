@@ -9,6 +9,7 @@ from sorption import (
     TRIO_PPB,
     btex_record,
     calibration,
+    coverage_with_drawn_taus,
     cramer_rao,
     hz_per_ppb,
     measure,
@@ -146,3 +147,8 @@ def test_an_array_goes_on_without_a_silent_coating():
 def test_an_unknown_analyte_is_refused():
     with pytest.raises(InputError, match="benzene"):
         MixtureEstimator(PEA, analytes=["benzen"])
+
+
+def test_the_interval_holds_early_with_time_constants_drawn_from_the_calibration():
+    shares = coverage_with_drawn_taus("PEA", PAIR_PPB, minutes=3, seeds=300)
+    assert ((shares >= 0.92) & (shares <= 0.99)).all()

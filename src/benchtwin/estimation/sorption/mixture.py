@@ -24,6 +24,9 @@ _DETECTION_SIGMAS = 3.0
 _DOUBT = 0.1
 _TIME_CONSTANTS_TO_RULE_OUT = 2.0
 _INSEPARABLE_CORRELATION = -0.95
+# An amount grows faster than linearly with a log time constant: by 1 for a curve that is still a
+# ramp, and by 2 / d more if another analyte's lies d above it. This is for a typical d of 1.
+_CURVATURE_PER_SLOPE = 3.0
 
 
 class MixtureEstimator(SorptionEstimator):
@@ -124,16 +127,16 @@ class MixtureEstimator(SorptionEstimator):
 
     def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
         coatings, analytes = self._sensor.gain.shape
-        if coatings == 1:
-            first = terms["amplitude"][0]
-            own = slice(first, first + analytes)
-            return model.mean[own], model.covariance[own, own].copy()
         terms = terms[: coatings * analytes]
         matrix = np.zeros((analytes, len(model.parameters)))
         matrix[terms["analyte"], terms["amplitude"]] = 1.0
-        weights = model.mean[terms["amplitude"]] * self._gain_weights.ravel()
-        matrix[terms["analyte"], terms["log_gain"]] = weights
-        return matrix @ model.mean, matrix @ model.covariance @ matrix.T
+        if coatings > 1:
+            weights = model.mean[terms["amplitude"]] * self._gain_weights.ravel()
+            matrix[terms["analyte"], terms["log_gain"]] = weights
+        cross = matrix @ model.covariance
+        # The fit is linear in each log time constant; this adds the moments of the next order.
+        bend = _CURVATURE_PER_SLOPE * cross[:, terms["log_tau"]]
+        return matrix @ model.mean + bend.sum(axis=1) / 2, cross @ matrix.T + bend @ bend.T / 2
 
     def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
         self._covariance = covariance
