@@ -1,6 +1,7 @@
 """What a run found."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from benchtwin.estimation.estimator import Estimator
@@ -64,11 +65,15 @@ class Exposure:
 
 def quote(estimator: Estimator, column: str, signal_unit: str) -> Result:
     """One column of the latest estimate, as a result."""
-    latest, unit = estimator.latest, estimator.columns[column]
+    unit = estimator.columns[column]
+    return quote_row(estimator.latest, column, signal_unit if unit is None else unit)
+
+
+def quote_row(latest: Mapping[str, float], column: str, unit: str) -> Result:
+    """One column of any row of estimates, as a result."""
     sd_measurement = latest.get(f"{column}_sd", math.nan)
     sd = latest.get(f"{column}_sd_total", sd_measurement)
     limit = latest.get(f"{column}_detection_limit")
-    unit = signal_unit if unit is None else unit
     result = Result(latest[column], sd, unit, sd_measurement, detection_limit=limit)
     return replace(result, tau_s=latest.get("tau_s"), tau_s_sd=latest.get("tau_s_sd"))
 

@@ -15,7 +15,7 @@ import benchtwin
 from benchtwin.errors import unknown
 from benchtwin.experiments.offline import RecordingEstimate
 from benchtwin.experiments.report.series import EstimatedStream, Glance, Series, SeriesReader
-from benchtwin.experiments.results import Exposure, Result, minutes_and_seconds
+from benchtwin.experiments.results import Exposure, Result, minutes_and_seconds, quote_row
 from benchtwin.experiments.store.reader import StoredRun
 
 _MOST_STREAMS_DRAWN = 6
@@ -65,11 +65,10 @@ class Account:
     def latest_findings(self) -> Iterator[tuple[str, Result]]:
         """Where each estimate of the drawn streams stands now."""
         for series in (each for stream in self.streams for each in stream.estimates):
-            last = dict(zip(series.units, series.columns[1:, -1:].flat, strict=False))
+            last = dict.fromkeys(series.units, math.nan)
+            last.update(zip(series.units, series.columns[1:, -1:].flat, strict=False))
             for name, column in series.details["findings"].items():
-                own_sd = last.get(f"{column}_sd", math.nan)
-                sd = last.get(f"{column}_sd_total", own_sd)
-                yield name, Result(last.get(column, math.nan), sd, series.units[column], own_sd)
+                yield name, quote_row(last, column, series.units[column])
 
 
 def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = None) -> Account:
