@@ -70,15 +70,19 @@ class Sources:
         """The file for each: `out` itself or, if that is a folder, `<stem><suffix>` in it."""
         is_folder = len(self.files) > 1 or out.is_dir()
         targets = [out / f"{path.stem}{suffix}" for path in self.files] if is_folder else [out]
+        self.refuse_to_overwrite(*targets, option=option)
+        for target in targets:
+            if targets.count(target) > 1:
+                raise InputError(f"two files would both be written to {target}. Rename one.")
+        return targets
+
+    def refuse_to_overwrite(self, *targets: Path, option: str = "--out") -> None:
         inputs = {path.resolve() for path in self.files}
         for target in targets:
             if target.resolve() in inputs:
                 raise InputError(
                     f"{target} is an input, and would be overwritten. Change {option}."
                 )
-            if targets.count(target) > 1:
-                raise InputError(f"two files would both be written to {target}. Rename one.")
-        return targets
 
 
 def parse_exposures(texts: Sequence[str] | None) -> list[tuple[float, float]]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchtwin.errors import InputError
+from benchtwin.experiments.text_files import writing
 
 _FORMULA = re.compile(r"(?![-+][\d.]*(?:[eE][-+]?\d+)?\Z)\s*[-+=@]")
 
@@ -16,11 +16,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> Path:
     for place, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             table.isetitem(place, table.iloc[:, place].map(_as_text).array)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with writing(path):
         table.to_csv(path, index=False, lineterminator="\n", errors="replace")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}.") from None
     return path
 
 

@@ -72,16 +72,23 @@ def save_calibration(calibration: Table, path: AnyPath) -> Path:
     return write_text(Path(path), tomlkit.dumps(calibration.model_dump(exclude_none=True)))
 
 
-def write_text(path: Path, text: str) -> Path:
-    """The file appears whole or not at all."""
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Make the folder for `path`, and turn a failure to write it into a message."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+
+
+def write_text(path: Path, text: str) -> Path:
+    """The file appears whole or not at all."""
+    with writing(path):
         if path.exists() and not path.is_file():
             path.write_text(text, encoding="utf-8")  # A device or a pipe cannot be replaced.
         else:
             partial = path.with_name(f".{path.name}.partial")
             partial.write_text(text, encoding="utf-8")
             partial.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}.") from None
     return path

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benchtwin.errors import InputError
-from benchtwin.experiments.store import FILE_NAME
+from benchtwin.experiments.store.reader import open_read_only
 
 Floats = NDArray[np.float64]
 
@@ -59,7 +58,7 @@ class SeriesReader:
     """Reads only the series that it is asked for, and of those only the rows that are new."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / FILE_NAME
+        self._folder = folder
         self._series: dict[int, Series] = {}
         self._streams: dict[str, int] = {}
         self._estimates: defaultdict[str, list[int]] = defaultdict(list)
@@ -87,14 +86,10 @@ class SeriesReader:
     @contextmanager
     def _snapshot(self) -> Iterator[sqlite3.Connection]:
         # Never kept open: a run cannot fold its log into one file while it has a reader.
-        try:
-            uri = f"{self._path.absolute().as_uri()}?mode=ro"
-            with closing(sqlite3.connect(uri, uri=True)) as database:
-                database.execute("BEGIN")
-                self._notice_new_series(database)
-                yield database
-        except sqlite3.DatabaseError as error:
-            raise InputError(f"{self._path} cannot be read: {error}.") from None
+        with open_read_only(self._folder) as database:
+            database.execute("BEGIN")
+            self._notice_new_series(database)
+            yield database
 
     def _notice_new_series(self, database: sqlite3.Connection) -> None:
         query = "SELECT id, kind, name, units, details FROM series WHERE id > ? ORDER BY id"

@@ -38,7 +38,7 @@ class StoredRun:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         is_alive = has_writer(folder)
-        with self._open() as database:
+        with open_read_only(self.folder) as database:
             info = database.execute("SELECT key, json FROM info").fetchall()
             series = database.execute("SELECT * FROM series ORDER BY id").fetchall()
             results = database.execute("SELECT * FROM results ORDER BY rowid").fetchall()
@@ -72,7 +72,7 @@ class StoredRun:
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        with self._open() as database:
+        with open_read_only(self.folder) as database:
             rows = database.execute("SELECT * FROM events ORDER BY rowid").fetchall()
         parsed = [(*row[:3], json.loads(row[3])) for row in rows]
         return pd.DataFrame(parsed, columns=["time_s", "kind", "text", "details"])
@@ -94,44 +94,46 @@ class StoredRun:
     @cached_property
     def duration_s(self) -> float:
         """By the bench's clock."""
-        with self._open() as database:
+        with open_read_only(self.folder) as database:
             return last_time_s(database)
 
     def traffic(self) -> Iterator[Any]:
         """The calls on ports and the readings of the clock, in order."""
-        with self._open() as database:
+        with open_read_only(self.folder) as database:
             for (entries,) in database.execute("SELECT entries FROM traffic ORDER BY rowid"):
                 yield from json.loads(zlib.decompress(entries))
 
     def traces(self) -> Iterator[tuple[float, str, Trace]]:
         """The time, the line's name and the data of each sweep."""
-        with self._open() as database:
+        with open_read_only(self.folder) as database:
             for time_s, name, hz, s21 in database.execute("SELECT * FROM traces ORDER BY rowid"):
                 yield time_s, name, Trace(np.frombuffer(hz, "<f8"), np.frombuffer(s21, "<c16"))
 
     def _tables(self, kind: str) -> dict[str, pd.DataFrame]:
-        with self._open() as database:
+        with open_read_only(self.folder) as database:
             return {each.name: _table(database, each) for each in self.series if each.kind == kind}
-
-    @contextmanager
-    def _open(self) -> Iterator[sqlite3.Connection]:
-        path = self.folder / FILE_NAME
-        if not path.is_file():
-            raise InputError(f"{self.folder} is not a run: it has no {FILE_NAME}.")
-        try:
-            with closing(sqlite3.connect(_read_only_uri(path), uri=True)) as database:
-                _require_known_format(database, path)
-                yield database
-        except sqlite3.DatabaseError as error:
-            is_log_stuck = "unable to open" in str(error) and Path(f"{path}-wal").exists()
-            advice = " Copy the folder to where it can be written." if is_log_stuck else ""
-            raise InputError(f"{path} cannot be read: {error}.{advice}") from None
 
 
 def load_run(folder: AnyPath) -> StoredRun:
     """Open the run in `folder`."""
     path = Path(folder)
     return StoredRun(path.parent if path.name == FILE_NAME else path)
+
+
+@contextmanager
+def open_read_only(folder: Path) -> Iterator[sqlite3.Connection]:
+    """The database of the run in `folder`, once its format is known."""
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise InputError(f"{folder} is not a run: it has no {FILE_NAME}.")
+    try:
+        with closing(sqlite3.connect(_read_only_uri(path), uri=True)) as database:
+            _require_known_format(database, path)
+            yield database
+    except sqlite3.DatabaseError as error:
+        is_log_stuck = "unable to open" in str(error) and Path(f"{path}-wal").exists()
+        advice = " Copy the folder to where it can be written." if is_log_stuck else ""
+        raise InputError(f"{path} cannot be read: {error}.{advice}") from None
 
 
 def _read_only_uri(path: Path) -> str:

@@ -15,7 +15,7 @@ from benchtwin.experiments.csv_files import write_csv
 from benchtwin.experiments.running.runner import Plan
 from benchtwin.experiments.sweeps.cluster import attempt_all
 from benchtwin.experiments.sweeps.trial import Job, Row
-from benchtwin.experiments.text_files import AnyPath
+from benchtwin.experiments.text_files import AnyPath, writing
 
 _MOST_RUNS = 100_000
 
@@ -68,11 +68,8 @@ def sweep_experiment(
     trials = {key: (settings | varied, seed) for key, varied, seed in layout if key not in rows}
     on_progress(done := len(layout) - len(trials), len(layout))
     if trials:
-        try:
-            progress_path.parent.mkdir(parents=True, exist_ok=True)
+        with writing(progress_path):
             progress = progress_path.open("a", encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"cannot write {progress_path}: {error.strerror}.") from None
         with progress, closing(attempt_all(job, trials, scheduler, workers)) as outcomes:
             for key, row in outcomes:
                 # Each starts a line, so that one cut short by a kill spoils no other.

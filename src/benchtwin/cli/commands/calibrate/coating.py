@@ -47,8 +47,7 @@ def command(
     from benchtwin import calibrate_coating, load_calibration, save_calibration
     from benchtwin.cli.compiling import announce_compilation
 
-    if out.resolve() in {path.resolve() for path in sources.files}:
-        raise InputError(f"{out} is an input, and would be overwritten. Change --out.")
+    sources.refuse_to_overwrite(out)
     announce_compilation()
     calibration = calibrate_coating(
         [sources.read(path) for path in sources.files],

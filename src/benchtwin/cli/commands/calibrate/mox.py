@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benchtwin.cli.recordings import Sources
-from benchtwin.errors import InputError
 
 if TYPE_CHECKING:
     from benchtwin import MoxCalibration
@@ -31,8 +30,7 @@ def command(
     from benchtwin import calibrate_mox, save_calibration
     from benchtwin.cli.compiling import announce_compilation
 
-    if out.resolve() in {path.resolve() for path in sources.files}:
-        raise InputError(f"{out} is an input, and would be overwritten. Change --out.")
+    sources.refuse_to_overwrite(out)
     recordings = [sources.read(path) for path in sources.files]
     # Columns given by number take their names from the first file.
     names = [str(recordings[0].signal(reference).name), *recordings[0].signals(signals)]
