@@ -1,9 +1,13 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchtwin import InputError, RunError, load_run, run_experiment, write_report
+from benchtwin.experiments.report.account import account_of_run
+from benchtwin.experiments.report.composition import charts_of
+from benchtwin.experiments.report.series import SeriesReader
 from benchtwin.experiments.running.script import bundled_experiments
 from support.browser import drawn, visit
 
@@ -126,3 +130,13 @@ def test_a_report_never_replaces_the_data(btex_run):
     Path("file").touch()
     with pytest.raises(InputError, match="cannot write"):
         write_report(btex_run, "file/report.html")
+
+
+def test_an_absent_analyte_has_one_result_mark_and_no_negative_interval(browser):
+    run = run_experiment("btex-array", settings={"sample": "toluene"})
+    assert run.results["benzene"].is_below_limit
+    charts = charts_of(account_of_run(run, SeriesReader(run.folder)))
+    marks = [layer for chart in charts for layer in chart.layers if layer.meaning == "result"]
+    assert [len(layer.time_s) for layer in marks] == [1, 1, 1]
+    with visit(browser, write_report(run)) as page:
+        assert not re.search(r"-\d+ to", page.inner_text("#summary"))

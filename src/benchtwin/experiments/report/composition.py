@@ -167,9 +167,11 @@ def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: 
         chart.keep_in_view(truth)
     chart.add("line", colour, "estimate", time_s, line)
     if series.details.get("takes_exposures"):
-        # Results are numbered where names repeat, so a finding knows its own by their values.
-        is_quoted = np.isin(value, [result.value for _, result in account.results])
-        quoted = np.flatnonzero(is_quoted & (np.diff(value, prepend=np.nan) != 0))
+        # A result is the estimate at the last reading of its exposure.
+        ends_s = [result.time_s for _, result in account.results if result.exposure]
+        rows = np.unique(np.searchsorted(time_s, ends_s, side="right")) - 1
+        rows = rows[rows >= 0]
+        quoted = rows[np.isin(value[rows], [result.value for _, result in account.results])]
         chart.add("result", colour, "result", time_s[quoted], value[quoted])
         chart.keep_in_view(value[quoted])
 
