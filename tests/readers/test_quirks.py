@@ -154,7 +154,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(content, message, op
         ("", "is empty"),
         ("t,y\n", "no rows of numbers"),
         (bytes(range(256)) * 9, "is not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be unpacked"),
         ("t,y\n0,5,1,25\n1,5,2,75\n", "both separator and decimal mark"),
         ("t,y\n" + "".join(f"{t % 9},{t}\n" for t in range(18)), "starts again on line 11"),
         ("time,y\nnoon,1\nlater,2\n", "line 2 and 1 more, where 'noon' is not a time"),
