@@ -127,7 +127,9 @@ def open_read_only(folder: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise InputError(f"{folder} is not a run: it has no {FILE_NAME}.")
     try:
-        with closing(sqlite3.connect(_read_only_uri(path), uri=True)) as database:
+        # A half-read `traffic()` or `traces()` is closed by whichever thread collects it.
+        database = sqlite3.connect(_read_only_uri(path), uri=True, check_same_thread=False)
+        with closing(database):
             _require_known_format(database, path)
             yield database
     except sqlite3.DatabaseError as error:
