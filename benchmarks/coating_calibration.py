@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchtwin.estimation.coating_fit import Curve, Standard, fit_coatings
+from benchtwin.estimation.fitting.coatings import Curve, Standard, fit_coatings
 from benchtwin.simulator.physics.drift import Drift, DriftSettings
 
 TRUE = {"benzene": (244, 36.1), "ethylbenzene": (2240, 204), "phosmet": (953, 1200)}

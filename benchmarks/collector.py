@@ -21,7 +21,7 @@ from threading import Event, Thread
 import numpy as np
 
 import benchtwin
-from benchtwin.experiments.running.journal import Observer
+from benchtwin.experiments.journal import Observer
 
 CHANNELS = ("butane_kohm", "h2s_kohm", "amines_kohm", "air_kohm", "case_c", "humidity_percent")
 GRACE_S = 60

@@ -17,8 +17,8 @@ import numpy as np
 import tomlkit
 
 from benchtwin import InstrumentError, RunError, load_run, run_experiment
-from benchtwin.experiments.bench.seam import twin_seam
-from benchtwin.experiments.running import runner
+from benchtwin.bench.seam import twin_seam
+from benchtwin.experiments import runner
 
 ROUNDS = 6
 INTERVAL_S = 20

@@ -133,9 +133,9 @@ def mixture_by_reading(folder):
 def text_query(folder):
     import pyvisa
 
-    from benchtwin.experiments.bench.bench_file import BenchFile
-    from benchtwin.experiments.bench.twin import Twin
-    from benchtwin.experiments.running.script import find_bench_file
+    from benchtwin.bench.bench_file import BenchFile
+    from benchtwin.bench.twin import Twin
+    from benchtwin.experiments.script import find_bench_file
 
     (folder / "peer.yaml").write_text(
         'spec: "1.1"\n'
@@ -159,7 +159,7 @@ def text_query(folder):
 def storing(folder):
     from qcodes.dataset import Measurement, initialise_or_create_database_at, new_experiment
 
-    from benchtwin.experiments.running.journal import open_journal
+    from benchtwin.experiments.journal import open_journal
     from benchtwin.instruments.clock import WallClock
 
     count = 10_000

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from benchtwin import load_run, write_report
-from benchtwin.experiments.live.view import LiveView
-from benchtwin.experiments.store import FILE_NAME
-from benchtwin.experiments.store.writer import RunWriter, claim_folder
+from benchtwin.reports.live.view import LiveView
+from benchtwin.store import FILE_NAME
+from benchtwin.store.writer import RunWriter, claim_folder
 
 
 def make_run(folder, streams, readings):

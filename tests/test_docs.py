@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import benchtwin
-from benchtwin.experiments.running.script import Script
+from benchtwin.experiments.script import Script
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from benchtwin import Bench, StoredRun
-    from benchtwin.experiments.bench.bench_file import BenchFile
-    from benchtwin.experiments.bench.twin import Twin
-    from benchtwin.experiments.text_files import AnyPath
+    from benchtwin.bench.bench_file import BenchFile
+    from benchtwin.bench.twin import Twin
+    from benchtwin.files.text import AnyPath
 
 __all__ = ["TwinFixture"]
 
@@ -59,7 +59,7 @@ class TwinFixture:
         settings: Mapping[str, object] | None = None,
     ) -> StoredRun:
         """Run a script, a bundled experiment or a function, as `run_experiment` does."""
-        from benchtwin.experiments.running.runner import Plan, run_plan
+        from benchtwin.experiments.runner import Plan, run_plan
 
         if any(name.startswith("twin.") for name in settings or ()):
             self._require_twin()
@@ -74,11 +74,11 @@ class TwinFixture:
 
     def connect(self, bench: AnyPath = "bench.toml") -> Bench:
         """The instruments, to drive without a script. They are made safe after the test."""
-        from benchtwin.experiments.bench.bench_file import BenchFile
-        from benchtwin.experiments.bench.checkup import connected
-        from benchtwin.experiments.bench.seam import hardware_seam, twin_seam
-        from benchtwin.experiments.bench.station import Station
-        from benchtwin.experiments.running.script import find_bench_file
+        from benchtwin.bench.bench_file import BenchFile
+        from benchtwin.bench.seam import hardware_seam, twin_seam
+        from benchtwin.bench.station import Station
+        from benchtwin.experiments.checkup import connected
+        from benchtwin.experiments.script import find_bench_file
 
         path = find_bench_file(self._hardware or self._find(bench))
         bench_file = self._with_faults(BenchFile.load(path))
@@ -110,7 +110,7 @@ class TwinFixture:
 
     def assert_matches(self, run: StoredRun, stored: AnyPath, *, sigmas: float = 3.0) -> None:
         """The results agree with a stored run's within their uncertainty; with 0, exactly."""
-        from benchtwin.experiments.running.replay import compare_results
+        from benchtwin.experiments.replay import compare_results
 
         __tracebackhide__ = True
         expected = benchtwin.load_run(self._find(stored)).results

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from benchtwin import InputError, read_recording
-from benchtwin.experiments.csv_files import write_csv
-from benchtwin.experiments.readers.columns import side_by_side
-from benchtwin.experiments.store.export import file_stems
+from benchtwin.files.tables import write_csv
+from benchtwin.recordings.readers.columns import side_by_side
+from benchtwin.store.export import file_stems
 from support.commands import benchtwin_command
 
 

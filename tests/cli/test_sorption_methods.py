@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchtwin.cli.common.sorption_methods import MIXTURE_METHODS, TRANSIENT_METHODS
 from benchtwin.cli.main import main
-from benchtwin.cli.sorption_methods import MIXTURE_METHODS, TRANSIENT_METHODS
 
 COMMON = "a.csv --signal 2 --exposure 600:1200 --out out.csv"
 TRANSIENT = f"estimate transient {COMMON}"

@@ -17,12 +17,12 @@ from benchtwin import (
     replay_run,
     run_experiment,
 )
-from benchtwin.cli.summary import print_run
-from benchtwin.experiments.running.journal import Observer
-from benchtwin.experiments.store import liveness
-from benchtwin.experiments.store.writer import RunWriter
+from benchtwin.cli.common.summary import print_run
+from benchtwin.experiments.journal import Observer
 from benchtwin.experiments.sweeps.trial import _row
 from benchtwin.instruments.clock import WallClock
+from benchtwin.store import liveness
+from benchtwin.store.writer import RunWriter
 from support.commands import BENCHTWIN
 from support.served import pump_is_running, wait_for
 

@@ -12,7 +12,7 @@ from benchtwin import (
     replay_run,
     run_experiment,
 )
-from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.bench.bench_file import BenchFile
 from support.commands import benchtwin_command
 
 

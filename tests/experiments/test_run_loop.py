@@ -11,8 +11,8 @@ from benchtwin import (
     load_run,
     run_experiment,
 )
-from benchtwin.experiments.bench import seam
-from benchtwin.experiments.bench.twin import Twin
+from benchtwin.bench import seam
+from benchtwin.bench.twin import Twin
 
 
 def test_streams_keep_their_own_absolute_schedules():

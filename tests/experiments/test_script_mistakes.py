@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchtwin import InputError, load_run, replay_run, run_experiment
-from benchtwin.experiments.running.typed_values import Typed
+from benchtwin.experiments.typed_values import Typed
 
 PREAMBLE = """
 from benchtwin import *

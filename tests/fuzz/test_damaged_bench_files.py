@@ -5,9 +5,9 @@ from random import Random
 import pytest
 import tomlkit
 
-from benchtwin.experiments.bench.bench_file import BenchFile
-from benchtwin.experiments.bench.twin import Twin
-from benchtwin.experiments.running.script import bundled_experiments, find_bench_file
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.twin import Twin
+from benchtwin.experiments.script import bundled_experiments, find_bench_file
 from support.fuzzing import EFFORT, damaged, only_clean_errors
 
 VALUES = [0, -1, 2, 0.5, 1e6, 1e300, 1e-300, 10**30, math.nan, "", "x", True, [], [0], [[]], {}]

@@ -8,10 +8,10 @@ from re import _parser
 
 import pytest
 
-from benchtwin.experiments.bench.bench_file import BenchFile
-from benchtwin.experiments.bench.catalog import MODELS
-from benchtwin.experiments.bench.twin import Twin
-from benchtwin.experiments.running.script import bundled_experiments, find_bench_file
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.catalog import MODELS
+from benchtwin.bench.twin import Twin
+from benchtwin.experiments.script import bundled_experiments, find_bench_file
 from support.fuzzing import AWKWARD, EFFORT, damaged
 from support.wires import emulated
 

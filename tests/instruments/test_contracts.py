@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 from benchtwin import InputError
-from benchtwin.experiments.bench.bench_file import BenchFile
-from benchtwin.experiments.bench.catalog import MODELS
-from benchtwin.experiments.bench.checkup import connected
-from benchtwin.experiments.bench.seam import hardware_seam
-from benchtwin.experiments.bench.station import Station
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.catalog import MODELS
+from benchtwin.bench.seam import hardware_seam
+from benchtwin.bench.station import Station
+from benchtwin.experiments.checkup import connected
 from benchtwin.instruments import (
     Detector,
     Digitizer,

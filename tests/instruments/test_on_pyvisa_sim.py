@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import pytest
 
-from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.bench.bench_file import BenchFile
 from support.stations import SWEEP, TABLES, bench_of, through_pyvisa
 
 

@@ -12,7 +12,7 @@ import pytest
 from pyvisa import ResourceManager
 
 from benchtwin import InstrumentError
-from benchtwin.experiments.bench.bench_file import BenchFile
+from benchtwin.bench.bench_file import BenchFile
 from benchtwin.instruments import Framing
 from benchtwin.instruments.link import Link
 from benchtwin.instruments.port import VisaPort

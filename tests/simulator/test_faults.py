@@ -1,9 +1,9 @@
 import pytest
 
 from benchtwin import InputError, run_experiment
-from benchtwin.experiments.bench.bench_file import BenchFile
-from benchtwin.experiments.bench.twin import Twin
-from benchtwin.experiments.running.script import find_bench_file
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.twin import Twin
+from benchtwin.experiments.script import find_bench_file
 from support.stations import bench_of, on_twin
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import tomlkit
 
 from benchtwin import ServedBench
-from benchtwin.experiments.bench.bench_file import BenchFile
-from benchtwin.experiments.bench.seam import hardware_seam, intercepted, twin_seam
-from benchtwin.experiments.bench.station import Station
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.seam import hardware_seam, intercepted, twin_seam
+from benchtwin.bench.station import Station
 
 EVERY_MODEL = Path(__file__).with_name("every_model.toml")
 TABLES = tomllib.loads(EVERY_MODEL.read_text())["instruments"]

@@ -8,7 +8,7 @@ from types import ModuleType
 import typer
 
 from benchtwin.cli import commands
-from benchtwin.cli.options import with_option_groups
+from benchtwin.cli.common.options import with_option_groups
 from benchtwin.cli.streams import guard_streams
 from benchtwin.errors import BenchtwinError, InputError
 

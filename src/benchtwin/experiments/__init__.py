@@ -1,1 +1,1 @@
-"""Bench files, the run loop, probes, the run store, readers, reports and bundled experiments."""
+"""Carrying out a script: its loop, its safety, its replay, sweeps and the bundled experiments."""

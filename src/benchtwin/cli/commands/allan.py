@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.recordings import Signal, Sources
+from benchtwin.cli.common.recordings import Signal, Sources
 
 
 def command(
@@ -26,8 +26,8 @@ def command(
     import pandas as pd
 
     from benchtwin import allan_deviation
-    from benchtwin.experiments.csv_files import write_csv
-    from benchtwin.experiments.text_files import blaming
+    from benchtwin.files.tables import write_csv
+    from benchtwin.files.text import blaming
 
     targets = sources.targets(out) if out else [None] * len(sources.files)
     for path, target in zip(sources.files, targets, strict=True):

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.brokers import Access, Duration
-from benchtwin.cli.denoising import Method, find_method
+from benchtwin.cli.common.brokers import Access, Duration
+from benchtwin.cli.common.denoising import Method, find_method
 
 _MOST_RESULTS_SHOWN = 60
 
@@ -37,10 +37,10 @@ def command(
 ) -> None:
     """Store and filter what e-nose nodes publish over MQTT. Ctrl-C ends it."""
     from benchtwin import collect
-    from benchtwin.cli.compiling import announce_compilation
-    from benchtwin.cli.progress import Progress
-    from benchtwin.cli.summary import print_results
-    from benchtwin.experiments.results import minutes_and_seconds
+    from benchtwin.cli.common.compiling import announce_compilation
+    from benchtwin.cli.common.progress import Progress
+    from benchtwin.cli.common.summary import print_results
+    from benchtwin.store.results import minutes_and_seconds
 
     announce_compilation()
     with Progress() as progress:

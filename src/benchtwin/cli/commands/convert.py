@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.recordings import Sources
+from benchtwin.cli.common.recordings import Sources
 
 
 def command(

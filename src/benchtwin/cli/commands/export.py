@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.options import RunFolder
+from benchtwin.cli.common.options import RunFolder
 
 
 def command(

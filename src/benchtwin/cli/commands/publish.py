@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.brokers import Access, Duration
-from benchtwin.cli.options import BenchArgument, Seed
+from benchtwin.cli.common.brokers import Access, Duration
+from benchtwin.cli.common.options import BenchArgument, Seed
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.options import RunFolder
+from benchtwin.cli.common.options import RunFolder
 
 
 def command(
@@ -19,8 +19,8 @@ def command(
     This executes the Python script stored in the run, so replay only runs that you trust.
     """
     from benchtwin import load_run, replay_run
-    from benchtwin.cli.compiling import announce_compilation
-    from benchtwin.cli.summary import print_results, where
+    from benchtwin.cli.common.compiling import announce_compilation
+    from benchtwin.cli.common.summary import print_results, where
 
     announce_compilation()
     stored = load_run(run)

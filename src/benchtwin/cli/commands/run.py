@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchtwin.cli.options import Assignments, BenchOption, Experiment, Seed, parse_assignments
+from benchtwin.cli.common.options import (
+    Assignments,
+    BenchOption,
+    Experiment,
+    Seed,
+    parse_assignments,
+)
 
 if TYPE_CHECKING:
     from benchtwin import StoredRun
@@ -29,9 +35,9 @@ def command(
 ) -> None:
     """Run an experiment: on the twin, unless --hardware is given."""
     from benchtwin import run_experiment
-    from benchtwin.cli.compiling import announce_compilation
-    from benchtwin.cli.progress import Progress
-    from benchtwin.cli.summary import print_run, print_run_as_json
+    from benchtwin.cli.common.compiling import announce_compilation
+    from benchtwin.cli.common.progress import Progress
+    from benchtwin.cli.common.summary import print_run, print_run_as_json
 
     announce_compilation()
     settings = parse_assignments("--set", assignments)

@@ -1,9 +1,9 @@
-from benchtwin.cli.options import BenchArgument
+from benchtwin.cli.common.options import BenchArgument
 
 
 def command(bench: BenchArgument) -> None:
     """Put a bench's instruments in their safe state."""
     from benchtwin import make_bench_safe
-    from benchtwin.cli.outcomes import print_outcomes
+    from benchtwin.cli.common.outcomes import print_outcomes
 
     print_outcomes(make_bench_safe(bench))

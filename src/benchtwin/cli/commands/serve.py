@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.options import BenchArgument, Seed
+from benchtwin.cli.common.options import BenchArgument, Seed
 
 
 def command(
@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Serve the twin's instruments to any program. Ctrl-C ends it."""
     from benchtwin import ServedBench
-    from benchtwin.experiments.running.interrupts import stop_signals_interrupt
+    from benchtwin.experiments.interrupts import stop_signals_interrupt
 
     served = ServedBench(bench, seed=seed, speed=speed, host=host, sockets_only=sockets_only)
     with served, stop_signals_interrupt():

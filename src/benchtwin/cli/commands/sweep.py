@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.options import Assignments, BenchOption, Experiment, parse_assignments
+from benchtwin.cli.common.options import Assignments, BenchOption, Experiment, parse_assignments
 from benchtwin.errors import RunError
 
 
@@ -29,7 +29,7 @@ def command(
     from rich.progress import MofNCompleteColumn, Progress
 
     from benchtwin import sweep_experiment
-    from benchtwin.experiments.running.interrupts import stop_signals_interrupt
+    from benchtwin.experiments.interrupts import stop_signals_interrupt
 
     vary = {k: v.split_values() for k, v in parse_assignments("--vary", variations).items()}
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())

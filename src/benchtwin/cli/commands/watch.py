@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.options import RunFolder
+from benchtwin.cli.common.options import RunFolder
 from benchtwin.errors import RunError
 
 

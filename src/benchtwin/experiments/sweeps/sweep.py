@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from benchtwin.errors import InputError
-from benchtwin.experiments.csv_files import write_csv
-from benchtwin.experiments.running.runner import Plan
+from benchtwin.experiments.runner import Plan
 from benchtwin.experiments.sweeps.cluster import attempt_all
 from benchtwin.experiments.sweeps.trial import Job, Row
-from benchtwin.experiments.text_files import AnyPath, writing
+from benchtwin.files.tables import write_csv
+from benchtwin.files.text import AnyPath, writing
 
 _MOST_RUNS = 100_000
 

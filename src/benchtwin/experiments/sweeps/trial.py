@@ -10,11 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from benchtwin.bench.bench_file import BenchFile
 from benchtwin.errors import BenchtwinError
-from benchtwin.experiments.bench.bench_file import BenchFile
-from benchtwin.experiments.running.runner import Plan, run_plan
-from benchtwin.experiments.running.script import Script
-from benchtwin.experiments.store.reader import StoredRun
+from benchtwin.experiments.runner import Plan, run_plan
+from benchtwin.experiments.script import Script
+from benchtwin.store.reader import StoredRun
 
 Row = dict[str, Any]
 

@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchtwin.cli.options import split_assignment
-from benchtwin.cli.recordings import Exposures, Sources, parse_exposures
+from benchtwin.cli.common.options import split_assignment
+from benchtwin.cli.common.recordings import Exposures, Sources, parse_exposures
 from benchtwin.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def command(
     A bottle or a file that is named like benzene_500ppb needs no description.
     """
     from benchtwin import calibrate_coating, load_calibration, save_calibration
-    from benchtwin.cli.compiling import announce_compilation
+    from benchtwin.cli.common.compiling import announce_compilation
 
     sources.refuse_to_overwrite(out)
     announce_compilation()

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchtwin.cli.recordings import Sources
+from benchtwin.cli.common.recordings import Sources
 
 if TYPE_CHECKING:
     from benchtwin import MoxCalibration
@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """The curve, lag and delay of MOX sensors, against a reference."""
     from benchtwin import calibrate_mox, save_calibration
-    from benchtwin.cli.compiling import announce_compilation
+    from benchtwin.cli.common.compiling import announce_compilation
 
     sources.refuse_to_overwrite(out)
     recordings = [sources.read(path) for path in sources.files]

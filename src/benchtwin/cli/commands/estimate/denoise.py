@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.denoising import Method, find_method
-from benchtwin.cli.estimating import Destination, estimate_each
-from benchtwin.cli.recordings import Signal, Sources
+from benchtwin.cli.common.denoising import Method, find_method
+from benchtwin.cli.common.estimating import Destination, estimate_each
+from benchtwin.cli.common.recordings import Signal, Sources
 
 
 def command(

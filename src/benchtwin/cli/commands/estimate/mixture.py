@@ -4,9 +4,14 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.estimating import Destination, estimate_each
-from benchtwin.cli.recordings import Exposures, Sources, parse_exposures
-from benchtwin.cli.sorption_methods import MIXTURE_METHODS, Tuning, method_option, published_method
+from benchtwin.cli.common.estimating import Destination, estimate_each
+from benchtwin.cli.common.recordings import Exposures, Sources, parse_exposures
+from benchtwin.cli.common.sorption_methods import (
+    MIXTURE_METHODS,
+    Tuning,
+    method_option,
+    published_method,
+)
 from benchtwin.errors import InputError
 
 
@@ -32,7 +37,7 @@ def command(
     The default method also writes each one's detection limit and the probability that it is there.
     """
     from benchtwin import MixtureEstimator, Recording, load_calibration
-    from benchtwin.experiments.coating_runs import in_hertz
+    from benchtwin.recordings.coatings import in_hertz
 
     class Frequencies(Sources):
         def read(self, path: Path) -> Recording:

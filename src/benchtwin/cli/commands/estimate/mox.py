@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchtwin.cli.estimating import Destination, estimate_each
-from benchtwin.cli.recordings import Sources
+from benchtwin.cli.common.estimating import Destination, estimate_each
+from benchtwin.cli.common.recordings import Sources
 from benchtwin.errors import InputError, unknown
 
 if TYPE_CHECKING:

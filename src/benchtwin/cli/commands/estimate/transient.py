@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from benchtwin.cli.estimating import Destination, estimate_each
-from benchtwin.cli.recordings import Exposures, Signal, Sources, parse_exposures
-from benchtwin.cli.sorption_methods import (
+from benchtwin.cli.common.estimating import Destination, estimate_each
+from benchtwin.cli.common.recordings import Exposures, Signal, Sources, parse_exposures
+from benchtwin.cli.common.sorption_methods import (
     TRANSIENT_METHODS,
     Tuning,
     method_option,

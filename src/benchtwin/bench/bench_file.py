@@ -1,0 +1,161 @@
+"""The bench file: instruments, wiring, calibration and the twin's physics."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ConfigDict, Field
+
+from benchtwin.bench.import_paths import anchored
+from benchtwin.bench.instrument_entry import InstrumentEntry, parse_instruments
+from benchtwin.bench.limits import Limits
+from benchtwin.bench.rigs import Rig, find_rig
+from benchtwin.errors import InputError, unknown
+from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.files.text import AnyPath, blaming, parse_toml, read_text
+from benchtwin.schema import Table
+
+
+class Connection(Table):
+    visa_library: str = ""
+    """PyVISA's choice if blank; else `@py`, `@ivi`, a library's path or `file.yaml@sim`."""
+    served: bool = False
+    """The addresses are those of `benchtwin serve`, which writes this key."""
+    speed: float = Field(1.0, ge=1, le=1000)
+    """How fast the clock of a served twin runs."""
+
+
+class _TwinTables(Table):
+    model_config = ConfigDict(extra="allow")
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    faults: list[dict[str, Any]] = Field(default_factory=list)
+
+
+class _Layout(Table):
+    instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    wiring: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    calibration: CoatingCalibration | None = None
+    connection: Connection = Connection()
+    limits: Limits = Limits()
+    twin: _TwinTables = _TwinTables()
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    text: str
+    """As the user wrote it."""
+    document: dict[str, Any]
+    """With the changes and the files that it names folded in, so that it stands alone."""
+    instruments: dict[str, InstrumentEntry]
+    rigs: dict[str, Rig]
+    physics: dict[str, Table]
+    calibration: CoatingCalibration | None
+    connection: Connection
+    limits: Limits
+    faults: list[dict[str, Any]]
+    simulated: frozenset[str]
+    """The instruments that stay in the twin when the rest are real."""
+
+    @classmethod
+    def load(cls, path: AnyPath) -> Self:
+        with blaming(path):
+            text = read_text(Path(path))
+            return cls.parse(_resolved(parse_toml(text), Path(path).parent), text)
+
+    def changed(self, changes: Mapping[str, object]) -> Self:
+        """With new values for these dotted keys."""
+        return self.parse(_changed(self.document, changes), self.text)
+
+    @classmethod
+    def parse(cls, document: dict[str, Any], text: str = "") -> Self:
+        layout = _Layout.parse(document)
+        twin_tables = layout.twin.model_extra or {}
+        for name in layout.twin.instruments.keys() - layout.instruments.keys():
+            raise InputError(f"twin.instruments: {unknown('instrument', name, layout.instruments)}")
+        for name in twin_tables.keys() - layout.wiring.keys():
+            known = [*layout.wiring, *_TwinTables.model_fields]
+            raise InputError(f"twin: {unknown('table', name, known)}")
+        tables = {
+            name: {key: value for key, value in table.items() if key != "simulated"}
+            for name, table in layout.instruments.items()
+        }
+        instruments = parse_instruments(tables, layout.twin.instruments)
+        rigs = {
+            name: find_rig(name).parse(table, f"wiring.{name}")
+            for name, table in layout.wiring.items()
+        }
+        for name, rig in rigs.items():
+            _require_wired_parts(name, rig, rigs, instruments)
+        physics = {
+            name: rig.Physics.parse(twin_tables.get(name, {}), f"twin.{name}")
+            for name, rig in rigs.items()
+        }
+        return cls(
+            text,
+            document,
+            instruments,
+            rigs,
+            physics,
+            layout.calibration,
+            layout.connection,
+            layout.limits,
+            layout.twin.faults,
+            _simulated(layout, instruments),
+        )
+
+
+def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Fold in each calibration that is given as a file's name, and anchor other files' names."""
+    resolved = dict(table)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            resolved[key] = _resolved(value, folder)
+        elif key == "calibration" and isinstance(value, str):
+            with blaming(f"calibration {value}"):
+                resolved[key] = parse_toml(read_text(folder / value))
+        elif key in ("driver", "emulator") and isinstance(value, str):
+            resolved[key] = anchored(value, folder)
+        elif isinstance(value, str) and (key.endswith("_file") or value[1:].endswith("@sim")):
+            resolved[key] = str((folder / value).absolute())
+    return resolved
+
+
+def _changed(document: dict[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
+    document = copy.deepcopy(document)
+    for dotted_key, value in changes.items():
+        *parents, last = dotted_key.split(".")
+        table = document
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{dotted_key}: {parent} is a value and has no keys.")
+        table[last] = value
+    return _resolved(document, Path())
+
+
+def _simulated(layout: _Layout, instruments: Mapping[str, InstrumentEntry]) -> frozenset[str]:
+    """Instruments that share an address are simulated together."""
+    addresses = set()
+    for name, table in layout.instruments.items():
+        is_simulated = table.get("simulated", False)
+        if not isinstance(is_simulated, bool):
+            raise InputError(f"instruments.{name}.simulated: write true or false, without quotes.")
+        if is_simulated:
+            addresses.add(instruments[name].address)
+    return frozenset(name for name, entry in instruments.items() if entry.address in addresses)
+
+
+def _require_wired_parts(
+    name: str, rig: Rig, rigs: Mapping[str, Rig], instruments: Mapping[str, InstrumentEntry]
+) -> None:
+    for needed in rig.stands_on:
+        if needed not in rigs:
+            raise InputError(f"wiring.{name}: it needs a [wiring.{needed}] table as well.")
+    for instrument, role in rig.roles():
+        if instrument not in instruments:
+            raise InputError(f"wiring.{name}: {unknown('instrument', instrument, instruments)}")
+        if not issubclass(instruments[instrument].model.driver, role):
+            label = instruments[instrument].label
+            raise InputError(f"wiring.{name}: {label} cannot serve as a {role.__name__}.")

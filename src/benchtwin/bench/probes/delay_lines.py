@@ -1,0 +1,114 @@
+"""Frequency shifts of SAW delay lines, tracked at constant phase."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchtwin.bench.bench import Bench
+from benchtwin.bench.rigs.saw import Saw
+from benchtwin.errors import InputError, InstrumentError, unknown
+from benchtwin.instruments.roles import NetworkAnalyzer, Switch, Trace
+
+_MOST_PHASE_SCATTER_RAD = 0.3
+
+
+@dataclass
+class PhaseTracker:
+    """Follows the frequency at which a line has the phase that it had in its first sweep."""
+
+    center_hz: float
+    """Where to sweep next."""
+    frequency_hz: float = math.nan
+    _phase_rad: float = math.nan
+
+    def follow(self, trace: Trace) -> float:
+        """Return the frequency, or NaN if the trace is not that of a delay line."""
+        # On so few points, sums and dot products cost a fraction of `mean` and `std`.
+        points = len(trace.s21)
+        middle_hz = float(trace.frequency_hz.sum()) / points
+        offset_hz = trace.frequency_hz - middle_hz
+        steps_rad = np.angle(trace.s21[1:] * trace.s21[:-1].conj())
+        turned_rad = steps_rad.cumsum()
+        middle_rad = cmath.phase(trace.s21[0]) + float(turned_rad.sum()) / points
+        slope = float(offset_hz[1:] @ turned_rad / (offset_hz @ offset_hz))
+        scatter_rad = steps_rad - turned_rad[-1] / len(steps_rad)
+        is_smooth = scatter_rad @ scatter_rad < len(steps_rad) * _MOST_PHASE_SCATTER_RAD**2
+        if not (slope < 0 and is_smooth):
+            return math.nan
+        if math.isnan(self._phase_rad):
+            self._phase_rad, self.frequency_hz = middle_rad, middle_hz
+        # The phase repeats every 1/delay; the crossing nearest to the last one is the same one.
+        last_rad = middle_rad + slope * (self.frequency_hz - middle_hz)
+        self.frequency_hz += math.remainder(self._phase_rad - last_rad, math.tau) / slope
+        if abs(self.frequency_hz - middle_hz) > offset_hz[-1] / 4:
+            self.center_hz = round(self.frequency_hz)
+        return self.frequency_hz
+
+
+class DelayLineArray:
+    """Each coated line's frequency less the reference line's, as `<coating>_hz`."""
+
+    name = "shift"
+
+    def __init__(
+        self,
+        bench: Bench,
+        coatings: Sequence[str] | None = None,
+        *,
+        span_hz: float = 200e3,
+        points: int = 21,
+        if_bandwidth_hz: float = 300,
+        power_dbm: float = 0,
+    ) -> None:
+        wiring = bench.wiring(Saw)
+        coatings = list(wiring.sensing if coatings is None else coatings)
+        for coating in set(coatings) - wiring.sensing.keys():
+            raise unknown("sensing line", coating, wiring.sensing)
+        if not span_hz > 0:
+            raise InputError(f"span_hz must be above zero, not {span_hz:g}.")
+        self._analyzer: NetworkAnalyzer = bench[wiring.analyzer]
+        self._switch: Switch = bench[wiring.switch]
+        self._coatings = coatings
+        self._routes = {c: wiring.sensing[c] for c in coatings} | {"reference": wiring.reference}
+        self._trackers = {line: PhaseTracker(wiring.center_mhz * 1e6) for line in self._routes}
+        self._span_hz, self._points = span_hz, points
+        self._if_bandwidth_hz, self._power_dbm = if_bandwidth_hz, power_dbm
+        self.traces: dict[str, Trace] = {}
+        self.signals = [f"{coating}_hz" for coating in coatings]
+        line_channels = [f"{line}_line_hz" for line in self._routes]
+        self.channels = dict.fromkeys(self.signals + line_channels, "Hz")
+
+    def read(self) -> dict[str, float]:
+        line_hz = {line: self._measure(line) for line in self._routes}
+        shifts_hz = [line_hz[coating] - line_hz["reference"] for coating in self._coatings]
+        return dict(zip(self.channels, [*shifts_hz, *line_hz.values()], strict=True))
+
+    def _measure(self, line: str) -> float:
+        self._switch.route(self._routes[line])
+        self.traces[line] = trace = self._analyzer.sweep(
+            center_hz=self._trackers[line].center_hz,
+            span_hz=self._span_hz,
+            points=self._points,
+            if_bandwidth_hz=self._if_bandwidth_hz,
+            power_dbm=self._power_dbm,
+        )
+        frequency_hz = self._trackers[line].follow(trace)
+        if math.isnan(frequency_hz):
+            raise InstrumentError(
+                f"the {line} line gives no signal on channels {sorted(self._routes[line])}. Check"
+                " its cables, and the channels and center_mhz under [wiring.saw]."
+            )
+        return frequency_hz
+
+
+class DelayLinePair(DelayLineArray):
+    """One coated line against the reference. Name the coating if the bench has several."""
+
+    def __init__(self, bench: Bench, coating: str | None = None, **sweep: float) -> None:
+        sensing = bench.wiring(Saw).sensing
+        if coating is None and len(sensing) > 1:
+            raise InputError(f"name the coating to read: one of {', '.join(sensing)}.")
+        super().__init__(bench, None if coating is None else [coating], **sweep)  # type: ignore[arg-type]

@@ -1,0 +1,53 @@
+"""A rig is one `[wiring.NAME]` table, and the physics that `[twin.NAME]` puts behind it.
+
+Each lives in the module of that name, as `RIG`.
+"""
+
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any, ClassVar, Protocol
+
+from benchtwin.errors import InputError, unknown
+from benchtwin.schema import Table
+from benchtwin.simulator.world import World
+
+_NAMES = ("laser", "liquids", "nodes", "plume", "saw")
+
+
+class Instruments(Protocol):
+    """A bench's instruments, by name."""
+
+    def __getitem__(self, name: str) -> Any: ...
+
+
+class Rig(Table):
+    Physics: ClassVar[type[Table]]
+    stands_on: ClassVar[tuple[str, ...]] = ()
+    """The rigs whose physics this one's is built on."""
+
+    def roles(self) -> Sequence[tuple[str, type]]:
+        """The instruments that it wires together, each with the role that it must play."""
+        raise NotImplementedError
+
+    def simulate(self, world: World, physics: Any, built: Mapping[str, Any]) -> object:
+        """Connect physics to the instruments' terminals. Other rigs find the result in `built`."""
+        raise NotImplementedError
+
+
+class SampleSource(Rig):
+    """A rig that `run.exposure` can ask for a sample."""
+
+    def deliver(self, bench: Instruments, sample: str | None) -> None:
+        """Switch to the named sample or, given None, back to the carrier."""
+        raise NotImplementedError
+
+
+def rig_names() -> list[str]:
+    return list(_NAMES)
+
+
+def find_rig(name: str) -> type[Rig]:
+    if name not in rig_names():
+        raise InputError(f"wiring: {unknown('table', name, rig_names())}")
+    rig: type[Rig] = import_module(f"{__name__}.{name}").RIG
+    return rig

@@ -1,0 +1,86 @@
+"""A gas blender that feeds a plume, and downwind of it a MOX array beside a reference detector."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
+
+from benchtwin.bench.rigs import Rig
+from benchtwin.errors import InputError, unknown
+from benchtwin.instruments.roles import Detector, FlowController, Scanner
+from benchtwin.simulator.physics.mox import Air, AirSettings, MoxSensor, MoxSettings
+from benchtwin.simulator.physics.plume import Plume, PlumeSettings, Position
+from benchtwin.simulator.world import Truth, World
+
+
+class SensorPhysics(MoxSettings):
+    breaks_at_s: NonNegativeFloat | None = None
+    """From then on it is an open circuit."""
+
+
+class PlumePhysics(PlumeSettings):
+    bottle_ppm: float = Field(200.0, ge=0, le=1e6)
+    distance_m: float = Field(0.5, gt=0, le=1e4)
+    """From the source, downwind, to the sensors and the detector."""
+    air: AirSettings = AirSettings()
+    sensors: dict[str, SensorPhysics] = Field(default_factory=dict)
+    """One that is not listed is a typical sensor."""
+
+
+class PlumeRig(Rig):
+    Physics = PlumePhysics
+
+    sensors: dict[str, PositiveInt] = Field(min_length=1)
+    """The scanner's channel for each."""
+    gas: str = "ethanol"
+    scanner: str = "scanner"
+    detector: str = "pid"
+    gas_flow: str = "gas"
+    air_flow: str = "air"
+
+    @field_validator("sensors")
+    @classmethod
+    def _have_their_own_channels(cls, sensors: dict[str, int]) -> dict[str, int]:
+        if len(set(sensors.values())) < len(sensors):
+            raise ValueError("two sensors share a channel. Give each its own.")
+        return sensors
+
+    def roles(self) -> Sequence[tuple[str, type]]:
+        flows = [(self.gas_flow, FlowController), (self.air_flow, FlowController)]
+        return [(self.scanner, Scanner), (self.detector, Detector), *flows]
+
+    def simulate(self, world: World, physics: PlumePhysics, built: Mapping[str, Any]) -> None:
+        for name in physics.sensors.keys() - self.sensors.keys():
+            raise InputError(f"twin.plume.sensors: {unknown('sensor', name, self.sensors)}")
+        plume, air = Plume(world, physics), Air(world, physics.air)
+        gas_flow, air_flow = world.terminals[self.gas_flow], world.terminals[self.air_flow]
+
+        def blend(_: float) -> None:
+            gas_sccm = gas_flow.output or 0.0
+            sccm = gas_sccm + (air_flow.output or 0.0)
+            plume.release(ppm=physics.bottle_ppm * gas_sccm / sccm if sccm else 0.0, sccm=sccm)
+
+        gas_flow.watch(blend)
+        air_flow.watch(blend)
+
+        at_sensors = lru_cache(maxsize=256)(partial(plume.ppm, Position(physics.distance_m)))
+        inputs = world.terminals[self.scanner].inputs
+        for name, channel in self.sensors.items():
+            if channel in inputs:
+                raise InputError(f"wiring.plume.sensors: {name}'s channel {channel} is in use.")
+            settings = physics.sensors.get(name, SensorPhysics())
+            sensor = MoxSensor(world, name, settings, at_sensors, air)
+            inputs[channel] = _until_broken(sensor, world, settings.breaks_at_s)
+        world.terminals[self.detector].inputs["ppm"] = lambda: {self.gas: at_sensors(world.now())}
+        world.truths[f"{self.gas}_ppm"] = Truth("ppm", lambda: at_sensors(world.now()))
+
+
+def _until_broken(sensor: MoxSensor, world: World, broken_s: float | None) -> Callable[[], float]:
+    if broken_s is None:
+        return sensor.ohms
+    return lambda: sensor.ohms() if world.now() < broken_s else math.inf
+
+
+RIG = PlumeRig

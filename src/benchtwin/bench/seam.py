@@ -1,0 +1,104 @@
+"""All that differs between hardware and the twin: where ports lead, and the clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, cast
+
+from pyvisa import ResourceManager
+
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.instrument_entry import InstrumentEntry
+from benchtwin.bench.twin import Twin
+from benchtwin.errors import InputError
+from benchtwin.instruments.clock import Clock, WallClock
+from benchtwin.instruments.port import Port, VisaPort
+from benchtwin.instruments.roles import Detector, Digitizer, NetworkAnalyzer, Scanner
+
+_METERS = (NetworkAnalyzer, Scanner, Detector, Digitizer)
+
+PortCall = Callable[..., bytes | None]
+
+
+@dataclass(frozen=True)
+class Seam:
+    clock: Clock
+    new_port: Callable[[InstrumentEntry], Port]
+    twin: Twin | None = None
+    """Present if it is the twin that is measured, so that its truth applies."""
+    is_hardware: bool = False
+
+
+def twin_seam(bench_file: BenchFile, seed: int, speed: float | None = None) -> Seam:
+    """Virtual time: as fast as it goes, or held back to `speed` times real time."""
+    if speed is not None and not 0 < speed < 1e9:
+        raise InputError(f"the speed must be above zero, not {speed:g}.")
+    twin = Twin(bench_file, seed)
+    clock = twin.world if speed is None else _InStep(twin.world, WallClock(speed))
+    return Seam(clock, _visa_ports(twin.resource_manager), twin)
+
+
+def hardware_seam(bench_file: BenchFile, seed: int = 0) -> Seam:
+    """The wall clock. Instruments that are marked as simulated stay in a twin that keeps step."""
+    wall = WallClock(bench_file.connection.speed)
+    real_port = _visa_ports(lambda: ResourceManager(bench_file.connection.visa_library))
+    if not bench_file.simulated:
+        return Seam(wall, real_port, is_hardware=True)
+    twin = Twin(bench_file, seed)
+    twin_port = _visa_ports(twin.resource_manager)
+
+    def new_port(entry: InstrumentEntry) -> Port:
+        def simulated(call: PortCall, method: str, *arguments: Any) -> bytes | None:
+            twin.world.sleep_until(wall.now())
+            try:
+                return call(*arguments)
+            finally:
+                wall.sleep_until(twin.world.now())
+
+        def mirrored(call: PortCall, method: str, *arguments: Any) -> bytes | None:
+            answer = call(*arguments)
+            if method == "write" and (wire := twin.wires.get(entry.address)):
+                twin.world.sleep_until(wall.now())
+                wire.take()
+                wire.write(arguments[0])
+            return answer
+
+        if entry.name in bench_file.simulated:
+            return intercepted(twin_port(entry), simulated)
+        return intercepted(real_port(entry), mirrored)
+
+    meters = {n for n, e in bench_file.instruments.items() if issubclass(e.model.driver, _METERS)}
+    has_truth = meters <= bench_file.simulated
+    return Seam(_InStep(wall, twin.world), new_port, twin if has_truth else None, is_hardware=True)
+
+
+def intercepted(port: Port | None, around: PortCall) -> Port:
+    """A port whose every call goes through `around(call, method_name, *arguments)`."""
+
+    class Intercepted:
+        def __getattr__(self, method: str) -> PortCall:
+            call = port and getattr(port, method)
+            vars(self)[method] = wrapped = lambda *arguments: around(call, method, *arguments)
+            return wrapped
+
+    return cast(Port, Intercepted())
+
+
+def _visa_ports(new_manager: Callable[[], ResourceManager]) -> Callable[[InstrumentEntry], Port]:
+    manager = cache(new_manager)
+    return lambda entry: VisaPort(manager, entry.address, entry.framing)
+
+
+@dataclass(frozen=True)
+class _InStep:
+    """One clock tells the time, and both wait."""
+
+    leader: Clock
+    follower: Clock
+
+    def now(self) -> float:
+        return self.leader.now()
+
+    def sleep_until(self, time_s: float) -> None:
+        self.leader.sleep_until(time_s)
+        self.follower.sleep_until(time_s)

@@ -1,0 +1,39 @@
+"""Builds the simulated twin of the bench that a bench file describes."""
+
+from pyvisa import ResourceManager
+
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.simulator.backend import resource_manager
+from benchtwin.simulator.emulator import Emulator
+from benchtwin.simulator.faults import Injector
+from benchtwin.simulator.wire import Wire
+from benchtwin.simulator.world import World
+
+
+class Twin:
+    def __init__(self, bench_file: BenchFile, seed: int) -> None:
+        self.world = World(seed)
+        self.wires: dict[str, Wire] = {}
+        """By VISA address."""
+        self.emulators: dict[str, Emulator] = {}
+        for name, entry in bench_file.instruments.items():
+            wire = self.wires.setdefault(entry.address, Wire())
+            emulator = entry.model.emulator(name, self.world, wire, entry.emulator_settings)
+            self.emulators[name] = emulator
+        self.built: dict[str, object] = {}
+        for name, rig in sorted(bench_file.rigs.items(), key=lambda item: len(item[1].stands_on)):
+            self.built[name] = rig.simulate(self.world, bench_file.physics[name], self.built)
+        self._faults = Injector(self.world, self.emulators | self.built)
+        for number, table in enumerate(bench_file.faults, start=1):
+            self._faults.add(table, f"twin.faults.{number}")
+
+    def inject(self, kind: str, instrument: str | None = None, **keys: object) -> None:
+        """Add a fault, with the keys of a `[[twin.faults]]` table."""
+        self._faults.add({"kind": kind, "instrument": instrument, **keys}, "fault")
+
+    def resource_manager(self) -> ResourceManager:
+        return resource_manager(self.world, self.wires)
+
+    def truth(self) -> dict[str, float]:
+        """Every true value, now."""
+        return {name: float(truth.read()) for name, truth in self.world.truths.items()}

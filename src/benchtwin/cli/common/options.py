@@ -1,0 +1,62 @@
+"""Options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from benchtwin.errors import InputError
+from benchtwin.experiments.typed_values import Typed
+
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+BenchArgument = Annotated[
+    str, typer.Argument(metavar="BENCH", help="A bench file, or a bundled experiment's name.")
+]
+Experiment = Annotated[str, typer.Argument(help="A bundled name, such as btex, or a script.")]
+BenchOption = Annotated[
+    str | None, typer.Option(metavar="FILE", help="By default, bench.toml beside the script.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A script's parameter or a dotted bench key."),
+]
+Seed = Annotated[int, typer.Option(min=0, help="The twin's seed.")]
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options as one parameter; Typer sees its fields."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            flat += inspect.signature(groups[parameter.name]).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def regroup(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+        command(**values)
+
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    vars(regroup)["__signature__"] = signature
+    regroup.__annotations__ = {each.name: each.annotation for each in flat}
+    return regroup
+
+
+def split_assignment(option: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise InputError(f"{option} takes NAME=VALUE, not {text!r}.")
+    return name.strip(), value.strip()
+
+
+def parse_assignments(option: str, assignments: list[str] | None) -> dict[str, Typed]:
+    pairs = (split_assignment(option, text) for text in assignments or ())
+    return {name: Typed(value) for name, value in pairs}

@@ -1,0 +1,251 @@
+"""Where everything that happens in a run goes: to the store first, then to whoever watches."""
+
+import math
+import platform
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from benchtwin.bench.twin import Twin
+from benchtwin.errors import BenchtwinError, InputError, unknown
+from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.experiments.stream import Stream
+from benchtwin.files.text import AnyPath
+from benchtwin.instruments.clock import Clock
+from benchtwin.instruments.roles import Missing, Trace
+from benchtwin.store.results import Result, quote, truth_name
+from benchtwin.store.writer import RunWriter, claim_folder
+
+_RECORDED_PACKAGES = ("benchtwin", "numba", "numpy", "pyvisa", "pyvisa-py", "scipy", "simpy")
+
+
+class Observer:
+    """Is told of a run's progress, after it has been stored. This one ignores it."""
+
+    def on_start(self, writer: RunWriter) -> None: ...
+
+    def on_event(self, time_s: float, kind: str, text: str) -> None: ...
+
+    def on_reading(self, time_s: float, stream: Stream, findings: Mapping[str, Result]) -> None: ...
+
+
+@dataclass
+class Subscription:
+    estimator: Estimator
+    inputs: tuple[str, ...]
+    signal_unit: str
+    series: int
+    finding_columns: dict[str, str]
+
+    def findings(self) -> dict[str, Result]:
+        columns = self.finding_columns
+        return {name: quote(self.estimator, columns[name], self.signal_unit) for name in columns}
+
+
+@dataclass
+class _Feed:
+    series: int
+    subscriptions: list[Subscription] = field(default_factory=list)
+    last_time_s: float = -math.inf
+    reasons_missing: dict[str, str] = field(default_factory=dict)
+
+
+class Journal:
+    def __init__(
+        self, writer: RunWriter, clock: Clock, twin: Twin | None, observer: Observer
+    ) -> None:
+        self.writer = writer
+        self.subscriptions: list[Subscription] = []
+        self.take_traffic: Callable[[], list[Any]] = list
+        self.problems: list[str] = []
+        """What went wrong after the script had ended."""
+        self.holds_errors = False
+        """Set as the run ends: a full disk must not keep the bench from its safe state."""
+        self._clock = clock
+        self._twin = twin
+        self._observer = observer
+        self._feeds: dict[Stream, _Feed] = {}
+        self._series_names = {"truth"}
+        self._result_names: set[str] = set()
+        self._truth_series: int | None = None
+        if twin is not None:
+            units = {name: truth.unit for name, truth in twin.world.truths.items()}
+            self._truth_series = writer.add_series("truth", "truth", units)
+            # By the twin's own clock, so that a replay, which has no twin, reads the same times.
+            world = twin.world
+            world.announce_fault = lambda text: self._event_at(world.now(), "fault", text, {})
+        observer.on_start(writer)
+
+    def event(self, kind: str, text: str, **details: object) -> float:
+        """Record an event, and return its time."""
+        return self._event_at(self._clock.now(), kind, text, details)
+
+    def _event_at(self, time_s: float, kind: str, text: str, details: object) -> float:
+        held = [Exception] if self.holds_errors else []
+        with suppress(*held), self.writer.transaction():
+            self.writer.add_event(time_s, kind, text, details)
+            self.writer.add_traffic(self.take_traffic())
+        with suppress(*held):
+            self._observer.on_event(time_s, kind, text)
+        return time_s
+
+    def add_stream(self, name: str, channels: Mapping[str, str], signals: list[str]) -> Stream:
+        stream = Stream(_unused(name, self._series_names), channels, signals)
+        series = self.writer.add_series("readings", stream.name, channels, signals=signals)
+        self._feeds[stream] = _Feed(series)
+        return stream
+
+    def subscribe(
+        self,
+        estimator: Estimator,
+        stream: Stream,
+        name: str | None,
+        inputs: tuple[str, ...],
+        *,
+        names_finding: bool = True,
+    ) -> None:
+        findings = estimator.findings
+        if names_finding and name and len(findings) == 1:
+            findings = dict.fromkeys([name], *findings.values())
+        name = name or type(estimator).__name__.removesuffix("Estimator").lower()
+        for channel in inputs:
+            if channel not in stream.channels:
+                problem = unknown("channel", channel, stream.signals)
+                raise InputError(f"the {name} estimator cannot read {stream.name}: {problem}")
+        if len(inputs) != (len(estimator.inputs) or 1):
+            raise InputError(
+                f"the {name} estimator reads {len(estimator.inputs) or 1} channel(s), not"
+                f" {len(inputs)}. Pick from {', '.join(stream.signals)} with `channels=`."
+            )
+        signal_unit = stream.channels[inputs[0]]
+        series = self.writer.add_series(
+            "estimates",
+            _unused(name, self._series_names),
+            {c: signal_unit if unit is None else unit for c, unit in estimator.columns.items()},
+            stream=stream.name,
+            inputs=inputs,
+            findings=findings,
+            estimator=f"{type(estimator).__module__}.{type(estimator).__qualname__}",
+            takes_exposures=isinstance(estimator, ExposureEstimator),
+        )
+        subscription = Subscription(estimator, inputs, signal_unit, series, findings)
+        self.subscriptions.append(subscription)
+        self._feeds[stream].subscriptions.append(subscription)
+
+    def reading(
+        self,
+        stream: Stream,
+        time_s: float,
+        values: Mapping[str, float],
+        traces: Mapping[str, Trace] | None = None,
+        *,
+        with_truth: bool = True,
+    ) -> None:
+        """One that is older than the stream's last is stored, but estimators cannot go back."""
+        feed = self._feeds[stream]
+        reading = {channel: float(values.get(channel, math.nan)) for channel in stream.channels}
+        with self.writer.transaction():
+            self.writer.append(feed.series, time_s, reading.values())
+            if time_s < feed.last_time_s:
+                return
+            feed.last_time_s = time_s
+            for name, trace in (traces or {}).items():
+                self.writer.add_trace(time_s, name, trace)
+            self.writer.add_traffic(self.take_traffic())
+            if with_truth:
+                self.record_truth(time_s)
+            for each in feed.subscriptions:
+                estimate = each.estimator.update(time_s, [reading[name] for name in each.inputs])
+                self.writer.append(each.series, time_s, estimate.values())
+        stream._append(time_s, reading)
+        reasons = {name: each.reason for name, each in values.items() if isinstance(each, Missing)}
+        for name, reason in reasons.items():
+            if feed.reasons_missing.get(name) != reason:
+                self.event("gap", f"no reading of {name}: {reason}", channel=name)
+        feed.reasons_missing = reasons
+        if type(self._observer).on_reading is not Observer.on_reading:
+            findings = {k: v for each in feed.subscriptions for k, v in each.findings().items()}
+            self._observer.on_reading(time_s, stream, findings)
+
+    def record_truth(self, time_s: float | None = None) -> None:
+        if self._twin is not None and self._truth_series is not None:
+            time_s = self._twin.world.now() if time_s is None else time_s
+            self.writer.append(self._truth_series, time_s, self._twin.truth().values())
+
+    def forget_stability(self) -> None:
+        for stream in self._feeds:
+            stream._forget()
+
+    def conclude_run(self) -> None:
+        """Store the findings of the estimators that take no notice of exposures."""
+        for subscription in self.subscriptions:
+            if not isinstance(subscription.estimator, ExposureEstimator):
+                self.conclude(subscription)
+
+    def conclude(self, subscription: Subscription, exposure: str | None = None) -> None:
+        """Store an estimator's present findings as results."""
+        truth = {} if self._twin is None else self._twin.truth()
+        for name, result in subscription.findings().items():
+            true_value = truth.get(truth_name(name, result.unit))
+            self.result(name, replace(result, truth=true_value, exposure=exposure))
+        for remark in subscription.estimator.remarks():
+            self.event("warning", remark)
+
+    def result(self, name: str, result: Result) -> None:
+        stamped = replace(result, time_s=self._clock.now())
+        self.writer.add_result(_unused(name, self._result_names), stamped)
+
+
+@contextmanager
+def open_journal(
+    experiment: str,
+    out: AnyPath | None,
+    info: Mapping[str, object],
+    clock: Clock,
+    twin: Twin | None = None,
+    observer: Observer | None = None,
+) -> Iterator[Journal]:
+    """A new run, in `out` or under `runs`. How the `with` block ends becomes its status."""
+    folder = claim_folder(None if out is None else Path(out), experiment)
+    basics = {
+        "experiment": experiment,
+        "status": "running",
+        "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "simulated": False,
+        "versions": _versions(),
+    }
+    with closing(RunWriter(folder, basics | dict(info))) as writer:
+        journal = Journal(writer, clock, twin, observer or Observer())
+        status, errors = "finished", []
+        try:
+            yield journal
+        except BaseException as ending:
+            status = "interrupted" if isinstance(ending, KeyboardInterrupt) else "failed"
+            errors = str(ending).splitlines()
+            raise
+        finally:
+            journal.holds_errors = True
+            journal.event("end", status)
+            with suppress(BenchtwinError):
+                error = "\n".join(dict.fromkeys(errors + journal.problems))
+                writer.note(status=status, error=error)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {p: version(p) for p in _RECORDED_PACKAGES}
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    """Take `name` or, if it is taken, `name_2`, `name_3` and so on."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name}_{number}"
+    taken.add(candidate)
+    return candidate

@@ -1,0 +1,236 @@
+"""What an experiment script works with."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+
+from benchtwin.bench.bench import Bench
+from benchtwin.bench.probes import Probe
+from benchtwin.bench.rigs import SampleSource
+from benchtwin.errors import BenchtwinError, InputError, unknown
+from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.experiments.journal import Journal, Subscription
+from benchtwin.experiments.sampler import Sampler, Source
+from benchtwin.experiments.stream import Stream
+from benchtwin.store.reader import load_run
+from benchtwin.store.results import Result, minutes_and_seconds
+
+AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
+AnySource = TypeVar("AnySource", bound=Source)
+
+
+class Run:
+    """Handed to a script's `experiment` function. All times are seconds on the bench's clock."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        calibration: CoatingCalibration | None,
+        journal: Journal,
+        sampler: Sampler,
+    ) -> None:
+        self.bench = bench
+        self._calibration = calibration
+        self._journal = journal
+        self._sampler = sampler
+        self._sample: str | None = None
+        self._idle_exposure: str | None = None
+        """One that was asked for, and that no `with` has entered yet."""
+
+    @property
+    def time_s(self) -> float:
+        """Since the run began."""
+        return self.bench.clock.now()
+
+    @property
+    def folder(self) -> Path:
+        """Where the run is stored. A script may put its own files there."""
+        return self._journal.writer.folder
+
+    @property
+    def calibration(self) -> CoatingCalibration:
+        """The bench file's coating calibration."""
+        if self._calibration is None:
+            raise InputError('the bench file has no calibration. Add `calibration = "FILE.toml"`.')
+        return self._calibration
+
+    def sample(self, probe: Probe, *, every: float, name: str | None = None) -> Stream:
+        """Read `probe` every so many seconds, whenever the script waits."""
+        _require_seconds("every", every, at_least=1e-6)
+        _require_probe(probe)
+        stream = self._journal.add_stream(name or probe.name, probe.channels, list(probe.signals))
+        self._sampler.add_probe(probe, stream, every)
+        return stream
+
+    def listen(self, source: AnySource, *, every: float = 1.0) -> AnySource:
+        """Store what `source` receives by itself, looking every so many seconds, and return it."""
+        _require_seconds("every", every, at_least=1e-6)
+        self._journal.writer.note(not_replayable="its readings did not come from instruments")
+        self._sampler.add_source(source, every)
+        return source
+
+    def estimate(
+        self,
+        estimator: AnyEstimator,
+        *,
+        on: Stream,
+        channels: Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> AnyEstimator:
+        """Feed `estimator` each new reading of a stream, store its estimates, and return it.
+
+        Its findings become results at the end of each exposure or, if it takes no notice of
+        exposures, at the end of the run. `name` also names the result, if there is only one.
+        """
+        if not (isinstance(estimator, Estimator) and isinstance(on, Stream)):
+            raise InputError(
+                "`estimate` takes an estimator and what `run.sample` returned, as in"
+                " `run.estimate(TransientEstimator(), on=shift)`."
+            )
+        if self._sample is not None and isinstance(estimator, ExposureEstimator):
+            raise InputError("call `estimate` before the exposure, so that it sees the baseline.")
+        channels = [channels] if isinstance(channels, str) else channels
+        inputs = tuple(channels or estimator.inputs or on.signals)
+        self._journal.subscribe(estimator, on, name, inputs)
+        return estimator
+
+    def wait(
+        self,
+        seconds: float | None = None,
+        *,
+        until: Callable[[], object] | None = None,
+        timeout: float | None = None,
+    ) -> bool:
+        """Sample for so many `seconds`, or `until` a function returns true.
+
+        If the `timeout` comes first, the run records a warning and goes on, and this returns False.
+        """
+        self._require_no_idle_exposure()
+        if until is None and timeout is None and seconds is not None and not callable(seconds):
+            _require_seconds("seconds", seconds)
+            self._journal.event("wait", f"waiting {minutes_and_seconds(seconds)}")
+            self._sampler.run_until(lambda: False, self.time_s + seconds)
+            return True
+        if seconds is not None or timeout is None or not callable(until):
+            raise InputError(
+                "write `wait(60)` or `wait(until=function, timeout=600)`. Pass the function itself,"
+                " as in `until=shift.is_stable` or `until=lambda: btex.within(0.1)`."
+            )
+        _require_seconds("timeout", timeout)
+        goal = _describe(until)
+        self._journal.event("wait", f"waiting until {goal}")
+        is_met = self._sampler.run_until(partial(_holds, until), self.time_s + timeout)
+        if not is_met:
+            waited = minutes_and_seconds(timeout)
+            self._journal.event("warning", f"gave up after {waited} of waiting until {goal}")
+        return is_met
+
+    def exposure(self, sample: str) -> AbstractContextManager[None]:
+        """Switch to `sample` for the length of a `with` block, then back to the carrier."""
+        self._idle_exposure = sample
+        return self._exposure(sample)
+
+    def _require_no_idle_exposure(self) -> None:
+        if self._idle_exposure is not None:
+            raise InputError(
+                f"the exposure never began. Write `with run.exposure({self._idle_exposure!r}):`"
+                " and indent the steps that it lasts for."
+            )
+
+    @contextmanager
+    def _exposure(self, sample: str) -> Iterator[None]:
+        self._idle_exposure = None
+        if self._sample is not None:
+            raise InputError(f"{sample!r} cannot begin inside the exposure to {self._sample!r}.")
+        source = self.bench.wiring(SampleSource)
+        source.deliver(self.bench, sample)
+        self._sample = sample
+        start_s = self._journal.event("exposure", f"exposing to {sample}", sample=sample)
+        for _, estimator in self._exposure_estimators():
+            estimator.begin_exposure(start_s)
+        self._journal.forget_stability()
+        try:
+            yield
+            for subscription, _ in self._exposure_estimators():
+                self._journal.conclude(subscription, sample)
+        except Exception:
+            with suppress(BenchtwinError):  # The first error is the one to report.
+                self._flush(source)
+            raise
+        self._flush(source)
+
+    def readings(self, stream: Stream) -> pd.DataFrame:
+        """All of a stream's readings so far: `time_s`, then its channels."""
+        return load_run(self.folder).readings[stream.name]
+
+    def log(self, text: str) -> None:
+        """Put a line into the run's events and its progress display."""
+        self._journal.event("note", str(text))
+
+    def result(self, name: str, value: float, *, sd: float = math.nan, unit: str = "") -> None:
+        """Add a result that the script worked out itself."""
+        if sd < 0:
+            raise InputError(f"the standard deviation of {name} cannot be negative.")
+        result = Result(float(value), float(sd), unit or "", exposure=self._sample)
+        self._journal.result(name, result)
+
+    def _flush(self, source: SampleSource) -> None:
+        sample, self._sample = self._sample, None
+        source.deliver(self.bench, None)
+        estimators = [estimator for _, estimator in self._exposure_estimators()]
+        known_s = [s for s in (e.settling_time_s() for e in estimators) if math.isfinite(s)]
+        end_s = self._journal.event(
+            "flush", f"flushing {sample}", sample=sample, settling_time_s=max(known_s, default=None)
+        )
+        for estimator in estimators:
+            estimator.end_exposure(end_s)
+        self._journal.forget_stability()
+
+    def _exposure_estimators(self) -> Iterator[tuple[Subscription, ExposureEstimator]]:
+        for subscription in self._journal.subscriptions:
+            if isinstance(subscription.estimator, ExposureEstimator):
+                yield subscription, subscription.estimator
+
+
+def _require_probe(probe: Probe) -> None:
+    parts = ("name", "channels", "signals", "read")
+    if isinstance(probe, type) or not all(hasattr(probe, part) for part in parts):
+        raise InputError(
+            "`sample` takes a probe, such as `DelayLinePair(run.bench)`: an object with `name`,"
+            " `channels`, `signals` and `read()`."
+        )
+    for signal in set(probe.signals) - set(probe.channels):
+        raise InputError(
+            f"the signals of {probe.name}: {unknown('channel', signal, probe.channels)}"
+        )
+
+
+def _holds(condition: Callable[[], object]) -> bool:
+    """A function that was not called counts as true in Python, and would end the wait at once."""
+    if callable(answer := condition()):
+        name = getattr(answer, "__name__", "function")
+        raise InputError(f"the condition gives `{name}` itself. Call it: `{name}(...)`.")
+    return bool(answer)
+
+
+def _require_seconds(name: str, value: object, at_least: float = 0.0) -> None:
+    if not (isinstance(value, Real) and at_least <= float(value) < math.inf):
+        raise InputError(f"`{name}` must be a positive number of seconds, not {value!r}.")
+
+
+def _describe(condition: Callable[[], object]) -> str:
+    """`shift.is_stable` reads "shift is stable"."""
+    name = getattr(condition, "__name__", "<lambda>").replace("_", " ").strip()
+    if name == "<lambda>":
+        code = getattr(condition, "__code__", None)
+        is_precision = code is not None and "within" in code.co_names
+        return "the estimate is precise enough" if is_precision else "its condition holds"
+    owner = getattr(condition, "__self__", None)
+    return f"{owner.name} {name}" if isinstance(owner, Stream) else name

@@ -1,0 +1,163 @@
+"""Finding and loading an experiment script, and binding its parameters."""
+
+import inspect
+import linecache
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Self
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from benchtwin.errors import BenchtwinError, InputError, unknown
+from benchtwin.experiments.typed_values import Typed
+from benchtwin.files.text import AnyPath, blaming, read_text
+
+_BUNDLED = Path(__file__).with_name("bundled")
+_MODULE_NAME = "benchtwin_experiment"
+_KINDS_BY_DEFAULT: dict[type, object] = {
+    **{kind: kind for kind in (str, bool, list, tuple)},
+    **dict.fromkeys((int, float), int | float),
+}
+
+
+def bundled_experiments() -> dict[str, Path]:
+    """The folder of each, by name."""
+    scripts = sorted(_BUNDLED.glob("*/experiment.py"))
+    return {script.parent.name.replace("_", "-"): script.parent for script in scripts}
+
+
+def find_bench_file(bench: AnyPath) -> Path:
+    """A file, a folder's `bench.toml`, or the bench of the bundled experiment of that name."""
+    bundled, path = bundled_experiments(), Path(bench)
+    if str(bench) in bundled and not path.is_file():
+        return bundled[str(bench)] / "bench.toml"
+    if not (path.exists() or path.suffix):
+        raise InputError(f"{unknown('bench', str(bench), bundled)} Or give the path of a file.")
+    return path / "bench.toml" if path.is_dir() else path
+
+
+@dataclass(frozen=True)
+class Script:
+    name: str
+    path: Path
+    source: str
+    function: Callable[..., object]
+    is_a_file: bool
+    """If not, `source` is a function's alone, and cannot be run by itself."""
+
+    def __post_init__(self) -> None:
+        if not callable(self.function) or not inspect.signature(self.function).parameters:
+            raise InputError(f"{self.path} must define a function `experiment(run)`.")
+        if inspect.isgeneratorfunction(self.function) or inspect.iscoroutinefunction(self.function):
+            raise InputError(f"{self.path}: an experiment is a plain function: no yield, no async.")
+
+    @classmethod
+    def find(cls, experiment: AnyPath | Callable[..., object]) -> Self:
+        """From a bundled name, a script's path, a folder with `experiment.py`, or a function."""
+        if callable(experiment):
+            inner = inspect.unwrap(getattr(experiment, "func", experiment))
+            if not hasattr(inner, "__code__"):
+                raise InputError(f"{experiment!r} is not a function.")
+            name, path = inner.__name__.strip("<>"), Path(inspect.getfile(inner))
+            return cls(name, path, _source_of(inner), experiment, is_a_file=False)
+        bundled, path = bundled_experiments(), Path(experiment)
+        if str(experiment) in bundled and not path.is_file():
+            name, path = str(experiment), bundled[str(experiment)] / "experiment.py"
+        elif path.exists() or path.suffix == ".py":
+            path = path / "experiment.py" if path.is_dir() else path
+            name = path.absolute().parent.name if path.stem == "experiment" else path.stem
+        else:
+            problem = unknown("experiment", str(experiment), bundled)
+            raise InputError(f"{problem} Or give the path of a script.")
+        with blaming(path):
+            source = read_text(path)
+        return cls.from_source(name, path, source)
+
+    @classmethod
+    def from_source(cls, name: str, path: Path, source: str) -> Self:
+        module = sys.modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
+        module.__file__ = str(path)
+        # As under `python script.py`, modules beside the script can be imported.
+        if (folder := str(path.absolute().parent)) not in sys.path:
+            sys.path.append(folder)
+        linecache.cache[str(path)] = (len(source), None, source.splitlines(True), str(path))
+        try:
+            exec(compile(source, str(path), "exec"), vars(module))
+        except SyntaxError as error:
+            # It may lie in a module that the script imports.
+            place = f"{error.filename}, line {error.lineno}" if error.lineno else path
+            raise InputError(f"{place}: {error.msg}.") from None
+        except (Exception, SystemExit) as error:
+            raise InputError(explain_failure(error, path)) from None
+        return cls(name, path, source, vars(module).get("experiment"), is_a_file=True)  # type: ignore[arg-type]
+
+    def interpret(self, name: str, typed: Typed) -> object:
+        """Its value or, for a parameter that takes text and not that value, the text as typed."""
+        value = typed.value()
+        if parameter := self._parameters().get(name):
+            for candidate, is_strict in ((value, True), (str(typed), False)):
+                with suppress(ValidationError):
+                    self._adapter(parameter).validate_python((candidate,), strict=is_strict)
+                    return value if isinstance(value, str) else candidate
+        return value
+
+    def bind(self, values: Mapping[str, object]) -> dict[str, Any]:
+        """Every parameter after `run`: its default, or the given value in the parameter's type."""
+        parameters = self._parameters()
+        for name in values.keys() - parameters.keys():
+            raise unknown(f"parameter of {self.name}", name, parameters)
+        bound = {}
+        for name, parameter in parameters.items():
+            if name in values:
+                bound[name] = self._convert(parameter, values[name])
+            elif parameter.default is parameter.empty:
+                raise InputError(f"{self.name} needs a value for {name}: --set {name}=VALUE.")
+            else:
+                bound[name] = parameter.default
+        return bound
+
+    def _parameters(self) -> dict[str, inspect.Parameter]:
+        _, *listed = inspect.signature(self.function).parameters.values()
+        return {p.name: p for p in listed if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+
+    def _adapter(self, parameter: inspect.Parameter) -> TypeAdapter[Any]:
+        """For a tuple of one value, since pydantic takes no settings for a bare dataclass."""
+        kind = parameter.annotation
+        if isinstance(kind, str):
+            try:
+                kind = eval(kind, getattr(self.function, "__globals__", {}))
+            except NameError:  # Imported for type checkers only.
+                kind = parameter.empty
+        if kind is parameter.empty:
+            kind = _KINDS_BY_DEFAULT.get(type(parameter.default), Any)
+        config = ConfigDict(
+            coerce_numbers_to_str=True, allow_inf_nan=False, arbitrary_types_allowed=True
+        )
+        return TypeAdapter(tuple[kind], config=config)  # type: ignore[valid-type]
+
+    def _convert(self, parameter: inspect.Parameter, value: object) -> object:
+        try:
+            return self._adapter(parameter).validate_python((value,))[0]
+        except ValidationError as error:
+            problem = error.errors()[-1]["msg"].removeprefix("Input ").partition(", unable")[0]
+            raise InputError(f"{parameter.name}: {problem}, not {value!r}.") from None
+
+
+def explain_failure(error: BaseException, script: Path) -> str:
+    """The error with the script's line that led to it, in place of a traceback."""
+    is_ours = isinstance(error, BenchtwinError)
+    text = str(error) if is_ours else f"{type(error).__name__}: {error}".removesuffix(": ")
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(script)]
+    return f"{script.name}, line {frames[-1].lineno}: {text}" if frames else text
+
+
+def _source_of(function: Callable[..., object]) -> str:
+    try:
+        return inspect.getsource(function)
+    except OSError:
+        return ""

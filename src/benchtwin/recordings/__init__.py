@@ -1,0 +1,1 @@
+"""Other programs' files, and estimating and calibrating from them."""

@@ -1,0 +1,92 @@
+"""Runs an estimator over a recording."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from benchtwin.errors import InputError
+from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.recordings.readers.recording import Recording
+from benchtwin.recordings.readers.runs import is_run
+from benchtwin.store.reader import load_run
+from benchtwin.store.results import Exposure, Result, quote
+
+
+@dataclass(frozen=True)
+class RecordingEstimate:
+    table: pd.DataFrame
+    """`time_s` and the estimator's columns, a row for each reading."""
+    results: list[tuple[str, Result]]
+    """At the end of each exposure or, without any, of the recording."""
+    remarks: list[str]
+    recording: Recording
+    signal_units: dict[str, str]
+    """By the name of each column that was read."""
+    estimator: Estimator
+    exposures: list[Exposure]
+
+
+def estimate_recording(
+    estimator: Estimator,
+    recording: Recording,
+    signals: Sequence[str | int],
+    exposures: Sequence[tuple[float, float]] = (),
+) -> RecordingEstimate:
+    """Feed the `signals` columns to a fresh estimator.
+
+    An exposure is a start and an end in s. A recording that is a run knows its own.
+    """
+    if isinstance(estimator, ExposureEstimator) and not exposures:
+        exposures = _stored_exposures(recording)
+    time_s = recording.table["time_s"].to_numpy()
+    inputs = recording.signals(signals)
+    units = dict(zip(inputs.columns, map(recording.unit, signals), strict=False))
+    readings = inputs.to_numpy()
+    scheduled = _schedule(estimator, recording, exposures)
+    estimator.preview(time_s, readings)
+    ends_s: dict[str | None, float] = {each.sample: each.end_s for each in scheduled}
+    parts, results, remarks, row = [], [], [], 0
+    for exposure, end_s in (ends_s or {None: math.inf}).items():
+        stop = int(np.searchsorted(time_s, end_s, side="right"))
+        parts.append(estimator.update_all(time_s[row:stop], readings[row:stop]))
+        for name, column in estimator.findings.items():
+            result = quote(estimator, column, signal_unit=recording.unit(signals[0]))
+            results.append((name, replace(result, exposure=exposure, time_s=time_s[stop - 1])))
+        remarks += estimator.remarks()
+        row = stop
+    parts.append(estimator.update_all(time_s[row:], readings[row:]))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in estimator.columns}
+    table = pd.DataFrame({"time_s": time_s, **columns})
+    remarks = list(dict.fromkeys(remarks))
+    return RecordingEstimate(table, results, remarks, recording, units, estimator, scheduled)
+
+
+def _stored_exposures(recording: Recording) -> list[tuple[float, float]]:
+    first_s, last_s = recording.table["time_s"].iloc[[0, -1]]
+    stored = load_run(recording.path).exposures if is_run(recording.path) else []
+    if within := [(e.start_s, e.end_s) for e in stored if first_s < e.end_s and e.start_s < last_s]:
+        return within
+    raise InputError(f"{recording.path}: say when the sample flowed, with --exposure START:END.")
+
+
+def _schedule(
+    estimator: Estimator, recording: Recording, exposures: Sequence[tuple[float, float]]
+) -> list[Exposure]:
+    """Tell the estimator of every exposure ahead of time."""
+    first_s, last_s = recording.table["time_s"].iloc[[0, -1]]
+    scheduled = []
+    for start_s, end_s in sorted(exposures):
+        if not isinstance(estimator, ExposureEstimator):
+            raise InputError("this estimator takes no exposures.")
+        if not (start_s < end_s and first_s < end_s and start_s < last_s):
+            raise InputError(
+                f"{recording.path}: the exposure {start_s:g}:{end_s:g} holds none of the readings,"
+                f" which run from {first_s:g} to {last_s:g} s."
+            )
+        estimator.begin_exposure(start_s)
+        estimator.end_exposure(end_s)
+        scheduled.append(Exposure(f"{start_s:.12g} to {end_s:.12g} s", start_s, end_s))
+    return scheduled

@@ -1,0 +1,184 @@
+"""Dates and clock times as seconds."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+from dateutil import parser
+from numpy.typing import NDArray
+
+from benchtwin.errors import InputError
+from benchtwin.recordings.readers.options import DATE_ORDERS
+
+_DAY_S = 86400
+_LONGEST_STAMP = 80
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_NUMERIC_DATE = re.compile(
+    r"(\d+)(?:[-/年]|\. ?)(\d+)(?:[-/月]|\. ?)(\d+)[.日]?|(\d{4})(\d\d)(\d\d)"
+)
+_NAMED_DATE = re.compile(
+    rf"(?:[a-z]+,? +)?(?:\d+[-/. ]*{_MONTH}|{_MONTH}[-/ ]*\d+)(?:[-/, ]*\d+)?", re.IGNORECASE
+)
+_CLOCK = re.compile(
+    r"(?<![\d:])(?:(\d+):(\d\d?)(?::(\d\d?))?|(?<=\d[ T_])(\d\d?)[-._]?(\d\d)[-._]?(\d\d)(?![\d:]))"
+    r"([.,:]\d+)? ?(?:([AP])\.?M\.?)? ?([A-Z]{1,4}\b)? ?(?:([-+]\d\d?):?(\d\d)?)?(?: \(.*\))?"
+)
+_SECONDS = re.compile(r"([0-5]\d(?:\.\d+)?)Z?")
+_ELAPSED_DAYS = re.compile(r"(\d{1,4})(?:\.| ?D| DAYS?)")
+_SUMMER_TIME = re.compile(r"[A-Z]+DT|[A-Z]{2}ST|BST|MESZ")
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether it has the form of a date, a clock time or both."""
+    if len(cell) > _LONGEST_STAMP:
+        return False
+    day, clock_s, _ = _split(cell)
+    if not day:
+        return not math.isnan(clock_s)
+    return bool(_NUMERIC_DATE.fullmatch(day) or _NAMED_DATE.fullmatch(day))
+
+
+def has_date(cell: str) -> bool:
+    return is_stamp(cell) and bool(_split(cell)[0])
+
+
+def has_clock(cell: str) -> bool:
+    return is_stamp(cell) and not math.isnan(_split(cell)[1])
+
+
+def read_stamps(
+    cells: Sequence[str], date_order: str | None, leading_s: float | None, notes: list[str]
+) -> NDArray[np.float64]:
+    """Seconds from the earliest, or NaN. `leading_s` is the unit of the 12 in a bare 12:34."""
+    days: dict[str, int] = {}
+    parts = map(_split_quickly, cells)
+    rows = np.fromiter(
+        ((days.setdefault(day, len(days)), clock_s, is_short) for day, clock_s, is_short in parts),
+        [("day", int), ("clock_s", float), ("lacks_seconds", bool)],
+    )
+    is_undated = rows["day"] == days.get("", -1)
+    clock_s = rows["clock_s"]
+    if (is_undated & ~np.isnan(clock_s)).sum() > (~is_undated).sum():
+        is_short = rows["lacks_seconds"][is_undated & ~np.isnan(clock_s)].all()
+        clock_s = np.where(is_undated, clock_s, math.nan)
+        time_s = _count_on(clock_s, leading_s if is_short else 3600, notes)
+    else:
+        # Spreadsheets write midnight as the date alone.
+        time_s = _add_days(list(days), rows["day"], np.nan_to_num(clock_s), date_order, notes)
+    time_s -= np.fmin.reduce(time_s)
+    return time_s.round(9)
+
+
+def _split_quickly(cell: str) -> tuple[str, float, bool]:
+    """Most stamps end in their seconds, and share the rest with the row before."""
+    minute, _, second = cell.rpartition(":")
+    if (plain := _SECONDS.fullmatch(second)) and minute[-3:-2] == ":" and minute.count(":") == 1:
+        day, clock_s, _ = _split(f"{minute[:_LONGEST_STAMP]}:00")
+        return day, clock_s + float(plain[1]), False
+    return _split(cell[:_LONGEST_STAMP])
+
+
+@lru_cache(maxsize=256)
+def _split(cell: str) -> tuple[str, float, bool]:
+    """The date as written, the seconds since its start, and whether the clock has two fields."""
+    cell = cell.upper()
+    clock = _CLOCK.search(cell)
+    if clock is None:
+        return cell.strip(" []"), math.nan, False
+    hour, minute, second, *unusual, fraction, half, zone, zone_hour, zone_minute = clock.groups()
+    if hour is None:
+        hour, minute, second = unusual
+    if int(minute) > 59 or int(second or 0) > 60:
+        return cell, math.nan, False
+    hours = int(hour) % 12 + 12 * (half == "P") if half else int(hour)
+    clock_s: float = 3600 * hours + 60 * int(minute) + int(second or 0)
+    if fraction and fraction[0] == ":":
+        clock_s += int(fraction[1:]) / max(1000, 10 ** len(fraction[1:]))
+    elif fraction and second:
+        clock_s += float("." + fraction[1:])
+    elif fraction:
+        clock_s = clock_s / 60 + float("." + fraction[1:])  # 12:34.5 is minutes and seconds.
+    if zone_hour:
+        clock_s -= 3600 * int(zone_hour) + 60 * int(zone_hour[0] + (zone_minute or "0"))
+    elif zone and _SUMMER_TIME.fullmatch(zone):
+        clock_s -= 3600
+    day = f"{cell[: clock.start()]} {cell[clock.end() :]}".strip(" ,_-[]").removesuffix("T")
+    if elapsed := day and _ELAPSED_DAYS.fullmatch(day):
+        return "", clock_s + _DAY_S * int(elapsed[1]), False
+    return day, clock_s, not (second or fraction or half)
+
+
+def _count_on(
+    clock_s: NDArray[np.float64], leading_s: float | None, notes: list[str]
+) -> NDArray[np.float64]:
+    """Times without a date, which start again at midnight or, if they have no hours, each hour."""
+    if leading_s not in (60, 3600):
+        raise InputError(
+            "a time such as 12:34 can be hours and minutes, or minutes and seconds. Say which with"
+            " --time-unit h or --time-unit min."
+        )
+    time_s = clock_s * (leading_s / 3600)
+    is_known = ~np.isnan(time_s)
+    known_s = time_s[is_known]
+    steps_s = np.diff(known_s, prepend=known_s[0])
+    period_s = 3600 if known_s.max() < 3600 else _DAY_S
+    turns = np.cumsum((steps_s < -0.75 * period_s) & (known_s.max() <= _DAY_S))
+    # A row from just before midnight may be written just after it.
+    turns -= np.cumsum((steps_s > 0.99 * period_s) & (turns > 0))
+    if turns.any():
+        notes.append(f"the times have no date, and were counted on past each {period_s // 3600} h")
+    time_s[is_known] += period_s * turns
+    return time_s
+
+
+def _add_days(
+    days: list[str],
+    indices: NDArray[np.intp],
+    clock_s: NDArray[np.float64],
+    date_order: str | None,
+    notes: list[str],
+) -> NDArray[np.float64]:
+    """Of the orders of day and month, take the only one that fits or that leaves no gap."""
+    readings: dict[str, NDArray[np.float64]] = {}
+    for order in [date_order] if date_order else DATE_ORDERS:
+        day = np.array([_day_number(text, order) for text in days])[indices]
+        time_s = (day - np.fmin.reduce(day)) * _DAY_S + clock_s
+        if not any(np.array_equal(time_s, other, equal_nan=True) for other in readings.values()):
+            readings[order] = time_s
+    fewest = min(np.isnan(time_s).sum() for time_s in readings.values())
+    readings = {order: s for order, s in readings.items() if np.isnan(s).sum() == fewest}
+    if len(readings) == 1:
+        return readings.popitem()[1]
+    gaps_s = {order: np.nanmax(np.diff(np.sort(s)), initial=0) for order, s in readings.items()}
+    unbroken = [order for order, gap_s in gaps_s.items() if gap_s < _DAY_S]
+    example = days[indices[len(indices) // 2]]
+    if len(unbroken) != 1:
+        choices = " or ".join(f"--date-order {order}" for order in readings)
+        raise InputError(
+            f"the order of day and month in dates such as {example!r} is ambiguous, and changes"
+            f" the times. Give {choices}."
+        )
+    notes.append(
+        f"dates such as {example!r} were read as {unbroken[0]}, the only order of day and month"
+        " that leaves no gap of days; --date-order sets another"
+    )
+    return readings[unbroken[0]]
+
+
+def _day_number(text: str, order: str) -> float:
+    try:
+        if _NAMED_DATE.fullmatch(text):
+            is_year_first = order == "ymd" and text[0].isdecimal()
+            return int(parser.parse(text, yearfirst=is_year_first).toordinal())
+        if match := _NUMERIC_DATE.fullmatch(text):
+            fields = [field for field in match.groups() if field]
+            year, month, day = (
+                int(fields[("ymd" if len(fields[0]) == 4 else order).index(each)]) for each in "ymd"
+            )
+            return date(year + 2000 * (year < 100), month, day).toordinal()
+    except (ValueError, OverflowError):
+        pass
+    return math.nan

@@ -1,0 +1,128 @@
+"""Any supported file as a table in time order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchtwin.errors import InputError
+from benchtwin.files.tables import write_csv
+from benchtwin.files.text import AnyPath, blaming
+from benchtwin.recordings.readers.columns import Columns, distinct, find_column
+from benchtwin.recordings.readers.decoding import decode_lines, read_bytes
+from benchtwin.recordings.readers.delimited import read_delimited
+from benchtwin.recordings.readers.labview import is_labview, read_labview
+from benchtwin.recordings.readers.mending import mend_values, timed_rows
+from benchtwin.recordings.readers.options import Options
+from benchtwin.recordings.readers.runs import is_run, read_run
+from benchtwin.recordings.readers.times import read_times
+from benchtwin.recordings.readers.touchstone import is_touchstone
+from benchtwin.recordings.readers.workbooks import is_workbook, sheet_lines
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    table: pd.DataFrame
+    """`time_s`, then the file's other columns under their own names."""
+    file_columns: list[str]
+    """As they stand in the file, for choosing by number."""
+    notes: list[str]
+    """What had to be mended or assumed, a line each."""
+    units: dict[str, str] = field(default_factory=dict)
+    origin: str = ""
+    """The date and time from which `time_s` counts, as written. Empty for numeric times."""
+
+    def signal(self, column: str | int) -> "pd.Series[float]":
+        """A column of numbers, by name or by its number from 1. Missing values are NaN."""
+        return self.signals([column]).iloc[:, 0]
+
+    def signals(self, columns: Sequence[str | int]) -> pd.DataFrame:
+        """Several of them. Some may be empty, as that of a dead sensor in an array is."""
+        with blaming(self.path):
+            names = [find_column(column, self.file_columns) for column in columns]
+            for name in names:
+                if name not in self.table.columns[1:]:
+                    raise InputError(f"{name!r} is the time column.")
+                if self.table[name].dtype.kind not in "iuf":
+                    raise InputError(
+                        f"column {name!r} holds text such as {self.table[name].mode()[0][:40]!r}."
+                        " If that means no reading, name it with --missing."
+                    )
+            if not self.table[names].count().any():
+                raise InputError(f"there are no values in {', '.join(map(repr, names))}.")
+        return self.table[names].astype(np.float64)
+
+    def unit(self, column: str | int) -> str:
+        """As the file states it, in the column's name or a row of units. Empty if it does not."""
+        with blaming(self.path):
+            return self.units.get(find_column(column, self.file_columns), "")
+
+    def to_csv(self, path: AnyPath) -> Path:
+        """Write the table."""
+        return write_csv(self.table, Path(path))
+
+
+def read_recording(
+    path: AnyPath,
+    *,
+    time: str | int | None = None,
+    start_s: float = -math.inf,
+    end_s: float = math.inf,
+    missing: float | str | Sequence[float | str] = (),
+    time_unit: str | None = None,
+    interval_s: float | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    table: str | None = None,
+) -> Recording:
+    """Read a text log, a workbook, a run or a folder of sweeps, from `start_s` to `end_s`.
+
+    The other arguments settle what a file leaves open: the `time` column and its `time_unit`, or
+    the `interval_s` between rows that have none; values that mean `missing`; the `date_order`
+    ("dmy", "mdy" or "ymd"); the `decimal` mark; the `encoding`; and the `table`, which is a
+    workbook's sheet or a run's stream.
+    """
+    options = Options(time, time_unit, interval_s, date_order, decimal, encoding, table)
+    notes: list[str] = []
+    with blaming(path):
+        columns = _read_columns(Path(path), options, notes)
+        times = read_times(columns, options, notes)
+        all_s = timed_rows(columns, times, notes)
+        time_s = all_s[all_s.between(start_s, end_s)]
+        if time_s.empty:
+            raise InputError(
+                f"no row has a time from {start_s:g} to {end_s:g} s. The times run from"
+                f" {all_s.iloc[0]:.12g} to {all_s.iloc[-1]:.12g} s."
+            )
+    cells = columns.cells.drop(columns=times.columns).loc[time_s.index]
+    marks = [missing] if isinstance(missing, str | int | float) else missing
+    values, units_beside = mend_values(cells, columns.decimal, marks, notes)
+    names = dict(zip(values, distinct(["time_s", *values])[1:], strict=True))
+    clean = pd.DataFrame({"time_s": time_s} | {names[name]: values[name] for name in values})
+    units = {names.get(name, name): unit for name, unit in (columns.units | units_beside).items()}
+    return Recording(
+        Path(path), clean.reset_index(drop=True), list(units), notes, units, times.origin
+    )
+
+
+def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
+    if is_run(path):
+        return read_run(path, options.table)
+    if path.is_dir():
+        from benchtwin.recordings.readers.sweeps import read_sweeps  # It brings in the bench.
+
+        return read_sweeps(path, options, notes)
+    if is_touchstone(path):
+        raise InputError("is a single sweep. Name the folder that holds a series of them.")
+    data = read_bytes(path)
+    if is_workbook(data):
+        lines = sheet_lines(data, options.table, notes)
+    else:
+        lines = decode_lines(data, options.encoding, notes)
+    read = read_labview if is_labview(lines) else read_delimited
+    return read(lines, options.decimal, notes)

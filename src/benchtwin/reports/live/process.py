@@ -1,0 +1,115 @@
+"""The live page's own process. It prints its address, and serves until its input is closed."""
+
+import json
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from functools import cached_property
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from socketserver import ThreadingTCPServer
+from typing import TYPE_CHECKING
+from urllib.parse import parse_qsl, urlsplit
+
+from benchtwin.errors import BenchtwinError
+from benchtwin.store.liveness import has_writer
+
+if TYPE_CHECKING:
+    from benchtwin.reports.live.view import LiveView
+
+_LOOPBACK_NAMES = ("127.0.0.1", "localhost")
+_SILENCE_S = 3.0
+
+
+class _Server(ThreadingTCPServer):
+    daemon_threads = True
+    # On Windows this option would let two servers share a port.
+    allow_reuse_address = os.name != "nt"
+
+    def __init__(self, folder: Path, port: int) -> None:
+        super().__init__(("127.0.0.1", port), _Handler)
+        self._folder = folder
+        self._answering = threading.Lock()
+        self._last_answer_s = -math.inf
+
+    @cached_property
+    def _view(self) -> "LiveView":
+        # Imported late, because a run waits until the address is printed.
+        from benchtwin.reports.live.view import LiveView
+
+        return LiveView(self._folder)
+
+    def answer(self, path: str, query: dict[str, str]) -> str:
+        with self._answering:
+            try:
+                if path == "/":
+                    return self._view.page(query.get("stream"))
+                window = float(query.get("from", "-inf")), float(query.get("to", "inf"))
+                return json.dumps(self._view.state(query.get("stream"), window))
+            finally:
+                self._last_answer_s = time.monotonic()
+
+    def await_silence(self) -> None:
+        """An open page goes on asking until it has seen how the run ended."""
+        while self._answering.locked() or time.monotonic() < self._last_answer_s + _SILENCE_S:
+            if has_writer(self._folder):
+                return
+            time.sleep(0.1)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+
+    def do_GET(self) -> None:
+        url = urlsplit(self.path)
+        # A site whose name is made to point at loopback must not be able to read the run.
+        if self.headers.get("Host", "").partition(":")[0] not in _LOOPBACK_NAMES:
+            self._send(HTTPStatus.FORBIDDEN, "text/plain", "Open this page at 127.0.0.1.")
+        elif url.path not in ("/", "/state"):
+            self._send(HTTPStatus.NOT_FOUND, "text/plain", "The live page is at /.")
+        else:
+            try:
+                text = self.server.answer(url.path, dict(parse_qsl(url.query)))
+            except (BenchtwinError, ValueError) as error:
+                self._send(HTTPStatus.BAD_REQUEST, "text/plain", str(error))
+            else:
+                kind = "text/html" if url.path == "/" else "application/json"
+                self._send(HTTPStatus.OK, kind, text)
+
+    def _send(self, status: HTTPStatus, kind: str, text: str) -> None:
+        body = text.encode(errors="replace")
+        with suppress(ConnectionError):
+            self.send_response(status)
+            self.send_header("Content-Type", f"{kind}; charset=utf-8")
+            self.send_header("Content-Length", str(len(body)))
+            self.send_header("Cache-Control", "no-store")
+            self.send_header("X-Content-Type-Options", "nosniff")
+            self.end_headers()
+            self.wfile.write(body)
+
+    def log_message(self, *_: object) -> None:
+        """The terminal belongs to the run."""
+
+
+def _serve(port: int, folder: Path) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        server = _Server(folder, port)
+    except OSError as error:
+        print(f"cannot serve on port {port}: {error.strerror}. Choose another port.")
+        return
+    print(f"http://127.0.0.1:{server.server_address[1]}/", flush=True)
+    if hasattr(os, "nice"):
+        os.nice(4)  # Behind the experiment, yet not starved on a busy computer.
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    sys.stdin.read()
+    server.await_silence()
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]), Path(sys.argv[2]))

@@ -1,0 +1,65 @@
+"""Brings a long series down to what a screen can show, and keeps its spikes."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchtwin.reports.series import Floats
+
+_STRETCHES = 1000
+_SHORTEST_GAP = 1 / 300  # of the series' length
+_WHOLE_RANGE = (-math.inf, math.inf)
+
+
+def extremes(
+    time_s: Floats, low: Floats, high: Floats, window_s: tuple[float, float] = _WHOLE_RANGE
+) -> NDArray[np.intp]:
+    """The rows to draw: the ends, and in each stretch the lowest `low` and the highest `high`.
+
+    A stretch with nothing but NaN keeps one, so that a line still breaks there. The part in
+    `window_s` gets as many stretches as the whole, for a reader who has zoomed in.
+    """
+    start, stop = np.searchsorted(time_s, window_s)
+    rows = _extremes(low, high)
+    if 0 < stop - start < len(time_s):
+        rows = np.union1d(rows, start + _extremes(low[start:stop], high[start:stop]))
+    return rows
+
+
+def _extremes(low: Floats, high: Floats) -> NDArray[np.intp]:
+    count = len(low)
+    if count <= 2 * _STRETCHES:
+        return np.arange(count)
+    length = math.ceil(count / _STRETCHES)
+    starts = np.arange(0, count, length)
+
+    def lowest(values: Floats) -> NDArray[np.intp]:
+        padded = np.full(len(starts) * length, np.inf)
+        np.copyto(padded[:count], values, where=np.isfinite(values))
+        return starts + padded.reshape(-1, length).argmin(axis=1)  # type: ignore[no-any-return]
+
+    return np.unique(np.concatenate([[0, count - 1], lowest(low), lowest(-high)]))
+
+
+def bridged(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Without the gaps that are too short to see. A line with every other value NaN is no line."""
+    is_known = np.isfinite(values)
+    if not is_known.any():
+        return time_s, values
+    before_s = np.maximum.accumulate(np.where(is_known, time_s, -np.inf))
+    after_s = np.minimum.accumulate(np.where(is_known, time_s, np.inf)[::-1])[::-1]
+    is_kept = is_known | (after_s - before_s > _SHORTEST_GAP * np.ptp(time_s))
+    return time_s[is_kept], values[is_kept]
+
+
+def outline(time_s: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """A band as closed shapes, one for each unbroken run of values, with NaN between them."""
+    is_known = np.isfinite(low) & np.isfinite(high)
+    edges = np.flatnonzero(np.diff(is_known, prepend=False, append=False)).reshape(-1, 2)
+    x: list[Floats] = [np.empty(0)]
+    y: list[Floats] = [np.empty(0)]
+    for run in (slice(*edge) for edge in edges):
+        x += [time_s[run], time_s[run][::-1], np.array([np.nan])]
+        y += [low[run], high[run][::-1], np.array([np.nan])]
+    return np.concatenate(x), np.concatenate(y)

@@ -1,0 +1,171 @@
+"""Reads a run, finished or not."""
+
+import json
+import math
+import re
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchtwin.errors import InputError
+from benchtwin.files.text import AnyPath
+from benchtwin.instruments.roles import Trace
+from benchtwin.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, last_time_s
+from benchtwin.store.liveness import has_writer
+from benchtwin.store.results import Exposure, Result
+
+
+@dataclass(frozen=True)
+class Series:
+    id: int
+    kind: str
+    name: str
+    units: dict[str, str]
+    details: dict[str, Any]
+
+
+class StoredRun:
+    """A run from disk. Each table has a column `time_s`, and is read when first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        is_alive = has_writer(folder)
+        with open_read_only(self.folder) as database:
+            info = database.execute("SELECT key, json FROM info").fetchall()
+            series = database.execute("SELECT * FROM series ORDER BY id").fetchall()
+            results = database.execute("SELECT * FROM results ORDER BY rowid").fetchall()
+        self.info: dict[str, Any] = {key: json.loads(text) for key, text in info}
+        """Status, seed, script, bench file, instrument identities, versions and the like."""
+        if self.info["status"] == "running" and not is_alive:
+            self.info["status"] = "interrupted"
+        self.results: dict[str, Result] = {name: _result(*fields) for name, *fields in results}
+        self.series = [
+            Series(number, kind, name, json.loads(units), json.loads(details))
+            for number, kind, name, units, details in series
+        ]
+
+    def __repr__(self) -> str:
+        return f"<{self.info['status']} run of {self.info['experiment']} in {self.folder}>"
+
+    @cached_property
+    def readings(self) -> dict[str, pd.DataFrame]:
+        """By stream."""
+        return self._tables("readings")
+
+    @cached_property
+    def estimates(self) -> dict[str, pd.DataFrame]:
+        """By estimator."""
+        return self._tables("estimates")
+
+    @cached_property
+    def truth(self) -> pd.DataFrame | None:
+        """The twin's true values at each reading. A run on hardware has none."""
+        return self._tables("truth").get("truth")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        with open_read_only(self.folder) as database:
+            rows = database.execute("SELECT * FROM events ORDER BY rowid").fetchall()
+        parsed = [(*row[:3], json.loads(row[3])) for row in rows]
+        return pd.DataFrame(parsed, columns=["time_s", "kind", "text", "details"])
+
+    @cached_property
+    def exposures(self) -> list[Exposure]:
+        """One that was never ended lasts until the run's last reading."""
+        exposures = []
+        for time_s, kind, _, details in self.events.itertuples(index=False):
+            if kind == "exposure":
+                exposures.append(Exposure(details["sample"], time_s, max(self.duration_s, time_s)))
+            elif kind == "flush":
+                settling_s = _number(details["settling_time_s"])
+                exposures[-1] = Exposure(
+                    details["sample"], exposures[-1].start_s, time_s, settling_s
+                )
+        return exposures
+
+    @cached_property
+    def duration_s(self) -> float:
+        """By the bench's clock."""
+        with open_read_only(self.folder) as database:
+            return last_time_s(database)
+
+    def traffic(self) -> Iterator[Any]:
+        """The calls on ports and the readings of the clock, in order."""
+        with open_read_only(self.folder) as database:
+            for (entries,) in database.execute("SELECT entries FROM traffic ORDER BY rowid"):
+                yield from json.loads(zlib.decompress(entries))
+
+    def traces(self) -> Iterator[tuple[float, str, Trace]]:
+        """The time, the line's name and the data of each sweep."""
+        with open_read_only(self.folder) as database:
+            for time_s, name, hz, s21 in database.execute("SELECT * FROM traces ORDER BY rowid"):
+                yield time_s, name, Trace(np.frombuffer(hz, "<f8"), np.frombuffer(s21, "<c16"))
+
+    def _tables(self, kind: str) -> dict[str, pd.DataFrame]:
+        with open_read_only(self.folder) as database:
+            return {each.name: _table(database, each) for each in self.series if each.kind == kind}
+
+
+def load_run(folder: AnyPath) -> StoredRun:
+    """Open the run in `folder`."""
+    path = Path(folder)
+    return StoredRun(path.parent if path.name == FILE_NAME else path)
+
+
+@contextmanager
+def open_read_only(folder: Path) -> Iterator[sqlite3.Connection]:
+    """The database of the run in `folder`, once its format is known."""
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise InputError(f"{folder} is not a run: it has no {FILE_NAME}.")
+    try:
+        # A half-read `traffic()` or `traces()` is closed by whichever thread collects it.
+        database = sqlite3.connect(_read_only_uri(path), uri=True, check_same_thread=False)
+        with closing(database):
+            _require_known_format(database, path)
+            yield database
+    except sqlite3.DatabaseError as error:
+        is_log_stuck = "unable to open" in str(error) and Path(f"{path}-wal").exists()
+        advice = " Copy the folder to where it can be written." if is_log_stuck else ""
+        raise InputError(f"{path} cannot be read: {error}.{advice}") from None
+
+
+def _read_only_uri(path: Path) -> str:
+    # SQLite refuses a host's name in a URI, and takes a Windows share as a path.
+    return re.sub("^file://(?!/)", "file:////", path.absolute().as_uri()) + "?mode=ro"
+
+
+def _table(database: sqlite3.Connection, series: Series) -> pd.DataFrame:
+    columns = ["time_s", *series.units]
+    rows = database.execute(f"SELECT * FROM series_{series.id:d} ORDER BY rowid").fetchall()
+    values = np.array(rows, float).reshape(-1, len(columns))
+    table = pd.DataFrame(values[values[:, 0].argsort(kind="stable")], columns=columns)
+    table.attrs.update(series.details, units=series.units)
+    return table
+
+
+def _require_known_format(database: sqlite3.Connection, path: Path) -> None:
+    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        if database.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+            raise InputError(f"{path} holds no run without {path.name}-wal. Copy the whole folder.")
+        raise InputError(f"{path} is not a benchtwin run.")
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}, which is newer. Upgrade benchtwin.")
+
+
+def _number(stored: float | None) -> float:
+    return math.nan if stored is None else stored
+
+
+def _result(*fields: Any) -> Result:
+    value, sd, unit, sd_measurement, *rest = fields
+    return Result(_number(value), _number(sd), unit, _number(sd_measurement), *rest)
