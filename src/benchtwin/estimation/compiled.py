@@ -1,9 +1,12 @@
 """Compilation of numerical kernels."""
 
 import hashlib
+import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from inspect import ismodule
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -42,11 +45,15 @@ def _compiled(function: Function, **options: str) -> Function:
     # Numba dates a cached kernel by its own file alone, so after a `git pull` it would go on using
     # old code for the kernels and constants that it takes from other files.
     with suppress(AttributeError):
-        dispatcher._cache._cache_file._source_stamp = _digest_of_this_package()
+        dispatcher._cache._cache_file._source_stamp = _digest(function.__module__)
     return cast(Function, dispatcher)
 
 
 @cache
-def _digest_of_this_package() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+def _digest(module: str) -> str:
+    """Changes with the module's source, and with that of the estimation modules that it imports."""
+    source = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
+    imported = re.findall(r"^from (benchtwin\.estimation\.[\w.]+) import", source, re.MULTILINE)
+    names = (each.__name__ for each in vars(sys.modules[module]).values() if ismodule(each))
+    imported += [name for name in names if name.startswith("benchtwin.estimation.")]
+    return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()
