@@ -3,7 +3,7 @@
 import sqlite3
 
 FILE_NAME = "run.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"bTwn", "big")
 
 # Each series has a table `series_<id>` of `time_s, c0, c1, ...`, so no user's text is ever SQL.
@@ -15,7 +15,8 @@ CREATE TABLE traces (time_s REAL, name TEXT, frequency_hz BLOB, s21 BLOB);
 CREATE TABLE traffic (entries BLOB);
 CREATE TABLE results (
     name TEXT PRIMARY KEY, value REAL, sd REAL, unit TEXT, sd_measurement REAL, truth REAL,
-    exposure TEXT, time_s REAL, detection_limit REAL, tau_s REAL, tau_s_sd REAL
+    exposure TEXT, time_s REAL, detection_limit REAL, tau_s REAL, tau_s_sd REAL,
+    low REAL, high REAL, below REAL, above REAL
 );
 """
 

@@ -7,7 +7,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchtwin.concentrations import Amount
 from benchtwin.errors import InputError
 from benchtwin.files.text import AnyPath
 from benchtwin.instruments.roles import Trace
@@ -83,12 +84,12 @@ class StoredRun:
         exposures = []
         for time_s, kind, _, details in self.events.itertuples(index=False):
             if kind == "exposure":
-                exposures.append(Exposure(details["sample"], time_s, max(self.duration_s, time_s)))
+                end_s, delivered = max(self.duration_s, time_s), details.get("delivered")
+                held = delivered and {name: Amount(*pair) for name, pair in delivered.items()}
+                exposures.append(Exposure(details["sample"], time_s, end_s, delivered=held))
             elif kind == "flush":
                 settling_s = _number(details["settling_time_s"])
-                exposures[-1] = Exposure(
-                    details["sample"], exposures[-1].start_s, time_s, settling_s
-                )
+                exposures[-1] = replace(exposures[-1], end_s=time_s, settling_time_s=settling_s)
         return exposures
 
     @cached_property

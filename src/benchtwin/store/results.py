@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
+from benchtwin.concentrations import Amount
 from benchtwin.estimation.estimator import Estimator
 
 
@@ -24,6 +25,13 @@ class Result:
     tau_s: float | None = None
     """The time constant of the transient, from an estimator that has a column of this name."""
     tau_s_sd: float | None = None
+    low: float | None = None
+    """With `high`, the 95 % interval, from an estimator whose interval is not symmetric."""
+    high: float | None = None
+    below: float | None = None
+    """The lower end of the calibrated range, if the value lies under it."""
+    above: float | None = None
+    """The upper end of the calibrated range, if the value lies over it."""
 
     @property
     def time_constant(self) -> "Result | None":
@@ -40,6 +48,13 @@ class Result:
             return "no estimate"
         if self.detection_limit is not None and self.is_below_limit:
             return f"below {self.rounded(self.detection_limit)} {self.unit}".rstrip()
+        if self.below is not None:
+            return f"below {self.below:g} {self.unit}".rstrip()
+        if self.above is not None:
+            return f"above {self.above:g} {self.unit}".rstrip()
+        if self.low is not None and self.high is not None:
+            interval = f"(95 %: {self.rounded(self.low)} to {self.rounded(self.high)})"
+            return " ".join(filter(None, [self.rounded(self.value), self.unit, interval]))
         spread = f" ± {self.rounded(self.sd)}" if self.sd > 0 else ""
         return f"{self.rounded(self.value)}{spread} {self.unit}".rstrip()
 
@@ -57,6 +72,8 @@ class Exposure:
     end_s: float
     settling_time_s: float = math.nan
     """How long the sensor would have taken to come within 1 % of its steady state."""
+    delivered: Mapping[str, Amount] | None = field(default=None, hash=False)
+    """What the supply says that it held, by analyte. Empty for a blank, None for an unknown."""
 
     @property
     def time_saved_s(self) -> float:
@@ -73,9 +90,24 @@ def quote_row(latest: Mapping[str, float], column: str, unit: str) -> Result:
     """One column of any row of estimates, as a result."""
     sd_measurement = latest.get(f"{column}_sd", math.nan)
     sd = latest.get(f"{column}_sd_total", sd_measurement)
-    limit = latest.get(f"{column}_detection_limit")
-    result = Result(latest[column], sd, unit, sd_measurement, detection_limit=limit)
-    return replace(result, tau_s=latest.get("tau_s"), tau_s_sd=latest.get("tau_s_sd"))
+
+    def bound(name: str) -> float | None:
+        value = latest.get(f"{column}_{name}", math.nan)
+        return None if math.isnan(value) else value
+
+    return Result(
+        latest[column],
+        sd,
+        unit,
+        sd_measurement,
+        detection_limit=latest.get(f"{column}_detection_limit"),
+        tau_s=latest.get("tau_s"),
+        tau_s_sd=latest.get("tau_s_sd"),
+        low=bound("low"),
+        high=bound("high"),
+        below=bound("below"),
+        above=bound("above"),
+    )
 
 
 def truth_name(name: str, unit: str) -> str:
