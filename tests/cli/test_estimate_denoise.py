@@ -49,7 +49,10 @@ def test_options_reach_the_method(log, command):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [("--method lelux", "Did you mean 'leleux'"), ("--ratio 5", "--ratio needs --method leleux")],
+    [
+        ("--method lelux", "Did you mean 'leleux'"),
+        ("--ratio 5", "takes no --ratio. These do: leleux"),
+    ],
 )
 def test_refuses_options_that_do_not_fit(command, options, message):
     assert message in command(f"estimate denoise {options}", status=2)

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,10 +7,11 @@ import typer
 
 from benchtwin.cli.common.estimating import Destination, estimate_each
 from benchtwin.cli.common.recordings import Sources
-from benchtwin.errors import InputError, unknown
+from benchtwin.errors import InputError
+from benchtwin.estimation.methods import MOX_METHODS
 
 if TYPE_CHECKING:
-    from benchtwin import Estimator, MoxCalibration
+    from benchtwin import MoxCalibration
 
 
 def command(
@@ -25,25 +26,15 @@ def command(
             help="Repeat it for an array. By default, the columns that were calibrated.",
         ),
     ] = None,
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help="default, di-lello, hard-switch or raw.")
-    ] = "default",
+    method: Annotated[str, typer.Option(metavar="NAME", help=MOX_METHODS.describe())] = "default",
 ) -> None:
     """The concentration at MOX sensors, without their lag."""
-    from benchtwin import MoxCalibration, MoxEstimator, load_calibration
-    from benchtwin.estimation.papers import di_lello
+    from benchtwin import MoxCalibration, load_calibration
 
-    kinds: dict[str, Callable[..., Estimator]] = {
-        "default": MoxEstimator,
-        "di-lello": di_lello.SwitchingEstimator,
-        "hard-switch": di_lello.HardSwitchEstimator,
-        "raw": di_lello.RawEstimator,
-    }
-    if method not in kinds:
-        raise unknown("method", method, kinds)
+    kind = MOX_METHODS.find(method)
     loaded = load_calibration(calibration, MoxCalibration)
     columns, sensors = _pair(signals or list(loaded.sensors), loaded)
-    estimate_each(sources, destination, partial(kinds[method], loaded, sensors=sensors), columns)
+    estimate_each(sources, destination, partial(kind, loaded, sensors=sensors), columns)
 
 
 def _pair(signals: Sequence[str], calibration: "MoxCalibration") -> tuple[list[str], list[str]]:
