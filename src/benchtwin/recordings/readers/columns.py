@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from benchtwin.errors import unknown
+from benchtwin.store.results import Exposure
 from benchtwin.units import split_unit
 
 
@@ -21,6 +22,7 @@ class Columns:
     decimal: str = "."
     interval_s: float | None = None
     """Between rows, if the file states that instead of their times."""
+    exposures: Sequence[Exposure] = ()
 
 
 def find_column(column: str | int, names: Sequence[str]) -> str:

@@ -16,9 +16,9 @@ _MOST_NAMED = 4
 
 def timed_rows(columns: Columns, times: Times, notes: list[str]) -> "pd.Series[float]":
     """The time of each row that has one, by line number, in time order."""
-    time_s = pd.Series(times.seconds, columns.cells.index)
+    time_s = times.seconds
     if len(lines := time_s.index[~np.isfinite(time_s)]):
-        written = " ".join(columns.cells.loc[lines[0], times.columns].dropna().astype(str))
+        written = " ".join(columns.cells.loc[lines[0], times.curve.time].dropna().astype(str))
         problem = f"{on_lines(lines)}, where {written[:40]!r} is not a time"
         if len(lines) > len(time_s) / 2:
             raise InputError(f"cannot read {problem}. Check --time and --date-order.")

@@ -75,7 +75,7 @@ def may_be_grouped(cells: Iterable[str], decimal: str) -> bool:
         if re.fullmatch(r"-?\d+", cell):
             whole.add(abs(float(cell)))
         elif re.fullmatch(rf"-?[1-9]\d{{0,2}}[{decimal}]\d{{3}}", cell):
-            marked.append(abs(_read(cell, decimal)[0]))
+            marked.append(abs(read_number(cell, decimal)[0]))
         elif decimal in cell:
             return False
     return len(whole) > 1 and bool(marked) and 50 * min(marked) < max(whole) < 1000
@@ -90,7 +90,7 @@ def read_numbers(cells: "pd.Series[Any]", decimal: str) -> Numbers:
     # Columns from different programs may meet in one file.
     votes = decimal_marks(texts[:: len(texts) // 1000 + 1])
     decimal = max(decimal, ".", ",", key=votes.__getitem__)
-    parsed = [*(_read(text, decimal) for text in texts), (math.nan, "")]
+    parsed = [*(read_number(text, decimal) for text in texts), (math.nan, "")]
     values = np.array([value for value, _ in parsed])[indices]
     units = np.array([unit for _, unit in parsed], object)[indices]
     has_value = np.isfinite(values)
@@ -106,7 +106,7 @@ def finite_numbers(cells: "pd.Series[Any]", decimal: str) -> NDArray[np.float64]
     return np.where(np.abs(values) < OVERLOAD, values, np.nan)
 
 
-def _read(cell: str, decimal: str) -> tuple[float, str | None]:
+def read_number(cell: str, decimal: str) -> tuple[float, str | None]:
     """The value and its unit, which is None if the cell is no number."""
     if "_" not in cell and ("." if decimal == "," else ",") not in cell:
         try:

@@ -11,16 +11,18 @@ import pandas as pd
 from benchtwin.errors import InputError
 from benchtwin.files.tables import write_csv
 from benchtwin.files.text import AnyPath, blaming
-from benchtwin.recordings.readers.columns import Columns, distinct, find_column
+from benchtwin.recordings.readers.columns import Columns, distinct, find_column, side_by_side
 from benchtwin.recordings.readers.decoding import decode_lines, read_bytes
 from benchtwin.recordings.readers.delimited import read_delimited
 from benchtwin.recordings.readers.labview import is_labview, read_labview
 from benchtwin.recordings.readers.mending import mend_values, timed_rows
+from benchtwin.recordings.readers.octet import is_octet, read_octet
 from benchtwin.recordings.readers.options import Options
 from benchtwin.recordings.readers.runs import is_run, read_run
 from benchtwin.recordings.readers.times import read_times
 from benchtwin.recordings.readers.touchstone import is_touchstone
 from benchtwin.recordings.readers.workbooks import is_workbook, sheet_lines
+from benchtwin.store.results import Exposure
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Recording:
     units: dict[str, str] = field(default_factory=dict)
     origin: str = ""
     """The date and time from which `time_s` counts, as written. Empty for numeric times."""
+    exposures: Sequence[Exposure] = ()
+    """Those that the file states: a run's, or the association steps of an Octet file."""
 
     def signal(self, column: str | int) -> "pd.Series[float]":
         """A column of numbers, by name or by its number from 1. Missing values are NaN."""
@@ -92,22 +96,28 @@ def read_recording(
     with blaming(path):
         columns = _read_columns(Path(path), options, notes)
         times = read_times(columns, options, notes)
-        all_s = timed_rows(columns, times, notes)
-        time_s = all_s[all_s.between(start_s, end_s)]
-        if time_s.empty:
+        rows_s = [timed_rows(columns, each, notes) for each in times]
+        kept_s = [time_s[time_s.between(start_s, end_s)] for time_s in rows_s]
+        if all(time_s.empty for time_s in kept_s):
+            all_s = pd.concat(rows_s)
             raise InputError(
                 f"no row has a time from {start_s:g} to {end_s:g} s. The times run from"
-                f" {all_s.iloc[0]:.12g} to {all_s.iloc[-1]:.12g} s."
+                f" {all_s.min():.12g} to {all_s.max():.12g} s."
             )
-    cells = columns.cells.drop(columns=times.columns).loc[time_s.index]
     marks = [missing] if isinstance(missing, str | int | float) else missing
-    values, units_beside = mend_values(cells, columns.decimal, marks, notes)
-    names = dict(zip(values, distinct(["time_s", *values])[1:], strict=True))
-    clean = pd.DataFrame({"time_s": time_s} | {names[name]: values[name] for name in values})
-    units = {names.get(name, name): unit for name, unit in (columns.units | units_beside).items()}
-    return Recording(
-        Path(path), clean.reset_index(drop=True), list(units), notes, units, times.origin
-    )
+    signals = [name for each in times for name in each.curve.signals]
+    names = dict(zip(signals, distinct(["time_s", *signals])[1:], strict=True))
+    tables, units = [], dict(columns.units)
+    for each, time_s in zip(times, kept_s, strict=True):
+        cells = columns.cells[each.curve.signals].loc[time_s.index]
+        values, units_beside = mend_values(cells, columns.decimal, marks, notes)
+        tables.append(pd.DataFrame({"time_s": time_s} | {names[n]: values[n] for n in values}))
+        units |= units_beside
+    clean = (side_by_side(tables) if len(tables) > 1 else tables[0]).reset_index(drop=True)
+    units = {names.get(name, name): unit for name, unit in units.items()}
+    first_s, last_s = clean["time_s"].iloc[[0, -1]]
+    exposures = [e for e in columns.exposures if first_s < e.end_s and e.start_s < last_s]
+    return Recording(Path(path), clean, list(units), notes, units, times[0].origin, exposures)
 
 
 def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
@@ -120,6 +130,8 @@ def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
     if is_touchstone(path):
         raise InputError("is a single sweep. Name the folder that holds a series of them.")
     data = read_bytes(path)
+    if is_octet(data):
+        return read_octet(data)
     if is_workbook(data):
         lines = sheet_lines(data, options.table, notes)
     else:

@@ -25,4 +25,5 @@ def read_run(path: Path, name: str | None) -> Columns:
         raise InputError("the run has no readings.")
     pairs = [("time_s", "s"), *(pair for table in tables for pair in table.attrs["units"].items())]
     units = dict(zip(distinct(name for name, _ in pairs), (u for _, u in pairs), strict=True))
-    return Columns(side_by_side(tables).set_axis(list(units), axis="columns"), units)
+    cells = side_by_side(tables).set_axis(list(units), axis="columns")
+    return Columns(cells, units, exposures=run.exposures)

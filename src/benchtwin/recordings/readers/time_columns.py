@@ -47,7 +47,7 @@ class TimeColumns:
             return ["time_s"]
         choices = list(dict.fromkeys(tuple(self.parts(name)) for name in self._candidates()))
         choices = [
-            parts for parts in choices if len(parts) > 1 or self._advances(parts[0])
+            parts for parts in choices if len(parts) > 1 or self.advances(parts[0])
         ] or choices
         counts = [len(self._columns.cells[:1000].drop_duplicates(list(parts))) for parts in choices]
         chosen = next(c for c, n in zip(choices, counts, strict=True) if n >= 0.9 * max(counts))
@@ -78,17 +78,24 @@ class TimeColumns:
         in_name = [word for word in words if is_searched and len(word) > 1 and seconds_in(word)]
         return beside or self._columns.units[name] or "".join(in_name[:1])
 
-    def _candidates(self) -> list[str]:
+    def named(self) -> list[str]:
+        """The columns of dates or clock times, and those of numbers that are named as times."""
         stamps = (Form.DATE, Form.CLOCK, Form.DATE_AND_CLOCK)
+        return [
+            name
+            for name, form in self.forms.items()
+            if form in stamps or (form is not Form.OTHER and self._is_named(name))
+        ]
+
+    def _candidates(self) -> list[str]:
         numbers = [name for name in self._names if self.forms[name] is Form.NUMBER]
-        named = [name for name in self._names if self.forms[name] in stamps or self._is_named(name)]
         by_unit = [name for name in numbers if seconds_in(self.unit(name) or name)]
         first = [name for name in numbers[:1] if name == self._names[0] != self._names[-1]]
         for names in (
-            [name for name in named if self.forms[name] is not Form.OTHER],
-            [name for name in by_unit if self._advances(name)],
-            [name for name in named if self._sample[name].notna().any()],
-            [name for name in first if self._advances(name) and not is_unit(self.unit(name))],
+            self.named(),
+            [name for name in by_unit if self.advances(name)],
+            [name for name in self._names if self._is_named(name) and self._sample[name].count()],
+            [name for name in first if self.advances(name) and not is_unit(self.unit(name))],
         ):
             if names:
                 return names
@@ -171,7 +178,7 @@ class TimeColumns:
         time_s = self._numbers(name) * (seconds_in(self.unit(name)) or 1)
         return bool(time_s.max() <= period_s and (np.diff(time_s) < 0).any())
 
-    def _advances(self, name: str) -> bool:
+    def advances(self, name: str) -> bool:
         """Whether it mostly keeps to one direction. Dates are taken to."""
         steps = np.diff(self._numbers(name)) if self.forms[name] is Form.NUMBER else np.ones(1)
         up, down = (steps > 0).sum(), (steps < 0).sum()

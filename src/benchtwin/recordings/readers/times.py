@@ -1,7 +1,7 @@
 """The time of each row, in seconds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from benchtwin.errors import InputError
 from benchtwin.recordings.readers.columns import Columns, as_texts, find_column
+from benchtwin.recordings.readers.curves import Curve, own_curves
 from benchtwin.recordings.readers.dates import read_stamps
 from benchtwin.recordings.readers.numbers import finite_numbers
 from benchtwin.recordings.readers.options import Options
@@ -22,33 +23,78 @@ _SPREADSHEET_DAYS = (32874, 73051)
 
 @dataclass(frozen=True)
 class Times:
-    seconds: NDArray[np.float64]
-    """NaN where a row has no time."""
-    columns: list[str]
-    """Those that it was read from."""
-    origin: str = ""
+    seconds: "pd.Series[float]"
+    """By line number. NaN where a row has no time."""
+    curve: Curve
+    stamp: str = ""
+    """The earliest date and time, as written. Empty for numeric times."""
+    after_stamp_s: float = 0
+    """What other columns add to that stamp."""
+
+    @property
+    def origin(self) -> str:
+        return self.stamp + (f" + {self.after_stamp_s:.9g} s" if self.after_stamp_s else "")
 
 
-def read_times(columns: Columns, options: Options, notes: list[str]) -> Times:
-    cells = columns.cells
-    named = None if options.time is None else find_column(options.time, list(columns.units))
+def read_times(columns: Columns, options: Options, notes: list[str]) -> list[Times]:
+    """The times of each curve, from one origin. Most files have a single curve."""
+    cells, names = columns.cells, list(columns.units)
+    named = None if options.time is None else find_column(options.time, names)
     is_replaced = named is not None and cells[named].notna().any()
     if interval_s := options.interval_s or (None if is_replaced else columns.interval_s):
-        return Times(np.round(np.arange(len(cells)) * interval_s, 12), [])
+        seconds = np.round(np.arange(len(cells)) * interval_s, 12)
+        return [Times(pd.Series(seconds, cells.index), Curve([], names))]
     found = TimeColumns(columns)
+    curves = own_curves(columns, found)
+    if curves and named is None:
+        notes.append(f"each of {len(curves)} curves has its own times; --time names one for all")
+        return _of_curves(curves, columns, found, options, notes)
+    if curves:
+        notes.append(f"{named!r} times all {len(curves)} curves; without --time each has its own")
     parts = found.evident(notes) if named is None else found.parts(named)
+    curve = Curve(parts, [name for name in names if name not in parts])
+    return [_of_curve(curve, columns, found, options, notes)]
+
+
+def _of_curves(
+    curves: list[Curve], columns: Columns, found: TimeColumns, options: Options, notes: list[str]
+) -> list[Times]:
+    times = []
+    for curve in curves:
+        own = replace(columns, cells=columns.cells[curve.time + curve.signals].dropna(how="all"))
+        said: list[str] = []
+        times.append(_of_curve(curve, own, found, options, said))
+        as_first = (repr(curve.time[-1]), repr(curves[0].time[-1]))
+        notes += [note for note in said if note.replace(*as_first) not in notes]
+    if not all(each.stamp for each in times):
+        return times
+    leading_s = _leading_s(curves[0], columns, options)
+    starts_s = read_stamps([each.stamp for each in times], options.date_order, leading_s, notes)
+    starts_s += [each.after_stamp_s for each in times]
+    first = times[starts_s.argmin()]
+    return [
+        replace(first, seconds=(each.seconds + start_s).round(9), curve=each.curve)
+        for each, start_s in zip(times, starts_s - starts_s.min(), strict=True)
+    ]
+
+
+def _of_curve(
+    curve: Curve, columns: Columns, found: TimeColumns, options: Options, notes: list[str]
+) -> Times:
+    cells, parts = columns.cells, curve.time
     stamps, amounts = _stamps(cells, parts, found.forms)
     seconds = np.zeros(len(cells))
     for name in amounts:
         unit = (options.time_unit if name == parts[-1] else None) or found.unit(name)
         seconds += _seconds(finite_numbers(cells[name], columns.decimal), name, unit, notes)
     if not stamps:
-        return Times(seconds, parts)
-    leading_s = _leading_s(options.time_unit or f"{parts[0]} {columns.units[parts[0]]}".lower())
-    stamped_s = read_stamps(stamps, options.date_order, leading_s, notes)
-    seconds += stamped_s
-    origin = "" if amounts else stamps[np.argmax(stamped_s == 0)]
-    return Times(np.round(seconds - np.fmin.reduce(seconds), 9), parts, origin)
+        return Times(pd.Series(seconds, cells.index), curve)
+    total_s = seconds + read_stamps(
+        stamps, options.date_order, _leading_s(curve, columns, options), notes
+    )
+    first = np.nan_to_num(total_s, nan=np.inf).argmin()
+    time_s = pd.Series(np.round(total_s - total_s[first], 9), cells.index)
+    return Times(time_s, curve, stamps[first], seconds[first])
 
 
 def _stamps(
@@ -90,8 +136,9 @@ def _with_leading_zeros(clock: str) -> str:
     return re.sub(r"^\d+(?=(?:\.\d+)?$)", lambda digits: digits[0].zfill(6), clock)
 
 
-def _leading_s(label: str) -> float | None:
+def _leading_s(curve: Curve, columns: Columns, options: Options) -> float | None:
     """The unit of the 12 in 12:34, if a unit or a format such as `hh:mm` gives it."""
+    label = options.time_unit or f"{curve.time[0]} {columns.units[curve.time[0]]}".lower()
     if re.search(r"\bh+:m", label):
         return 3600
     return 60 if re.search(r"\bm(m|in)?:s", label) else seconds_in(label)
