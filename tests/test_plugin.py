@@ -1,10 +1,12 @@
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from benchtwin import InstrumentError, RunError, init_experiment
+from benchtwin import InstrumentError, Result, RunError, init_experiment
 
 
 def pytest_command(*arguments):
@@ -61,3 +63,31 @@ def test_loading_the_plugin_imports_nothing_heavy():
         "import benchtwin.testing, sys; print({'numpy', 'pydantic', 'pyvisa'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def benzene_script(value, sd, unit="ppb"):
+    def experiment(run):
+        with run.exposure("sample"):
+            pass
+        run.result("benzene", value, sd=sd, unit=unit)
+
+    return experiment
+
+
+def test_a_precision_can_be_demanded_of_a_scripts_own_result(twin):
+    vague = twin.run(benzene_script(0, 627), bench="btex")
+    twin.assert_finds_truth(vague)
+    twin.assert_finds_truth(vague, precision=0.2, absolute=700)
+    with pytest.raises(AssertionError, match="sd of 627, over 200"):
+        twin.assert_finds_truth(vague, precision=0.2)
+    twin.assert_finds_truth(twin.run(benzene_script(1.1, 0.1, "ppm"), bench="btex"), precision=0.2)
+    with pytest.raises(AssertionError, match="not 2000"):
+        twin.assert_finds_truth(vague, truths={"benzene": 2000})
+
+
+@pytest.mark.parametrize(("truth", "passes"), [(3, False), (4, True), (28, True), (30, False)])
+def test_a_skewed_interval_is_widened_on_a_log_scale(twin, truth, passes):
+    """A factor of 2 at 95 % is one of 2.89 at three standard deviations."""
+    result = Result(10, 3.5, "nM", truth=truth, low=5, high=20)
+    with nullcontext() if passes else pytest.raises(AssertionError):
+        twin.assert_finds_truth(SimpleNamespace(truth=(), results={"protein": result}))

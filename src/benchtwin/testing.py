@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,7 +17,7 @@ import benchtwin
 if TYPE_CHECKING:
     import pandas as pd
 
-    from benchtwin import Bench, StoredRun
+    from benchtwin import Bench, Result, StoredRun
     from benchtwin.bench.bench_file import BenchFile
     from benchtwin.bench.twin import Twin
     from benchtwin.files.text import AnyPath
@@ -99,14 +100,41 @@ class TwinFixture:
             pytest.skip("only the twin knows the truth")
         return run.truth
 
-    def assert_finds_truth(self, run: StoredRun, *, sigmas: float = 3.0) -> None:
-        """Every result that has a truth lies within so many standard deviations of it."""
+    def assert_finds_truth(
+        self,
+        run: StoredRun,
+        *,
+        sigmas: float = 3.0,
+        precision: float | None = None,
+        absolute: float = 0.0,
+        truths: Mapping[str, float | str] | None = None,
+    ) -> None:
+        """Every result that has a truth lies within so many standard deviations of it.
+
+        `precision` is the largest standard deviation that passes, as a share of the truth, and
+        `absolute` one that always passes, in the result's unit, for analytes that are absent.
+        `truths` gives further results their truth: a number, or a column of `truth(run)`.
+        """
         __tracebackhide__ = True
-        self.truth(run)
-        known = [(name, r, r.truth) for name, r in run.results.items() if r.truth is not None]
-        assert known, "the run has no result with a known truth"
-        for name, result, truth in known:
-            assert abs(result.value - truth) <= sigmas * result.sd, f"{name}: {result}, not {truth}"
+        table = self.truth(run)
+        known = {
+            name: result.truth
+            for name, result in run.results.items()
+            # A number that a script noted with no error bar claims nothing that could be checked.
+            if result.truth is not None and (math.isnan(result.value) or not math.isnan(result.sd))
+        }
+        for name, truth in (truths or {}).items():
+            assert name in run.results, f"no result is named {name}: only {', '.join(run.results)}"
+            known[name] = _at(table, truth, run.results[name]) if isinstance(truth, str) else truth
+        assert known, "the run has no result with an error bar and a known truth"
+        for name, truth in known.items():
+            result = run.results[name]
+            low, high = _interval(result, sigmas)
+            assert low <= truth <= high, f"{name}: {result}, not {truth}"
+            if precision is not None:
+                low, high = _interval(result, 1)
+                sd, allowed = (high - low) / 2, max(precision * abs(truth), absolute)
+                assert sd <= allowed, f"{name}: {result} has an sd of {sd:.3g}, over {allowed:.3g}"
 
     def assert_matches(self, run: StoredRun, stored: AnyPath, *, sigmas: float = 3.0) -> None:
         """The results agree with a stored run's within their uncertainty; with 0, exactly."""
@@ -128,6 +156,24 @@ class TwinFixture:
     def _require_twin(self) -> None:
         if self._hardware:
             pytest.skip("this test needs the twin")
+
+
+def _interval(result: Result, sigmas: float) -> tuple[float, float]:
+    """So many standard deviations each way. A 95 % interval is scaled, and keeps its skew."""
+    value, low, high, scale = result.value, result.low, result.high, sigmas / 1.96
+    if low is None or high is None:
+        return value - sigmas * result.sd, value + sigmas * result.sd
+    if low > 0 and value > 0:
+        return value * (low / value) ** scale, value * (high / value) ** scale
+    return value + scale * (low - value), value + scale * (high - value)
+
+
+def _at(truth: pd.DataFrame, column: str, result: Result) -> float:
+    """A true value at the last reading before a result."""
+    assert column in truth, f"no truth is named {column}: only {', '.join(truth.columns[1:])}"
+    earlier = truth[column][truth["time_s"] <= result.time_s]
+    assert len(earlier), f"{column} is known only at readings, and there was none yet"
+    return float(earlier.iloc[-1])
 
 
 @pytest.fixture

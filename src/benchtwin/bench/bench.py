@@ -1,6 +1,7 @@
 """The instruments of a bench, as a script sees them."""
 
 from collections.abc import Callable, Mapping
+from functools import wraps
 from typing import Any, TypeVar
 
 from benchtwin.bench.rigs import Rig, find_rig, rig_names
@@ -19,9 +20,12 @@ class Instrument:
     """An instrument's methods. Assigning to it is an error, since that would send nothing."""
 
     _name: str
+    _ml_per_min: float | None
 
     def __init__(self, name: str, methods: Mapping[str, Callable[..., Any]]) -> None:
-        vars(self).update(methods, _name=name)
+        vars(self).update(methods, _name=name, _ml_per_min=None)
+        if {"start", "stop", "is_running"} <= methods.keys():
+            vars(self).update({m: self._noting_rate(m, methods[m]) for m in ("start", "stop")})
 
     def __getattr__(self, method: str) -> Any:
         if method.startswith("_"):
@@ -33,6 +37,16 @@ class Instrument:
             choices = ", ".join(self._methods())
             raise InputError(f"{self._name}.{method} cannot be set. Call one of: {choices}.")
         vars(self)[method] = value
+
+    def _noting_rate(self, method: str, order: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(order)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            answer = order(*arguments, **keywords)
+            rate = 0.0 if method == "stop" else keywords.get("ml_per_min")
+            vars(self)["_ml_per_min"] = None if rate is None else float(rate)
+            return answer
+
+        return call
 
     def _methods(self) -> list[str]:
         return [name for name in vars(self) if not name.startswith("_")]
@@ -68,6 +82,15 @@ class Bench:
         if name.startswith("_"):
             raise AttributeError(name)
         return self[name]
+
+    def pump_rate(self, name: str) -> float | None:
+        """The rate in mL/min that a pump was last told: 0 if to stop, None if nothing yet."""
+        rate: float | None = getattr(self[name], "_ml_per_min", None)
+        return rate
+
+    def has(self, kind: type[Rig]) -> bool:
+        """Whether the bench file has a `[wiring]` table of this kind."""
+        return any(isinstance(rig, kind) for rig in self._rigs.values())
 
     def wiring(self, kind: type[WantedRig]) -> WantedRig:
         for rig in self._rigs.values():

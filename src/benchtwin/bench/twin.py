@@ -1,8 +1,12 @@
 """Builds the simulated twin of the bench that a bench file describes."""
 
+from collections.abc import Mapping
+
 from pyvisa import ResourceManager
 
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rigs.supply import converts
+from benchtwin.concentrations import Amount
 from benchtwin.simulator.backend import resource_manager
 from benchtwin.simulator.emulator import Emulator
 from benchtwin.simulator.faults import Injector
@@ -37,3 +41,14 @@ class Twin:
     def truth(self) -> dict[str, float]:
         """Every true value, now."""
         return {name: float(truth.read()) for name, truth in self.world.truths.items()}
+
+    def true_value(
+        self, name: str, unit: str, truth: Mapping[str, float] | None = None
+    ) -> float | None:
+        """What a result of this name should be, in its unit: now, or by an earlier `truth()`."""
+        for column, each in self.world.truths.items():
+            needs_converting = each.unit != unit and converts(each.unit, unit)
+            if column == f"{name}_{(each.unit if needs_converting else unit).lower()}".rstrip("_"):
+                value = float(each.read()) if truth is None else truth[column]
+                return Amount(value, each.unit).to(unit) if needs_converting else value
+        return None

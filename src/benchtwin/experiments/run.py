@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.probes import Probe
-from benchtwin.bench.rigs import SampleSource
+from benchtwin.bench.rigs.supply import Sample, Supply, amounts
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
@@ -42,7 +42,10 @@ class Run:
         self._sampler = sampler
         self._sample: str | None = None
         self._idle_exposure: str | None = None
-        """One that was asked for, and that no `with` has entered yet."""
+        """The arguments of one that was asked for, and that no `with` has entered yet."""
+        self._truth_of_last_exposure: dict[str, float] | None = None
+        if bench.has(Supply):
+            bench.wiring(Supply).begin(bench)
 
     @property
     def time_s(self) -> float:
@@ -132,39 +135,64 @@ class Run:
             self._journal.event("warning", f"gave up after {waited} of waiting until {goal}")
         return is_met
 
-    def exposure(self, sample: str) -> AbstractContextManager[None]:
-        """Switch to `sample` for the length of a `with` block, then back to the carrier."""
-        self._idle_exposure = sample
-        return self._exposure(sample)
+    def exposure(
+        self, sample: str | None = None, **contents: float
+    ) -> AbstractContextManager[None]:
+        """Switch to a sample for the length of a `with` block, then back to the carrier.
+
+        Give its name, as in `exposure("well 3")`, or what it should hold, as in
+        `exposure(ethanol_ppm=20)`. The run records what the supply knows of its contents.
+        """
+        if (sample is None) != bool(contents):
+            raise InputError(
+                'write `exposure("NAME")` or `exposure(ethanol_ppm=20)`: a name or the contents.'
+            )
+        supply = self.bench.wiring(Supply)
+        found = supply.holding(amounts(contents)) if sample is None else supply.named(sample)
+        self._idle_exposure = ", ".join(f"{k}={v}" for k, v in contents.items()) or repr(sample)
+        return self._exposure(supply, found)
 
     def _require_no_idle_exposure(self) -> None:
         if self._idle_exposure is not None:
             raise InputError(
-                f"the exposure never began. Write `with run.exposure({self._idle_exposure!r}):`"
+                f"the exposure never began. Write `with run.exposure({self._idle_exposure}):`"
                 " and indent the steps that it lasts for."
             )
 
     @contextmanager
-    def _exposure(self, sample: str) -> Iterator[None]:
-        self._idle_exposure = None
+    def _exposure(self, supply: Supply, sample: Sample) -> Iterator[None]:
+        self._idle_exposure, name = None, sample.name
         if self._sample is not None:
-            raise InputError(f"{sample!r} cannot begin inside the exposure to {self._sample!r}.")
-        source = self.bench.wiring(SampleSource)
-        source.deliver(self.bench, sample)
-        self._sample = sample
-        start_s = self._journal.event("exposure", f"exposing to {sample}", sample=sample)
+            raise InputError(f"{name!r} cannot begin inside the exposure to {self._sample!r}.")
+        self._switch(supply, sample)
+        self._sample = name
+        ml_per_min = supply.ml_per_min(self.bench)
+        start_s = self._journal.event(
+            "exposure",
+            f"exposing to {name}",
+            sample=name,
+            delivered=sample.contents,
+            ml_per_min=ml_per_min,
+        )
         for _, estimator in self._exposure_estimators():
+            if ml_per_min is not None and hasattr(estimator, "set_flow"):
+                estimator.set_flow(ml_per_min)
             estimator.begin_exposure(start_s)
         self._journal.forget_stability()
         try:
             yield
             for subscription, _ in self._exposure_estimators():
-                self._journal.conclude(subscription, sample)
+                self._journal.conclude(subscription, name)
         except Exception:
             with suppress(BenchtwinError):  # The first error is the one to report.
-                self._flush(source)
+                self._flush(supply)
             raise
-        self._flush(source)
+        self._flush(supply)
+
+    def _switch(self, supply: Supply, sample: Sample | None) -> None:
+        if instruction := supply.instruction(sample):
+            self.log(instruction)
+        supply.deliver(self.bench, sample)
 
     def readings(self, stream: Stream) -> pd.DataFrame:
         """All of a stream's readings so far: `time_s`, then its channels."""
@@ -175,15 +203,23 @@ class Run:
         self._journal.event("note", str(text))
 
     def result(self, name: str, value: float, *, sd: float = math.nan, unit: str = "") -> None:
-        """Add a result that the script worked out itself."""
+        """Add a result that the script worked out itself.
+
+        On the twin it gets the truth of the same name: between exposures, that of the last one.
+        """
         if sd < 0:
             raise InputError(f"the standard deviation of {name} cannot be negative.")
-        result = Result(float(value), float(sd), unit or "", exposure=self._sample)
+        twin, unit = self._journal._twin, unit or ""
+        earlier = self._truth_of_last_exposure if self._sample is None else None
+        truth = twin.true_value(name, unit, earlier) if twin else None
+        result = Result(float(value), float(sd), unit, truth=truth, exposure=self._sample)
         self._journal.result(name, result)
 
-    def _flush(self, source: SampleSource) -> None:
+    def _flush(self, supply: Supply) -> None:
         sample, self._sample = self._sample, None
-        source.deliver(self.bench, None)
+        if twin := self._journal._twin:
+            self._truth_of_last_exposure = twin.truth()
+        self._switch(supply, None)
         estimators = [estimator for _, estimator in self._exposure_estimators()]
         known_s = [s for s in (e.settling_time_s() for e in estimators) if math.isfinite(s)]
         end_s = self._journal.event(
@@ -229,8 +265,6 @@ def _describe(condition: Callable[[], object]) -> str:
     """`shift.is_stable` reads "shift is stable"."""
     name = getattr(condition, "__name__", "<lambda>").replace("_", " ").strip()
     if name == "<lambda>":
-        code = getattr(condition, "__code__", None)
-        is_precision = code is not None and "within" in code.co_names
-        return "the estimate is precise enough" if is_precision else "its condition holds"
+        return "the script's condition holds"
     owner = getattr(condition, "__self__", None)
     return f"{owner.name} {name}" if isinstance(owner, Stream) else name

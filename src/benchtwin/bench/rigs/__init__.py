@@ -19,6 +19,10 @@ class Instruments(Protocol):
 
     def __getitem__(self, name: str) -> Any: ...
 
+    def simulation(self, kind: "type[Rig]") -> Any: ...
+
+    def pump_rate(self, name: str) -> float | None: ...
+
 
 class Rig(Table):
     Physics: ClassVar[type[Table]]
@@ -31,14 +35,6 @@ class Rig(Table):
 
     def simulate(self, world: World, physics: Any, built: Mapping[str, Any]) -> object:
         """Connect physics to the instruments' terminals. Other rigs find the result in `built`."""
-        raise NotImplementedError
-
-
-class SampleSource(Rig):
-    """A rig that `run.exposure` can ask for a sample."""
-
-    def deliver(self, bench: Instruments, sample: str | None) -> None:
-        """Switch to the named sample or, given None, back to the carrier."""
         raise NotImplementedError
 
 

@@ -13,7 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from benchtwin.bench.rigs import Instruments, SampleSource
+from benchtwin.bench.rigs import Instruments
+from benchtwin.bench.rigs.supply import Contents, Sample, Supply, amounts, known_sample
+from benchtwin.concentrations import Amount
 from benchtwin.errors import InputError, unknown
 from benchtwin.instruments.roles import Pump, Valve
 from benchtwin.schema import Table
@@ -37,11 +39,13 @@ class LiquidsPhysics(Table):
         return bottles
 
 
-class Liquids(SampleSource):
+class Liquids(Supply):
     Physics = LiquidsPhysics
 
     ports: dict[str, PositiveInt]
     """The valve's port for each bottle."""
+    standards: dict[str, Contents] = Field(default_factory=dict)
+    """What the label says, for each bottle whose contents are known."""
     carrier: str = "water"
     pump: str = "pump"
     valve: str = "valve"
@@ -57,18 +61,33 @@ class Liquids(SampleSource):
     def roles(self) -> Sequence[tuple[str, type]]:
         return [(self.pump, Pump), (self.valve, Valve)]
 
-    def deliver(self, bench: Instruments, sample: str | None) -> None:
-        if sample is not None and sample not in self.ports:
-            raise unknown("bottle", sample, self.ports)
+    def named(self, name: str) -> Sample:
+        if name not in self.ports:
+            raise unknown("bottle", name, self.ports)
+        if name in self.standards or name == self.carrier:
+            return known_sample(amounts(self.standards.get(name, {})), name)
+        return Sample(name, None)
+
+    def holding(self, contents: Mapping[str, Amount]) -> Sample:
+        wanted = known_sample(contents)
+        for name in (*self.standards, self.carrier):
+            if self.named(name).contents == wanted.contents:
+                return self.named(name)
+        raise InputError(f"no bottle holds {wanted.name}.")
+
+    def deliver(self, bench: Instruments, sample: Sample | None) -> None:
         valve: Valve = bench[self.valve]
-        valve.select(self.ports[self.carrier if sample is None else sample])
+        valve.select(self.ports[self.carrier if sample is None else sample.name])
+
+    def ml_per_min(self, bench: Instruments) -> float | None:
+        return bench.pump_rate(self.pump)
 
     def simulate(self, world: World, physics: LiquidsPhysics, built: Mapping[str, Any]) -> FlowCell:
         for name in physics.bottles.keys() - self.ports.keys():
             raise InputError(f"twin.liquids.bottles: {unknown('bottle', name, self.ports)}")
         by_port = {
             self.ports[name]: {key.removesuffix("_ppb"): ppb for key, ppb in contents.items()}
-            for name, contents in physics.bottles.items()
+            for name, contents in (self.standards | physics.bottles).items()
         }
         analytes = sorted({analyte for liquid in by_port.values() for analyte in liquid})
         cell = FlowCell(world, analytes, physics.tubing_ml, physics.cell_ml)

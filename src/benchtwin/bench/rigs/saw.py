@@ -31,7 +31,10 @@ class SawPhysics(SawSettings):
         if self.calibration is None:
             return THESIS_COATINGS
         return {
-            coating: {name: Sorption(**each.model_dump()) for name, each in analytes.items()}
+            coating: {
+                name: Sorption(*(getattr(each, key) for key in Sorption._fields))
+                for name, each in analytes.items()
+            }
             for coating, analytes in self.calibration.coatings.items()
         }
 

@@ -1,0 +1,89 @@
+"""What `run.exposure` asks of whatever brings the samples: bottles, a gas blend, or a person."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, NamedTuple
+
+from pydantic import AfterValidator, NonNegativeFloat
+
+from benchtwin.bench.rigs import Instruments, Rig
+from benchtwin.concentrations import Amount
+from benchtwin.errors import InputError
+
+_A_UNIT_OF_EACH_KIND = ("ppm", "M", "g/l")
+
+
+def amounts(written: Mapping[str, object]) -> dict[str, Amount]:
+    """Read `{"ethanol_ppm": 20}` as `{"ethanol": Amount(20, "ppm")}`."""
+    found = {}
+    for key, value in written.items():
+        analyte, _, unit = key.replace("_per_", "/").rpartition("_")
+        unit = unit.replace("percent", "%")
+        if not (analyte and any(converts(unit, other) for other in _A_UNIT_OF_EACH_KIND)):
+            raise InputError(
+                f"write {key!r} as an analyte and its unit, such as benzene_ppb, ethanol_percent,"
+                " protein_nM or protein_ug_per_ml."
+            )
+        if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) < 1e30):
+            raise InputError(f"{key} must be a number from zero up, not {value!r}.")
+        if analyte in found:
+            raise InputError(f"{analyte} is given twice.")
+        found[analyte] = Amount(float(value), unit)
+    return found
+
+
+def converts(unit: str, other: str) -> bool:
+    try:
+        Amount(1, unit).to(other)
+    except InputError:
+        return False
+    return True
+
+
+def _checked(written: dict[str, float]) -> dict[str, float]:
+    amounts(written)
+    return written
+
+
+Contents = Annotated[dict[str, NonNegativeFloat], AfterValidator(_checked)]
+"""What a bottle or a cylinder holds, as a bench file writes it: `{ ethanol_ppm = 100 }`."""
+
+
+class Sample(NamedTuple):
+    name: str
+    contents: Mapping[str, Amount] | None
+    """What the supply knows it to hold. Empty for a blank, None for an unknown."""
+
+
+def known_sample(contents: Mapping[str, Amount], name: str | None = None) -> Sample:
+    """A standard, named after its contents unless it has a name."""
+    present = {analyte: amount for analyte, amount in contents.items() if amount.value}
+    described = " + ".join(f"{amount} {analyte}" for analyte, amount in present.items())
+    return Sample(name or described or "blank", present)
+
+
+class Supply(Rig):
+    """A rig that brings samples to a vessel, and the carrier between them."""
+
+    def named(self, name: str) -> Sample:
+        """The sample of this name."""
+        raise NotImplementedError
+
+    def holding(self, contents: Mapping[str, Amount]) -> Sample:
+        """The sample with these contents. One that cannot be had is an `InputError`."""
+        raise NotImplementedError
+
+    def begin(self, bench: Instruments) -> None:
+        """Start the carrier, if that is not left to the script."""
+
+    def instruction(self, sample: Sample | None) -> str | None:
+        """What a person must do before `deliver` is called, if anything."""
+        return None
+
+    def deliver(self, bench: Instruments, sample: Sample | None) -> None:
+        """Switch to the sample or, given None, back to the carrier."""
+        raise NotImplementedError
+
+    def ml_per_min(self, bench: Instruments) -> float | None:
+        """The flow through the vessel, if it is known."""
+        return None
