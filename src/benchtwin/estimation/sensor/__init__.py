@@ -1,0 +1,1 @@
+"""Any sensor, as its standards describe it, and the concentrations of unknowns."""
