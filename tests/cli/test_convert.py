@@ -49,7 +49,7 @@ def test_streams_of_different_rates_are_joined_on_time():
 def test_users_text_is_never_a_formula():
     texts = ["=1+1", "@SUM(A1)", "-2+3", "\t+A1", "a\r=1", 'say "b", twice', "-1.5", "µ"]
     path = write_csv(pd.DataFrame({"=name": texts, "value": -1.5}), Path("out.csv"))
-    with path.open(encoding="utf-8", newline="") as file:
+    with path.open(encoding="utf-8-sig", newline="") as file:
         first, second = zip(*csv.reader(file), strict=True)
     assert first[:5] == ("'=name", "'=1+1", "'@SUM(A1)", "'-2+3", "'\t+A1")
     assert first[5:] == ("a\n=1", 'say "b", twice', "-1.5", "µ")

@@ -44,9 +44,7 @@ def estimate_each(
     announce_compilation()
     nowhere = [None] * len(sources.files)
     tables = sources.targets(destination.out) if destination.out else nowhere
-    reports = (
-        sources.targets(destination.report, ".html", "--report") if destination.report else nowhere
-    )
+    reports = sources.targets(destination.report, ".html") if destination.report else nowhere
     if shared := {p.resolve() for p in tables if p} & {p.resolve() for p in reports if p}:
         raise InputError(f"--out and --report both name {shared.pop()}. Change one.")
     for path, table, report in zip(sources.files, tables, reports, strict=True):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benchtwin.errors import InputError
+from benchtwin.files.guard import require_replaceable
 
 if TYPE_CHECKING:
     from benchtwin import Recording
@@ -66,23 +67,20 @@ class Sources:
             typer.echo(f"{path}: {note}", err=True)
         return recording
 
-    def targets(self, out: Path, suffix: str = ".csv", option: str = "--out") -> list[Path]:
+    def targets(self, out: Path, suffix: str = ".csv") -> list[Path]:
         """The file for each: `out` itself or, if that is a folder, `<stem><suffix>` in it."""
         is_folder = len(self.files) > 1 or out.is_dir()
         targets = [out / f"{path.stem}{suffix}" for path in self.files] if is_folder else [out]
-        self.refuse_to_overwrite(*targets, option=option)
+        self.refuse_to_overwrite(*targets)
         for target in targets:
             if targets.count(target) > 1:
                 raise InputError(f"two files would both be written to {target}. Rename one.")
         return targets
 
-    def refuse_to_overwrite(self, *targets: Path, option: str = "--out") -> None:
-        inputs = {path.resolve() for path in self.files}
+    def refuse_to_overwrite(self, *targets: Path) -> None:
+        """Check before the work starts, when not all the files have been read."""
         for target in targets:
-            if target.resolve() in inputs:
-                raise InputError(
-                    f"{target} is an input, and would be overwritten. Change {option}."
-                )
+            require_replaceable(target, self.files)
 
 
 def parse_exposures(texts: Sequence[str] | None) -> list[tuple[float, float]]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from benchtwin.errors import InputError
+from benchtwin.files.guard import note_input
 
 LARGEST_BYTES = 1_000_000_000
 MOST_LINES = 20_000_000
@@ -34,6 +35,7 @@ _QUOTED_OVER_LINES = re.compile(
 
 def read_bytes(path: Path) -> bytes:
     """The contents, unpacked if they are compressed."""
+    note_input(path)
     try:
         require_size(path.stat().st_size)
         with path.open("rb") as file:
