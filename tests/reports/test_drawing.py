@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchtwin.reports.figures import TimeAxis
+from benchtwin.reports.chart import Axis
 from benchtwin.reports.labels import heading
 from benchtwin.reports.thinning import bridged, extremes, outline
 
@@ -55,6 +55,6 @@ def test_names_read_as_a_chemist_writes_them(name, unit, expected):
 
 
 def test_times_since_1970_are_drawn_from_the_first():
-    axis = TimeAxis.spanning(1.7e9, 1.7e9 + 3600)
+    axis = Axis.of_time(1.7e9, 1.7e9 + 3600)
     assert axis.label == "Time since 1700000000 s (min)"
     assert axis.place(1.7e9 + 90) == 1.5

@@ -26,7 +26,7 @@ def experiment(run):
     with run.exposure("sample"):
         run.wait(until=Path("seen").exists, timeout=12_000)
 """
-TIME = "Bokeh.documents[0].get_model_by_name('time')"
+TIME = "Bokeh.documents[0].get_model_by_name('range 0')"
 LAYER = "window.Bokeh?.documents[0]?.get_model_by_name('layer 0.0')"
 READINGS = f"{LAYER}?.data.y.length"
 
@@ -80,7 +80,7 @@ def test_the_server_only_reads_and_only_for_this_computer(writer):
         assert urlsplit(live.url).hostname == "127.0.0.1"
         assert "/?stream=b+%26+c" in fetch(live.url)
         state = json.loads(fetch(f"{live.url}state?stream=b+%26+c"))
-        assert "B &amp; c" in state["parts"]["caption-0"]
+        assert "B &amp; c" in state["captions"][0]
         assert "the pump stalled" in state["parts"]["summary"]
         for path, request, status in [
             ("", {"method": "POST"}, 501),

@@ -7,7 +7,7 @@ import pytest
 from benchtwin import InputError, RunError, load_run, run_experiment, write_report
 from benchtwin.experiments.script import bundled_experiments
 from benchtwin.reports.account import account_of_run
-from benchtwin.reports.composition import charts_of
+from benchtwin.reports.composition import sections_of
 from benchtwin.reports.series import SeriesReader
 from support.browser import drawn, visit
 
@@ -83,7 +83,7 @@ def test_late_and_early_readings_are_drawn_in_order_and_meet_their_own_estimates
     with visit(browser, write_report(load_run(writer.folder))) as page:
         assert drawn(page) == [1, 2, 3, 4]
         assert drawn(page, "1.0") == [0.5] * 3
-        assert page.evaluate("Bokeh.documents[0].get_model_by_name('time').start") == -90
+        assert page.evaluate("Bokeh.documents[0].get_model_by_name('range 0').start") == -90
         assert "-0:01:30" in page.inner_text("#record")
 
 
@@ -135,8 +135,8 @@ def test_a_report_never_replaces_the_data(btex_run):
 def test_an_absent_analyte_has_one_result_mark_and_no_negative_interval(browser):
     run = run_experiment("btex-array", settings={"sample": "toluene"})
     assert run.results["benzene"].is_below_limit
-    charts = charts_of(account_of_run(run, SeriesReader(run.folder)))
+    charts = sections_of(account_of_run(run, SeriesReader(run.folder)))["Estimates"]
     marks = [layer for chart in charts for layer in chart.layers if layer.meaning == "result"]
-    assert [len(layer.time_s) for layer in marks] == [1, 1, 1]
+    assert [len(layer) for layer in marks] == [1, 1, 1]
     with visit(browser, write_report(run)) as page:
         assert not re.search(r"-\d+ to", page.inner_text("#summary"))

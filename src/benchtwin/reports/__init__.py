@@ -1,1 +1,1 @@
-"""Self-contained HTML reports."""
+"""Reports as HTML pages that need no network, and as figures for papers."""

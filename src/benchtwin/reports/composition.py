@@ -4,36 +4,60 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 from operator import itemgetter
-from typing import get_args
 
 import numpy as np
 
 from benchtwin.reports.account import Account
-from benchtwin.reports.chart import GREY, Chart, Layer, Section, Style
+from benchtwin.reports.chart import COLOURS, GREY, INK, RED, Axis, Chart, Curve, Floats
 from benchtwin.reports.labels import heading, label, quantity, symbol, with_unit
-from benchtwin.reports.series import EstimatedStream, Floats, Series
+from benchtwin.reports.series import EstimatedStream, Series
 from benchtwin.store.results import Exposure, truth_name
 
 Z_95 = 1.96
 
-_COLOURS = ("#1f63b5", "#d0601a", "#23885a", "#8551b0", "#c03a63", "#128a9c", "#94741a", "#5b6673")
-_INK, _RED = "#16191d", "#c62828"
-_CURVES: dict[str, Style] = {"baseline": "dashes", "fit": "line"}
+Sections = dict[str, list[Chart]]
+"""Charts, by the heading that they stand under."""
+
+_CURVES: dict[str, Curve] = {"baseline": "dashes", "fit": "line"}
 _MOST_DOTS = 600
 _MOST_SIGNALS_APART = 2
+_MOST_FAULTS = 500
+_HEIGHT, _RESIDUALS_HEIGHT = 0.75, 0.5
 
 
-def charts_of(account: Account) -> list[Chart]:
-    """The signals, then the estimates, then the residuals."""
+def sections_of(account: Account) -> Sections:
+    """The charts of the signals, the estimates and the residuals, all on one time axis."""
+    time = Axis.of_time(*account.span_s)
     # Every stream's first chart comes before any second one, so that like stands by like.
     ranked = [(*each, s) for s in account.streams for each in enumerate(_groups(s.readings))]
     groups = [(stream, group) for _, group, stream in sorted(ranked, key=itemgetter(0))]
-    residuals = (_residual_chart(stream, group, account) for stream, group in groups)
-    charts = [_signal_chart(stream, group, account) for stream, group in groups]
-    charts += [chart for chart in residuals if chart.layers]
-    for (series, name), colour in zip(_findings_apart(account), cycle(_COLOURS)):
-        charts += _finding_charts(series, name, colour, account)
-    return sorted(charts, key=lambda chart: get_args(Section).index(chart.section))
+    signals = [_signal_chart(stream, group, account, time) for stream, group in groups]
+    residuals = [_residual_chart(stream, group, account, time) for stream, group in groups]
+    estimates = []
+    for (series, name), colour in zip(_findings_apart(account), cycle(COLOURS)):
+        estimates.append(_finding_chart(series, name, colour, account, time))
+        residuals.append(_error_chart(series, name, account, time))
+    residuals = [chart for chart in residuals if chart.layers]
+    sections = {"Signal": signals, "Estimates": estimates, "Residuals": residuals}
+    _mark_events(every_chart(sections), account)
+    return sections
+
+
+def every_chart(sections: Sections) -> list[Chart]:
+    return [chart for charts in sections.values() for chart in charts]
+
+
+def _mark_events(charts: Sequence[Chart], account: Account) -> None:
+    faults = account.events_of("fault", "gap")
+    faults = faults[:: 1 + len(faults) // _MOST_FAULTS]
+    starts_s = [each.start_s for each in account.exposures]
+    samples = [each.sample for each in account.exposures]
+    for chart in charts:
+        shade, line = ("exposure", "fault or gap") if chart is charts[0] else ("", "")
+        chart.add_shades(starts_s, [each.end_s for each in account.exposures], samples, shade)
+        chart.add_events([each.time_s for each in faults], [each.text for each in faults], line)
+    if charts and samples:
+        charts[0].add_names(starts_s, samples)
 
 
 def _findings_apart(account: Account) -> Iterator[tuple[Series, str]]:
@@ -46,19 +70,23 @@ def _findings_apart(account: Account) -> Iterator[tuple[Series, str]]:
             )
 
 
-def _finding_charts(series: Series, name: str, colour: str, account: Account) -> Iterator[Chart]:
+def _finding_chart(series: Series, name: str, colour: str, account: Account, time: Axis) -> Chart:
+    unit = series.units[series.details["findings"][name]]
+    axis_name = "Concentration" if quantity(unit, "") == "Concentration" else heading(name)
+    chart = Chart(heading(name), time, Axis(with_unit(axis_name, unit)), height=_HEIGHT)
+    _add_finding(chart, series, name, colour, account)
+    return chart
+
+
+def _error_chart(series: Series, name: str, account: Account, time: Axis) -> Chart:
+    """Without a fit the signal has no residual, but the twin knows the error."""
     column = series.details["findings"][name]
     unit = series.units[column]
-    axis_name = "Concentration" if quantity(unit, "") == "Concentration" else heading(name)
-    chart = Chart("Estimates", heading(name), with_unit(axis_name, unit))
-    _add_finding(chart, series, name, colour, account)
-    yield chart
-    # Without a fit the signal has no residual, but the twin knows the error.
+    chart = Chart(heading(name), time, Axis(with_unit("Error", unit)), height=_RESIDUALS_HEIGHT)
     has_fit = _curve(series, "fit", series.details["inputs"][0])
     if not has_fit and (truth := _truth_of(series, name, account)) is not None:
-        chart = Chart("Residuals", heading(name), with_unit("Error", unit))
         _add_misfit(chart, GREY, "estimate minus truth", series, series[column] - truth, unit)
-        yield chart
+    return chart
 
 
 def _groups(readings: Series) -> Iterator[list[str]]:
@@ -67,46 +95,47 @@ def _groups(readings: Series) -> Iterator[list[str]]:
     for signal in readings.details["signals"]:
         by_unit.setdefault(readings.units[signal], []).append(signal)
     for signals in by_unit.values():
-        size = 1 if len(signals) <= _MOST_SIGNALS_APART else len(_COLOURS)
+        size = 1 if len(signals) <= _MOST_SIGNALS_APART else len(COLOURS)
         yield from (signals[start : start + size] for start in range(0, len(signals), size))
 
 
-def _new_chart(
-    section: Section,
-    readings: Series,
-    group: Sequence[str],
-    account: Account,
-) -> Chart:
+def _blank_chart(readings: Series, group: Sequence[str], account: Account, time: Axis) -> Chart:
     has_company = len(account.glances) > 1
     unit = readings.units[group[0]]
     names = [label(signal, unit) for signal in group]
-    measured = quantity(unit, heading(group[0], unit) if len(group) == 1 else "Signal")
-    if measured == "Frequency" and "shift" in readings.name:
-        measured = "Frequency shift"
     title = [heading(readings.name)] if has_company or group[1:] else []
     title += [] if group[1:] else [heading(group[0], unit)]
     return Chart(
-        section,
         ": ".join(filter(None, dict.fromkeys(title))),
-        with_unit(measured if section == "Signal" else "Residual", unit),
-        colour_names=dict(zip(_COLOURS, names, strict=False)) if len(group) > 1 else {},
+        time,
+        Axis(signal_label(readings, group)),
+        height=1.0 if group[1:] else _HEIGHT,
+        colour_names=dict(zip(COLOURS, names, strict=False)) if len(group) > 1 else {},
     )
 
 
-def _signal_chart(stream: EstimatedStream, group: Sequence[str], account: Account) -> Chart:
+def signal_label(readings: Series, group: Sequence[str]) -> str:
+    """What signals of one unit measure, for their axis."""
+    unit = readings.units[group[0]]
+    measured = quantity(unit, heading(group[0], unit) if len(group) == 1 else "Signal")
+    is_shift = measured == "Frequency" and "shift" in readings.name
+    return with_unit("Frequency shift" if is_shift else measured, unit)
+
+
+def _signal_chart(
+    stream: EstimatedStream, group: Sequence[str], account: Account, time: Axis
+) -> Chart:
     readings = stream.readings
-    chart = _new_chart("Signal", readings, group, account)
-    for signal, colour in zip(group, _COLOURS, strict=False):
+    chart = _blank_chart(readings, group, account, time)
+    for signal, colour in zip(group, COLOURS, strict=False):
         values = readings[signal]
         chart.add(
-            _style(values), colour if group[1:] else GREY, "readings", readings.time_s, values
+            _style(values), readings.time_s, values, "readings", colour if group[1:] else GREY
         )
-        chart.keep_in_view(values)
         for series in _estimates_of(stream, signal):
             for curve, style in _CURVES.items():
                 if column := _curve(series, curve, signal):
-                    chart.add(style, colour, curve, series.time_s, series[column])
-                    chart.keep_in_view(series[column])
+                    chart.add(style, series.time_s, series[column], curve, colour)
             for name, column in series.details["findings"].items():
                 if column == _denoised(series, signal):
                     _add_finding(chart, series, name, colour, account)
@@ -115,30 +144,36 @@ def _signal_chart(stream: EstimatedStream, group: Sequence[str], account: Accoun
             if flag in series.units:
                 rows = np.flatnonzero(series[flag] > 0.5)
                 spikes = _at_times_of(series, readings, signal)[rows]
-                chart.add("crosses", _RED, "left out", series.time_s[rows], spikes)
+                chart.add("crosses", series.time_s[rows], spikes, "left out", RED)
     if missing := sum(int(np.isnan(readings[signal]).sum()) for signal in group):
         chart.note = f"{missing:,} of {len(group) * len(readings.time_s):,} values are missing"
+    # So that the largest sensor of an array does not flatten the rest.
+    y = chart.y
+    y.is_log = y.label.startswith("Resistance") and 0 < 20 * y.lowest < y.highest
     return chart
 
 
-def _residual_chart(stream: EstimatedStream, group: Sequence[str], account: Account) -> Chart:
-    chart = _new_chart("Residuals", stream.readings, group, account)
-    for signal, colour in zip(group, _COLOURS, strict=False):
+def _residual_chart(
+    stream: EstimatedStream, group: Sequence[str], account: Account, time: Axis
+) -> Chart:
+    chart = _blank_chart(stream.readings, group, account, time)
+    unit = stream.readings.units[group[0]]
+    chart.y.label, chart.height = with_unit("Residual", unit), _RESIDUALS_HEIGHT
+    for signal, colour in zip(group, COLOURS, strict=False):
         for series in _estimates_of(stream, signal):
             fit = _curve(series, "fit", signal)
             if column := fit or _denoised(series, signal):
                 misfit = _at_times_of(series, stream.readings, signal) - series[column]
                 meaning = f"reading minus {'fit' if fit else 'estimate'}"
                 shade = colour if group[1:] else GREY
-                _add_misfit(chart, shade, meaning, series, misfit, stream.readings.units[signal])
+                _add_misfit(chart, shade, meaning, series, misfit, unit)
     return chart
 
 
 def _add_misfit(
     chart: Chart, colour: str, meaning: str, series: Series, misfit: Floats, unit: str
 ) -> None:
-    chart.add(_style(misfit), colour, meaning, series.time_s, misfit)
-    chart.keep_in_view(misfit)
+    chart.add(_style(misfit), series.time_s, misfit, meaning, colour)
     known = misfit[np.isfinite(misfit)]
     has_rms = len(chart.layers) == 1 and len(known)
     chart.note = f"RMS {math.sqrt(np.mean(known**2)):.3g} {symbol(unit)}" if has_rms else ""
@@ -150,30 +185,28 @@ def _add_finding(chart: Chart, series: Series, name: str, colour: str, account: 
     line = value = series[column]
     spread = next((s for s in (f"{column}_sd_total", f"{column}_sd") if s in series.units), None)
     if spread is None:
-        chart.keep_in_view(value)
+        chart.y.keep_in_view(value)
     else:
         reach = Z_95 * series[spread]
         low, high = value - reach, value + reach
-        chart.layers.append(Layer("band", colour, "95 % interval", time_s, low, high))
+        chart.add_band(time_s, low, high, "95 % interval", colour, in_view=False)
         if len(known := reach[np.isfinite(reach)]):
             # The first intervals are enormous, and would flatten all that follows.
             is_telling = (reach <= 2 * np.median(known)) | (reach <= np.abs(value) / 2)
-            chart.keep_in_view(low[is_telling])
-            chart.keep_in_view(high[is_telling])
+            chart.y.keep_in_view(low[is_telling])
+            chart.y.keep_in_view(high[is_telling])
             # Within an interval far wider than the chart, the line would only flail.
-            line = np.where(reach > chart.highest - chart.lowest, np.nan, value)
+            line = np.where(reach > chart.y.highest - chart.y.lowest, np.nan, value)
     if (truth := _truth_of(series, name, account)) is not None:
-        chart.add("dashes" if _style(truth) == "dots" else "trace", _INK, "truth", time_s, truth)
-        chart.keep_in_view(truth)
-    chart.add("line", colour, "estimate", time_s, line)
+        chart.add("dashes" if _style(truth) == "dots" else "trace", time_s, truth, "truth", INK)
+    chart.add("line", time_s, line, "estimate", colour, in_view=False)
     if series.details.get("takes_exposures"):
         # A result is the estimate at the last reading of its exposure.
         ends_s = [result.time_s for _, result in account.results if result.exposure]
         rows = np.unique(np.searchsorted(time_s, ends_s, side="right")) - 1
         rows = rows[rows >= 0]
         quoted = rows[np.isin(value[rows], [result.value for _, result in account.results])]
-        chart.add("result", colour, "result", time_s[quoted], value[quoted])
-        chart.keep_in_view(value[quoted])
+        chart.add("rings", time_s[quoted], value[quoted], "result", colour)
 
 
 def _truth_of(series: Series, name: str, account: Account) -> Floats | None:
@@ -222,6 +255,6 @@ def _at_times_of(series: Series, readings: Series, signal: str) -> Floats:
     return np.append(readings[signal], np.nan)[np.searchsorted(readings.time_s, series.time_s)]
 
 
-def _style(values: Floats) -> Style:
+def _style(values: Floats) -> Curve:
     """Thinned dots would leave a hollow band, where a line fills it as all the dots would."""
     return "dots" if np.isfinite(values).sum() <= _MOST_DOTS else "trace"

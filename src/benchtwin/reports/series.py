@@ -10,11 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from benchtwin.reports.chart import Floats
 from benchtwin.store.reader import open_read_only
-
-Floats = NDArray[np.float64]
 
 _ROWS_AT_A_TIME = 20_000
 

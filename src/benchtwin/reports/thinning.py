@@ -1,19 +1,49 @@
 """Brings a long series down to what a screen can show, and keeps its spikes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from benchtwin.reports.series import Floats
+from benchtwin.reports.chart import Chart, Floats, Layer
 
 _STRETCHES = 1000
 _SHORTEST_GAP = 1 / 300  # of the series' length
-_WHOLE_RANGE = (-math.inf, math.inf)
+_SERIES = ("line", "trace", "dashes", "dots", "band")
+WHOLE_RANGE = (-math.inf, math.inf)
+
+
+def as_drawn(
+    layer: Layer, chart: Chart, letters_across: float, window: tuple[float, float] = WHOLE_RANGE
+) -> Layer:
+    """The layer at its places on the axes, without what is too fine or too far out to be seen.
+
+    `window` is the part of the x axis to give in finer detail.
+    """
+    columns = {name: chart.axis_of(name).place(each) for name, each in layer.columns.items()}
+    if layer.style == "names":
+        start, end = chart.x.limits
+        room = np.diff(columns["x"], append=end) / (end - start) * letters_across
+        texts = [text * (len(text) < n) for text, n in zip(layer.texts, room.tolist(), strict=True)]
+        return replace(layer, columns=columns, texts=texts)
+    if layer.style in _SERIES and (np.diff(x := columns["x"]) >= 0).all():
+        low, high = (columns["y" if "y" in columns else end] for end in ("low", "high"))
+        rows = extremes(x, low, high, window)
+        columns = {name: values[rows] for name, values in columns.items()}
+        if columns.keys() == {"x", "y"}:
+            columns["x"], columns["y"] = bridged(columns["x"], columns["y"])
+    for name, values in columns.items():
+        # A canvas gives up on shapes that reach too far beyond it.
+        axis = chart.axis_of(name)
+        start, end = axis.limits
+        far = 1000 * (end - start)
+        columns[name] = values.clip(start / 10 if axis.is_log else start - far, end + far)
+    return replace(layer, columns=columns)
 
 
 def extremes(
-    time_s: Floats, low: Floats, high: Floats, window_s: tuple[float, float] = _WHOLE_RANGE
+    time_s: Floats, low: Floats, high: Floats, window_s: tuple[float, float] = WHOLE_RANGE
 ) -> NDArray[np.intp]:
     """The rows to draw: the ends, and in each stretch the lowest `low` and the highest `high`.
 

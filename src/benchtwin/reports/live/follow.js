@@ -1,15 +1,8 @@
 // Keeps the page up with the run, and fetches finer data when the reader zooms in.
+// It is appended to charts.js, and uses its functions.
 
 const PAUSE_MS = 1000;
 const shownParts = {};
-
-const model = (name) => window.Bokeh?.documents[0]?.get_model_by_name(name);
-const isZoomed = (range) => range.start !== range.reset_start || range.end !== range.reset_end;
-
-function unpack(column) {
-  if (typeof column !== "string") return column;
-  return new Float64Array(Uint8Array.from(atob(column), (each) => each.charCodeAt(0)).buffer);
-}
 
 function showPart(id, html) {
   if (shownParts[id] === html) return;
@@ -21,15 +14,8 @@ function showPart(id, html) {
   tables().forEach((table, index) => (table.scrollTop = scrolled[index] ?? 0));
 }
 
-function showData({ sources, ranges }) {
-  for (const [name, columns] of Object.entries(sources)) {
-    const unpacked = Object.entries(columns).map(([key, column]) => [key, unpack(column)]);
-    model(name)?.setv({ data: Object.fromEntries(unpacked) });
-  }
-  for (const [name, [start, end]] of Object.entries(ranges)) {
-    const range = model(name);
-    range?.setv({ reset_start: start, reset_end: end, ...(isZoomed(range) ? {} : { start, end }) });
-  }
+function showCaptions(captions) {
+  document.querySelectorAll("figcaption").forEach((each, index) => (each.innerHTML = captions[index]));
 }
 
 function showProblem(text) {
@@ -38,7 +24,7 @@ function showProblem(text) {
 
 function stateAddress() {
   const query = new URLSearchParams(location.search);
-  const time = model("time");
+  const time = model("range 0");
   if (time && isZoomed(time)) {
     query.set("from", time.start);
     query.set("to", time.end);
@@ -64,6 +50,7 @@ async function follow({ layout, isRunning }) {
     isRunning = state.isRunning;
     showProblem("");
     Object.entries(state.parts).forEach(([id, html]) => showPart(id, html));
-    showData(state);
+    showCaptions(state.captions);
+    renewCharts(state);
   }
 }

@@ -8,19 +8,14 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from functools import cached_property
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import ThreadingTCPServer
-from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, urlsplit
 
 from benchtwin.errors import BenchtwinError
 from benchtwin.store.liveness import has_writer
-
-if TYPE_CHECKING:
-    from benchtwin.reports.live.view import LiveView
 
 _LOOPBACK_NAMES = ("127.0.0.1", "localhost")
 _SILENCE_S = 3.0
@@ -37,12 +32,13 @@ class _Server(ThreadingTCPServer):
         self._answering = threading.Lock()
         self._last_answer_s = -math.inf
 
-    @cached_property
-    def _view(self) -> "LiveView":
-        # Imported late, because a run waits until the address is printed.
+    def start(self) -> None:
+        # Imported only now, because a run waits until the address is printed. And not later: on
+        # Windows, importing NumPy hangs while another thread is reading standard input.
         from benchtwin.reports.live.view import LiveView
 
-        return LiveView(self._folder)
+        self._view = LiveView(self._folder)
+        threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def answer(self, path: str, query: dict[str, str]) -> str:
         with self._answering:
@@ -106,7 +102,7 @@ def _serve(port: int, folder: Path) -> None:
     print(f"http://127.0.0.1:{server.server_address[1]}/", flush=True)
     if hasattr(os, "nice"):
         os.nice(4)  # Behind the experiment, yet not starved on a busy computer.
-    threading.Thread(target=server.serve_forever, daemon=True).start()
+    server.start()
     sys.stdin.read()
     server.await_silence()
 

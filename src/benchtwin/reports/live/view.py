@@ -1,18 +1,16 @@
 """What the live page is sent: the whole page once, then its changing parts and data."""
 
-import base64
 import hashlib
 import json
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-import numpy as np
-
 from benchtwin.reports.account import Account, account_of_run
+from benchtwin.reports.browser import data_of, layout_of
 from benchtwin.reports.chart import Chart
-from benchtwin.reports.composition import charts_of
-from benchtwin.reports.figures import Drawing, TimeAxis
+from benchtwin.reports.composition import every_chart, sections_of
+from benchtwin.reports.markup import macros
 from benchtwin.reports.page import render_page, render_parts
 from benchtwin.reports.series import SeriesReader
 from benchtwin.store.reader import load_run
@@ -24,40 +22,27 @@ class LiveView:
         self._reader = SeriesReader(folder)
 
     def page(self, stream: str | None) -> str:
-        account, charts = self._look(stream)
+        account = self._account(stream)
+        sections = sections_of(account)
         script = files(__package__).joinpath("follow.js").read_text(encoding="utf-8")
-        start = f"follow({json.dumps(_outlook(account, charts))});"
-        return render_page(account, charts, script + start)
+        start = f"follow({json.dumps(_outlook(account, every_chart(sections)))});"
+        return render_page(account, sections, script + start)
 
     def state(self, stream: str | None, window: tuple[float, float]) -> dict[str, object]:
-        account, charts = self._look(stream)
-        drawing = Drawing.of(account, charts, window)
-        return _outlook(account, charts) | {
-            "parts": render_parts(account, charts, is_live=True),
-            "ranges": drawing.ranges,
-            "sources": {
-                name: {key: _packed(column) for key, column in columns.items()}
-                for name, columns in drawing.sources.items()
-            },
+        account = self._account(stream)
+        charts = every_chart(sections_of(account))
+        return {
+            **_outlook(account, charts),
+            **data_of(charts, window),
+            "parts": render_parts(account, is_live=True),
+            "captions": list(map(macros("chart.html")["caption"], charts)),
         }
 
-    def _look(self, stream: str | None) -> tuple[Account, list[Chart]]:
-        account = account_of_run(load_run(self._folder), self._reader, stream)
-        return account, charts_of(account)
+    def _account(self, stream: str | None) -> Account:
+        return account_of_run(load_run(self._folder), self._reader, stream)
 
 
 def _outlook(account: Account, charts: Sequence[Chart]) -> dict[str, object]:
-    """`layout` changes when the page needs other figures, and not merely other data."""
-    layers = [
-        (c.title, c.is_logarithmic, [(layer.style, layer.colour) for layer in c.layers])
-        for c in charts
-    ]
-    layout = hashlib.sha256(repr((TimeAxis.spanning(*account.span_s), layers)).encode())
+    """`layout` changes when the page needs other plots, and not merely other data."""
+    layout = hashlib.sha256(json.dumps(layout_of(charts)).encode())
     return {"layout": layout.hexdigest(), "isRunning": account.status == "running"}
-
-
-def _packed(column: object) -> object:
-    """Numbers go as base64, because JSON has no NaN."""
-    if isinstance(column, np.ndarray):
-        return base64.b64encode(column.astype("<f8").tobytes()).decode()
-    return column

@@ -1,0 +1,87 @@
+"""A page of paragraphs, tables and charts, written as HTML or as a figure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from benchtwin.errors import InputError, require_extra
+from benchtwin.files.text import write_text, writing
+from benchtwin.reports.chart import Chart, share_x
+from benchtwin.reports.markup import render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PICTURES = ("png", "svg", "pdf", "jpg", "jpeg", "tif", "tiff")
+_NOT_WRITTEN = ("bmp", "csv", "doc", "docx", "emf", "eps", "gif", "mat", "pptx", "xls", "xlsx")
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A paragraph that stands out, such as a warning."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class TextTable:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    """The first cell of each is its heading."""
+
+
+Part = str | Heading | Notice | TextTable | Chart
+
+
+@dataclass(frozen=True)
+class Document:
+    """A `str` among its parts is a paragraph. Its figure has the charts alone."""
+
+    title: str
+    parts: Sequence[Part]
+    footnote: str = ""
+    """What the figure must say too, such as that its data is simulated."""
+
+    @property
+    def charts(self) -> list[Chart]:
+        return [part for part in self.parts if isinstance(part, Chart)]
+
+    def html(self) -> str:
+        kinds = groupby(self.parts, lambda part: type(part).__name__)
+        groups = [(kind, list(parts)) for kind, parts in kinds]
+        return render("document.html", self.title, self.charts, groups=groups, share_x=share_x)
+
+    def figure(self, width_mm: float | None = None) -> "Figure":
+        require_extra("figures", "matplotlib")
+        from benchtwin.reports.printed import draw
+
+        if not self.charts:
+            raise InputError(f"{self.title} has nothing to draw.")
+        return draw(self.charts, self.footnote, width_mm)
+
+    def write(self, path: Path) -> Path:
+        """Write the figure if the extension is that of a picture, and otherwise the page."""
+        if not is_picture(path):
+            return write_text(path, self.html())
+        figure = self.figure()
+        from benchtwin.reports.printed import picture
+
+        data = picture(figure, path.suffix[1:].lower())
+        with writing(path):
+            path.write_bytes(data)
+        return path
+
+
+def is_picture(path: Path) -> bool:
+    """Whether `path` asks for a figure. One that asks for neither that nor a page is refused."""
+    extension = path.suffix[1:].lower()
+    if extension in _NOT_WRITTEN:
+        raise InputError(f"cannot write {path}. End its name in .html, .png, .svg or .pdf.")
+    return extension in _PICTURES
