@@ -121,6 +121,9 @@ class ExposureEstimator(Estimator):
     @abstractmethod
     def end_exposure(self, t: float) -> None: ...
 
+    def set_flow(self, ml_per_min: float) -> None:
+        """Take the flow rate of the exposures that begin from now on. Most estimators ignore it."""
+
     def settling_time_s(self) -> float:
         """How long after an exposure begins the signal is within 1 % of steady; NaN if unknown."""
         return math.nan

@@ -10,8 +10,6 @@ import pandas as pd
 from benchtwin.errors import InputError
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.recordings.readers.recording import Recording
-from benchtwin.recordings.readers.runs import is_run
-from benchtwin.store.reader import load_run
 from benchtwin.store.results import Exposure, Result, quote
 
 
@@ -37,10 +35,8 @@ def estimate_recording(
 ) -> RecordingEstimate:
     """Feed the `signals` columns to a fresh estimator.
 
-    An exposure is a start and an end in s. A recording that is a run knows its own.
+    An exposure is a start and an end in s. A run or an Octet file knows its own.
     """
-    if isinstance(estimator, ExposureEstimator) and not exposures:
-        exposures = _stored_exposures(recording)
     time_s = recording.table["time_s"].to_numpy()
     inputs = recording.signals(signals)
     units = dict(zip(inputs.columns, map(recording.unit, signals), strict=False))
@@ -64,21 +60,21 @@ def estimate_recording(
     return RecordingEstimate(table, results, remarks, recording, units, estimator, scheduled)
 
 
-def _stored_exposures(recording: Recording) -> list[tuple[float, float]]:
-    first_s, last_s = recording.table["time_s"].iloc[[0, -1]]
-    stored = load_run(recording.path).exposures if is_run(recording.path) else []
-    if within := [(e.start_s, e.end_s) for e in stored if first_s < e.end_s and e.start_s < last_s]:
-        return within
-    raise InputError(f"{recording.path}: say when the sample flowed, with --exposure START:END.")
-
-
 def _schedule(
     estimator: Estimator, recording: Recording, exposures: Sequence[tuple[float, float]]
 ) -> list[Exposure]:
     """Tell the estimator of every exposure ahead of time."""
     first_s, last_s = recording.table["time_s"].iloc[[0, -1]]
-    scheduled = []
-    for start_s, end_s in sorted(exposures):
+    scheduled = [_between(*times) for times in sorted(exposures)]
+    if isinstance(estimator, ExposureEstimator) and not exposures:
+        own = recording.exposures
+        scheduled = [replace(_between(e.start_s, e.end_s), ml_per_min=e.ml_per_min) for e in own]
+        if not scheduled:
+            raise InputError(
+                f"{recording.path}: say when the sample flowed, with --exposure START:END."
+            )
+    for each in scheduled:
+        start_s, end_s = each.start_s, each.end_s
         if not isinstance(estimator, ExposureEstimator):
             raise InputError("this estimator takes no exposures.")
         if not (start_s < end_s and first_s < end_s and start_s < last_s):
@@ -86,7 +82,12 @@ def _schedule(
                 f"{recording.path}: the exposure {start_s:g}:{end_s:g} holds none of the readings,"
                 f" which run from {first_s:g} to {last_s:g} s."
             )
+        if each.ml_per_min is not None:
+            estimator.set_flow(each.ml_per_min)
         estimator.begin_exposure(start_s)
         estimator.end_exposure(end_s)
-        scheduled.append(Exposure(f"{start_s:.12g} to {end_s:.12g} s", start_s, end_s))
     return scheduled
+
+
+def _between(start_s: float, end_s: float) -> Exposure:
+    return Exposure(f"{start_s:.12g} to {end_s:.12g} s", start_s, end_s)

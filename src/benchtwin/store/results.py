@@ -74,6 +74,8 @@ class Exposure:
     """How long the sensor would have taken to come within 1 % of its steady state."""
     delivered: Mapping[str, Amount] | None = field(default=None, hash=False)
     """What the supply says that it held, by analyte. Empty for a blank, None for an unknown."""
+    ml_per_min: float | None = None
+    """The pump's rate as it began, if the supply has a pump."""
 
     @property
     def time_saved_s(self) -> float:
