@@ -1,12 +1,32 @@
 """Validation of the tables in bench and calibration files."""
 
-from collections.abc import Mapping
+import re
+import reprlib
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from benchtwin.errors import InputError, unknown
+
+_EXPECTED = {
+    **dict.fromkeys(("float_type", "float_parsing"), "a valid number"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "a whole number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
+    **dict.fromkeys(("list_type", "tuple_type", "set_type", "frozen_set_type"), "a list in [ ]"),
+    **dict.fromkeys(("string_type", "path_type"), "text in quotes"),
+    "greater_than": "greater than {gt:g}",
+    "less_than": "less than {lt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than_equal": "at most {le:g}",
+    "string_pattern_mismatch": "text that matches {pattern}",
+}
+"""What a value should have been, by pydantic's name for the problem."""
+
+_TYPE_NAME = re.compile(r"[\w-]*\[.*\]|constrained-\w+|str|int|float|bool|[A-Z][a-z]\w+")
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
 
 
 class Table(BaseModel):
@@ -29,19 +49,52 @@ class Table(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            problems = (_explain(problem, key) for problem in error.errors())
-            raise InputError("\n".join(problems)) from None
+            raise InputError("\n".join(_complaints(error, data, key))) from None
 
 
-def _explain(problem: ErrorDetails, key: str) -> str:
-    path = ".".join(str(part) for part in (key, *problem["loc"]) if part not in ("", "[key]"))
+def in_plain_words(problem: ErrorDetails) -> str:
+    """What is wrong with one value, without Python's names for its types."""
+    context, given = problem.get("ctx", {}), _SHORT.repr(problem["input"])
     match problem["type"]:
         case "missing":
-            text = "this key is missing. Add it."
-        case "value_error":
-            text = str(problem["ctx"]["error"])
-        case "model_type" | "dict_type":
-            text = f"should be a table, [{path}], not {problem['input']!r}."
-        case _:
-            text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."
-    return f"{path}: {text}" if path else text
+            is_entry = isinstance(problem["loc"][-1], int)
+            return "this entry is missing. Add it." if is_entry else "this key is missing. Add it."
+        case "value_error" | "assertion_error":
+            return str(context["error"])
+        case "too_short" | "string_too_short" if context["min_length"] == 1:
+            return "should not be empty."
+        case "too_short":
+            return f"should have at least {context['min_length']} entries, not {given}."
+        case "too_long":
+            return f"should have at most {context['max_length']} entries, not {given}."
+        case "model_type" | "model_attributes_type" | "dict_type":
+            return f"should be a table, not {given}."
+        case kind if kind in _EXPECTED:
+            return f"should be {_EXPECTED[kind].format(**context)}, not {given}."
+    return f"{problem['msg'].removeprefix('Input ')}, not {given}."
+
+
+def _complaints(error: ValidationError, data: object, key: str) -> list[str]:
+    """A line for each key. Where several types would do, pydantic complains once for each."""
+    by_path: dict[str, list[str]] = {}
+    for problem in error.errors():
+        path = ".".join(filter(None, [key, *_keys_to(problem, data)]))
+        text = in_plain_words(problem).replace("be a table,", f"be a table, [{path}],", 1)
+        by_path.setdefault(path, []).append(text)
+    # A list whose entries were all refused is not also empty.
+    return [
+        f"{path}: " * bool(path) + " Or it ".join(dict.fromkeys(texts))
+        for path, texts in by_path.items()
+        if not any(other.startswith(f"{path}.") for other in by_path)
+    ]
+
+
+def _keys_to(problem: ErrorDetails, data: Any) -> Iterator[str]:
+    """The keys that lead to a problem, without the names of types that pydantic puts among them."""
+    for part in problem["loc"]:
+        try:
+            data = data[part]
+        except (LookupError, TypeError):
+            if _TYPE_NAME.fullmatch(str(part)):
+                continue
+        yield str(part)

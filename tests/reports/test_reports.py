@@ -125,7 +125,7 @@ def test_of_a_thousand_streams_a_few_are_drawn_and_all_are_listed(writer):
 
 
 def test_a_report_never_replaces_the_data(btex_run):
-    with pytest.raises(InputError, match="would be overwritten"):
+    with pytest.raises(InputError, match="a run's own file"):
         write_report(btex_run, btex_run.folder / "run.sqlite")
     Path("file").touch()
     with pytest.raises(InputError, match="cannot write"):

@@ -2,8 +2,11 @@
 
 import pkgutil
 import sys
+from contextlib import nullcontext
+from functools import partial
 from importlib import import_module
 from types import ModuleType
+from typing import Annotated
 
 import typer
 
@@ -11,19 +14,45 @@ from benchtwin.cli import commands
 from benchtwin.cli.common.options import with_option_groups
 from benchtwin.cli.streams import guard_streams
 from benchtwin.errors import BenchtwinError, InputError
+from benchtwin.files.guard import guarding
 
-_HELP = "One chemical-sensor experiment script, on the bench or on its simulated twin."
+_HELP = """Run one chemical-sensor experiment on the bench, or on its simulated twin.
+
+To see one at work, try `benchtwin run btex`. To start your own, see `benchtwin init --help`.
+"""
+# What a user's script writes is its own affair: it may well renew a calibration that it read.
+_RUNS_A_SCRIPT = (["run"], ["replay"], ["resume"])
 
 
 def main() -> None:
     guard_streams()
+    arguments, say = sys.argv[1:], partial(typer.echo, err=True)
     try:
-        _group(commands, _HELP)(prog_name="benchtwin")
+        with nullcontext() if arguments[:1] in _RUNS_A_SCRIPT else guarding(arguments, say):
+            program = _group(commands, _HELP)
+            program.callback()(_general_options)
+            program(prog_name="benchtwin")
     except (BenchtwinError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"benchtwin {version('benchtwin')}")
+        raise typer.Exit
+
+
+def _general_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None: ...
 
 
 def _group(package: ModuleType, help_text: str | None) -> typer.Typer:
@@ -33,6 +62,7 @@ def _group(package: ModuleType, help_text: str | None) -> typer.Typer:
         rich_markup_mode=None,
         no_args_is_help=True,
         add_completion=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
         pretty_exceptions_enable=False,
     )
     for found in pkgutil.iter_modules(package.__path__):
@@ -40,5 +70,6 @@ def _group(package: ModuleType, help_text: str | None) -> typer.Typer:
         if found.ispkg:
             group.add_typer(_group(module, module.__doc__), name=found.name)
         else:
-            group.command(found.name)(with_option_groups(module.command))
+            command_class = getattr(module, "Command", None)
+            group.command(found.name, cls=command_class)(with_option_groups(module.command))
     return group

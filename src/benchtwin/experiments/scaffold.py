@@ -1,10 +1,27 @@
 """Starts a user's own experiment from a bundled one."""
 
+import ast
+from contextlib import suppress
 from pathlib import Path
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.experiments.script import bundled_experiments
 from benchtwin.files.text import AnyPath
+
+
+def purposes() -> dict[str, str]:
+    """What each bundled experiment is for, by name."""
+    return {
+        name: purpose_of((folder / "experiment.py").read_text(encoding="utf-8"))
+        for name, folder in bundled_experiments().items()
+    }
+
+
+def purpose_of(script: str) -> str:
+    """The first paragraph of a script's docstring."""
+    with suppress(SyntaxError, ValueError):
+        return (ast.get_docstring(ast.parse(script)) or "").partition("\n\n")[0]
+    return ""
 
 
 def init_experiment(experiment: str, folder: AnyPath) -> list[Path]:

@@ -1,9 +1,7 @@
 """What a page tells, whether of a run or of a recording."""
 
-import ast
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from importlib.metadata import version
@@ -13,6 +11,7 @@ import numpy as np
 
 import benchtwin
 from benchtwin.errors import unknown
+from benchtwin.experiments.scaffold import purpose_of
 from benchtwin.recordings.estimating import RecordingEstimate
 from benchtwin.reports.series import EstimatedStream, Glance, Series, SeriesReader
 from benchtwin.store.reader import StoredRun
@@ -106,7 +105,7 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
             "Estimators": ", ".join(sorted(map(_public_name, methods))),
             "Software": _listed(info.get("versions", {}), "{} {}"),
         },
-        purpose=_purpose(info.get("script", "")),
+        purpose=purpose_of(info.get("script", "")),
         status=info["status"],
         error=info.get("error", ""),
         truth=reader.truth(),
@@ -167,13 +166,6 @@ def _origin(info: dict[str, Any]) -> tuple[str, str]:
     if simulated_parts := info.get("simulated_parts"):
         return "Partly simulated", f"The twin stood in for: {', '.join(simulated_parts)}."
     return "On hardware", "Read from the addresses in the bench file." if "bench" in info else ""
-
-
-def _purpose(script: str) -> str:
-    """The first paragraph of the script's docstring."""
-    with suppress(SyntaxError, ValueError):
-        return (ast.get_docstring(ast.parse(script)) or "").partition("\n\n")[0]
-    return ""
 
 
 def _public_name(class_path: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchtwin.errors import InputError, require_extra
-from benchtwin.files.text import write_text, writing
+from benchtwin.files.text import replacing, write_text
 from benchtwin.reports.chart import Chart, share_x
 from benchtwin.reports.markup import render
 
@@ -74,8 +74,8 @@ class Document:
         from benchtwin.reports.printed import picture
 
         data = picture(figure, path.suffix[1:].lower())
-        with writing(path):
-            path.write_bytes(data)
+        with replacing(path) as partial:
+            partial.write_bytes(data)
         return path
 
 

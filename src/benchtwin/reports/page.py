@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchtwin.errors import InputError
+from benchtwin.files.guard import require_replaceable
 from benchtwin.files.text import AnyPath, write_text
 from benchtwin.recordings.estimating import RecordingEstimate
 from benchtwin.reports.account import Account, account_of_recording, account_of_run
@@ -27,8 +27,7 @@ def write_report(subject: StoredRun | RecordingEstimate, out: AnyPath | None = N
         source = subject.recording.path
         default = source.with_suffix(".report.html")
     path = default if out is None else Path(out)
-    if path.resolve() == source.resolve():
-        raise InputError(f"{path} holds the data, and would be overwritten. Name another file.")
+    require_replaceable(path, [source])
     sections = sections_of(account)
     if is_picture(path):
         return Document(account.title, sections["Signal"] + sections["Estimates"]).write(path)

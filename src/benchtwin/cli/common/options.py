@@ -12,19 +12,29 @@ import typer
 from benchtwin.errors import InputError
 from benchtwin.experiments.typed_values import Typed
 
-RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run.")]
 BenchArgument = Annotated[
     str, typer.Argument(metavar="BENCH", help="A bench file, or a bundled experiment's name.")
 ]
-Experiment = Annotated[str, typer.Argument(help="A bundled name, such as btex, or a script.")]
+Experiment = Annotated[
+    str, typer.Argument(help="A script, or the name of a bundled experiment such as btex.")
+]
 BenchOption = Annotated[
-    str | None, typer.Option(metavar="FILE", help="By default, bench.toml beside the script.")
+    str | None,
+    typer.Option(metavar="FILE", help="The bench file. By default, bench.toml beside the script."),
 ]
 Assignments = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="A script's parameter or a dotted bench key."),
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a parameter of the script, or a key of the bench file such as"
+        " limits.max_duration_s. Repeat it for more.",
+    ),
 ]
-Seed = Annotated[int, typer.Option(min=0, help="The twin's seed.")]
+Seed = Annotated[
+    int, typer.Option(min=0, help="Picks the twin's noise. The same seed gives the same run.")
+]
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
