@@ -61,7 +61,9 @@ class Result:
     def rounded(self, number: float) -> str:
         """With as many decimals as show two digits of the standard deviation."""
         if not 1e-12 < self.sd < math.inf:
-            return f"{number:.6g}"
+            if float(f"{number:.6g}") == number:  # A script has rounded it already.
+                return f"{number:.12g}"
+            return f"{number:.0f}" if abs(number) >= 100 else f"{number:#.3g}"
         return f"{number:.{max(1 - math.floor(math.log10(self.sd)), 0)}f}"
 
 
