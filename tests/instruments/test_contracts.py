@@ -42,6 +42,12 @@ ROLES = {
     "controller": FlowController,
     "digitizer": Digitizer,
 }
+ENTRIES = BenchFile.load(EVERY_MODEL).instruments
+DIALECTS = {
+    f"{name}: {dialect}": (name, keys)
+    for name, entry in ENTRIES.items()
+    for dialect, keys in entry.model.emulator.dialects.items()
+}
 ROUTES = {"switch": ([100, 110], [101, 111]), "scanner": ([2101, 2201], [2102, 2202])}
 
 
@@ -51,14 +57,15 @@ def hardware_bench(config):
 
 
 def pytest_generate_tests(metafunc):
-    benches = dict.fromkeys(("in-process", "served"), BenchFile.load(EVERY_MODEL))
+    places = {"in-process": ENTRIES, "served": ENTRIES}
+    places |= {place: {name: ENTRIES[name]} for place, (name, _) in DIALECTS.items()}
     if hardware := hardware_bench(metafunc.config):
-        benches["hardware"] = hardware
+        places["hardware"] = hardware.instruments
     for role in ROLES.keys() & set(metafunc.fixturenames):
         players = [
             (place, name)
-            for place, bench in benches.items()
-            for name, entry in bench.instruments.items()
+            for place, entries in places.items()
+            for name, entry in entries.items()
             if issubclass(entry.model.driver, ROLES[role])
         ]
         metafunc.parametrize("player", players, ids="-".join)
@@ -79,6 +86,9 @@ def stations(request, tmp_path_factory):
 @pytest.fixture
 def driver(player, stations):
     place, name = player
+    if place not in stations:
+        names = filter(None, (name, ENTRIES[name].scanner))
+        stations[place] = on_twin(bench_of(*names, twin={name: DIALECTS[place][1]}))[0]
     yield stations[place].drivers[name]
     stations[place].drivers[name].make_safe()
 
@@ -100,13 +110,13 @@ def test_it_can_be_made_safe_twice_and_is_still_itself(instrument):
     assert instrument.identify() == identity != ""
 
 
-def test_both_markers_bring_the_link_in_step(instrument):
+def test_a_marker_brings_the_link_in_step(instrument):
     identity, notices = instrument.identify(), []
     instrument.link.notify = notices.append
     for _ in range(2):
         instrument.link.distrust()
         assert instrument.identify() == identity
-    assert notices == []
+    assert len(notices) <= 1  # One of the two may be unknown to it.
 
 
 def test_a_sweep_has_the_points_that_were_asked_for(analyzer):

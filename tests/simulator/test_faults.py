@@ -57,7 +57,7 @@ def test_air_reaches_the_cell_after_the_tubing(twin_of_btex, kind, is_lasting):
         air.append(cell.holds_air)
     assert air == [False, True, is_lasting]
     world.sleep_until(300)
-    assert cell.mixed_ppb("benzene") == pytest.approx(0 if is_lasting else 1000, abs=1)
+    assert twin.truth()["cell_benzene_ppb"] == pytest.approx(0 if is_lasting else 1000, abs=1)
     world.terminals["valve"].drive(1)
     world.sleep_until(320)
     assert not cell.holds_air

@@ -23,6 +23,12 @@ class ScriptedPort:
         self._unread += reply
         self.timeouts_s[data] = timeout_s
 
+    def clear(self, timeout_s): ...
+
+    def read_block(self, count, timeout_s):
+        data = self.read(count, timeout_s)
+        return data + self.read(None, timeout_s) if self._unread else data
+
     def read(self, count, timeout_s):
         if count == 0:
             return b""

@@ -19,9 +19,9 @@ SWEEP = {"center_hz": 103e6, "span_hz": 2e5, "points": 3, "if_bandwidth_hz": 100
 SPEED = 10
 
 
-def bench_of(*names, faults=(), **changed_tables):
+def bench_of(*names, faults=(), twin=(), **changed_tables):
     instruments = {name: TABLES[name] | changed_tables.get(name, {}) for name in names}
-    return {"instruments": instruments, "twin": {"faults": list(faults)}}
+    return {"instruments": instruments, "twin": {"faults": list(faults), "instruments": dict(twin)}}
 
 
 def _connected(bench_file, seam):

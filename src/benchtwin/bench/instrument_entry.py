@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
-from pydantic import PositiveInt, field_validator
+from pydantic import Field, PositiveInt, field_validator
 from pyvisa.rname import InvalidResourceName, to_canonical_name
 
 from benchtwin.bench.catalog import Model, find_model
 from benchtwin.bench.import_paths import import_subclass
 from benchtwin.errors import InputError, unknown
 from benchtwin.files.text import blaming
+from benchtwin.instruments.adapters import USB_SERIAL_PREFIX
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.drivers.pid import Pid
-from benchtwin.instruments.port import Framing
+from benchtwin.instruments.port import Framing, is_bus
 from benchtwin.instruments.roles import Scanner
 from benchtwin.schema import Table
 from benchtwin.simulator.emulator import Emulator
+
+_ALWAYS_COMMON = ("model", "driver", "emulator", "address", "baud_rate")
 
 
 class _CommonKeys(Table):
@@ -24,9 +27,17 @@ class _CommonKeys(Table):
     driver: str = ""
     emulator: str = ""
     address: str = ""
+    usb_serial_number: str = Field("", pattern=r"^[^\s:]*$")
+    """In place of an address: that of the USB adapter whose serial port it is on."""
+    prologix: str = ""
+    """The serial port or socket of the Prologix adapter through which a GPIB address is reached."""
     baud_rate: PositiveInt | None = None
+    data_bits: Literal[7, 8] | None = None
+    parity: Literal["none", "even", "odd"] | None = None
+    stop_bits: Literal[1, 2] | None = None
+    xon_xoff: bool | None = None
 
-    @field_validator("address")
+    @field_validator("address", "prologix")
     @classmethod
     def _is_a_visa_address(cls, address: str) -> str:
         try:
@@ -37,6 +48,27 @@ class _CommonKeys(Table):
                 " ASRL3::INSTR (for COM3) or TCPIP::192.168.0.5::5025::SOCKET."
             ) from None
         return address
+
+    def find_address(self, key: str, *, is_analog: bool) -> str:
+        given = [name for name in ("address", "usb_serial_number") if getattr(self, name)]
+        if is_analog and given:
+            raise InputError(f"{key}.{given[0]}: it is read through its scanner. Remove this key.")
+        if not (is_analog or given):
+            raise InputError(f"{key}.address: this key is missing. Add it.")
+        if len(given) > 1:
+            raise InputError(f"{key}: give address or usb_serial_number, not both.")
+        if self.prologix and not self.address.upper().startswith("GPIB"):
+            raise InputError(
+                f"{key}.address: behind a Prologix adapter it is like GPIB0::16::INSTR."
+            )
+        if self.prologix and is_bus(self.prologix):
+            raise InputError(
+                f"{key}.prologix: give the adapter's serial port or socket, such as ASRL3::INSTR"
+                " or TCPIP::192.168.0.9::1234::SOCKET."
+            )
+        if self.usb_serial_number:
+            return f"{USB_SERIAL_PREFIX}{self.usb_serial_number}::INSTR"
+        return self.address
 
     def find_model(self, key: str) -> Model:
         """A listed model, a user's own, or a listed one with either half replaced."""
@@ -63,6 +95,7 @@ class InstrumentEntry:
     framing: Framing
     driver_settings: Driver.Settings
     emulator_settings: Emulator.Settings
+    prologix: str = ""
 
     @property
     def label(self) -> str:
@@ -77,29 +110,33 @@ class InstrumentEntry:
     @classmethod
     def parse(cls, name: str, table: dict[str, Any], twin_table: dict[str, Any]) -> Self:
         key = f"instruments.{name}"
-        shared = _CommonKeys.model_fields.keys()
+        first = {k: v for k, v in table.items() if k in ("model", "driver", "emulator")}
+        model = _CommonKeys.parse(first, key).find_model(key)
+        # A driver's own key stays its own, should it have the name of a common one.
+        shared = [
+            k
+            for k in _CommonKeys.model_fields
+            if k in _ALWAYS_COMMON or k not in model.driver.Settings.model_fields
+        ]
         common = _CommonKeys.parse({k: v for k, v in table.items() if k in shared}, key)
-        model = common.find_model(key)
         own = {k: v for k, v in table.items() if k not in shared}
         for stray in own.keys() - model.driver.Settings.model_fields.keys():
             known = [*shared, *model.driver.Settings.model_fields]
             raise InputError(f"{key}: {unknown('key', stray, known)}")
-        is_analog = issubclass(model.driver, Pid)
-        if is_analog and common.address:
-            raise InputError(f"{key}.address: it is read through its scanner. Remove this key.")
-        if not (is_analog or common.address):
-            raise InputError(f"{key}.address: this key is missing. Add it.")
+        address = common.find_address(key, is_analog=issubclass(model.driver, Pid))
+        settings = model.driver.Settings.parse(own, key)
         # The simulated instrument is set up as the file says that the real one is.
         alike = {k: v for k, v in own.items() if k in model.emulator.Settings.model_fields}
-        framing = model.driver.framing
+        serial = common.model_dump(include=set(vars(model.driver.framing)), exclude_none=True)
         return cls(
             name,
             common.model or model.driver.__name__,
             model,
-            common.address,
-            replace(framing, baud_rate=common.baud_rate or framing.baud_rate),
-            model.driver.Settings.parse(own, key),
+            address,
+            replace(settings.adjust_framing(model.driver.framing), **serial),
+            settings,
             model.emulator.Settings.parse(alike | twin_table, f"twin.{key}"),
+            common.prologix and to_canonical_name(common.prologix),
         )
 
 
@@ -130,10 +167,22 @@ def parse_instruments(
 
 
 def _require_told_apart(entry: InstrumentEntry, neighbour: InstrumentEntry) -> None:
-    key, where = entry.model.driver.line_id_key, f"instruments.{entry.name}"
-    if key is None or entry.model.driver is not neighbour.model.driver:
-        raise InputError(f"{where}.address: {neighbour.name} has this address already.")
-    if getattr(entry.driver_settings, key) == getattr(neighbour.driver_settings, key):
+    where = f"instruments.{entry.name}"
+    for each in (entry, neighbour):
+        key = each.model.driver.line_id_key
+        if key is None:
+            raise InputError(f"{where}.address: {neighbour.name} has this address already.")
+        if not _line_id(each):
+            raise InputError(
+                f"instruments.{each.name}.{key}: it shares a line, so it needs this key."
+            )
+    if _line_id(entry) == _line_id(neighbour):
+        key = entry.model.driver.line_id_key
         raise InputError(f"{where}.{key}: {neighbour.name}, on the same line, has it already.")
-    if entry.framing != neighbour.framing:
-        raise InputError(f"{where}.baud_rate: {neighbour.name}, on the same line, has another.")
+    for key in vars(entry.framing).keys() & _CommonKeys.model_fields.keys():
+        if getattr(entry.framing, key) != getattr(neighbour.framing, key):
+            raise InputError(f"{where}.{key}: {neighbour.name}, on the same line, has another.")
+
+
+def _line_id(entry: InstrumentEntry) -> str:
+    return str(getattr(entry.driver_settings, entry.model.driver.line_id_key or ""))

@@ -62,7 +62,10 @@ class ServedBench:
         document = copy.deepcopy(self._bench_file.document)
         document["connection"] = self._connection.model_dump()
         for name, addresses in self.addresses.items():
-            document["instruments"][name]["address"] = addresses[0]
+            table = document["instruments"][name]
+            for key in ("usb_serial_number", "prologix"):
+                table.pop(key, None)
+            table["address"] = addresses[0]
         write_text(target, f"# {_HEADING}\n\n{tomlkit.dumps(document)}")
 
     def serve(self) -> None:

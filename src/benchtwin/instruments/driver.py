@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar, cast
 
 from benchtwin.errors import InputError, InstrumentError
 from benchtwin.instruments.clock import Clock
-from benchtwin.instruments.link import Link, Marker
+from benchtwin.instruments.link import Link, Marker, UnreachableError
 from benchtwin.instruments.port import Framing
 from benchtwin.schema import Table
 
@@ -16,7 +16,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 # The last pause outlasts the five seconds for which a Reglo pump is deaf after a power cut.
 _PAUSES_S = (0.0, 1.0, 5.0)
-_PAUSES_FOR_A_STRANGER_S = (0.0, 0.0)
+_NO_PAUSES_S = (0.0, 0.0)
 
 
 def repeatable(method: Method) -> Method:
@@ -35,13 +35,14 @@ def insistent(method: Method) -> Method:
 def _repeated(method: Method, *, restores: bool) -> Method:
     @wraps(method)
     def repeat(driver: "Driver", *arguments: Any, **keywords: Any) -> Any:
-        if driver._is_repeating:
-            return method(driver, *arguments, **keywords)
-        driver._is_repeating = True
-        try:
-            return driver._repeat(partial(method, driver, *arguments, **keywords), restores)
-        finally:
-            driver._is_repeating = False
+        with driver.link.lock:
+            if driver._is_repeating:
+                return method(driver, *arguments, **keywords)
+            driver._is_repeating = True
+            try:
+                return driver._repeat(partial(method, driver, *arguments, **keywords), restores)
+            finally:
+                driver._is_repeating = False
 
     return cast(Method, repeat)
 
@@ -52,11 +53,17 @@ class Driver(ABC):
     class Settings(Table):
         """The model's own keys under `[instruments.NAME]`."""
 
+        def adjust_framing(self, framing: Framing) -> Framing:
+            """Return the framing of a unit that is set up as these keys say."""
+            return framing
+
     framing: ClassVar[Framing] = Framing()
     moves_matter: ClassVar[bool] = False
     """Pumps and flow controllers are made safe first."""
     line_id_key: ClassVar[str | None] = None
-    """If several can share an address, since each reply names its sender: the key for that name."""
+    """If several units can share a line: the key of `Settings` that holds each one's address."""
+    _confirmed_order: float | None = None
+    """The last rate or setpoint that the unit adopted. It tells look-alikes apart."""
 
     def __init__(self, link: Link, clock: Clock, settings: Settings) -> None:
         self.link = link
@@ -67,7 +74,7 @@ class Driver(ABC):
         link.markers = self.markers()
 
     def markers(self) -> tuple[Marker, Marker] | None:
-        """Two queries with which the link can get in step again, whatever is still on its way."""
+        """Give two queries with which the link can get in step. A unit must know at least one."""
         return None
 
     @abstractmethod
@@ -108,6 +115,10 @@ class Driver(ABC):
             listed = ", ".join(f"{choice:g}" for choice in choices)
             raise InputError(f"{self.link.label}: {name} must be one of {listed}, not {value:g}.")
 
+    def _holds_order(self, order: float) -> bool:
+        """Ask the unit whether this is its rate or setpoint. Goes with `_confirmed_order`."""
+        return False
+
     def _repeat(self, operation: Callable[[], T], restores: bool) -> T:
         failures: list[InstrumentError] = []
         while True:
@@ -121,10 +132,17 @@ class Driver(ABC):
                 failures.append(failure)
                 self.may_have_lost_settings = True
                 self.link.distrust()
-            pauses_s = _PAUSES_S if self.link.has_answered else _PAUSES_FOR_A_STRANGER_S
+            pauses_s = self._pauses_s(failures[-1])
             if len(failures) > len(pauses_s):
                 raise failures[0]  # The later ones are often only its consequences.
             self.pause(pauses_s[len(failures) - 1])
         if failures:
             self.link.notify(f"recovered at attempt {len(failures) + 1} from: {failures[0]}")
         return result
+
+    def _pauses_s(self, failure: InstrumentError) -> tuple[float, ...]:
+        """Give the pauses between attempts: one more attempt is made for each."""
+        link = self.link
+        if link.is_hurried and isinstance(failure, UnreachableError):
+            return () if link.is_silent or not link.markers else _NO_PAUSES_S
+        return _PAUSES_S if link.has_answered and not link.is_hurried else _NO_PAUSES_S

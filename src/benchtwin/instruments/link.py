@@ -1,13 +1,17 @@
 """Commands and replies over a port, kept in step whatever the port does."""
 
-import re
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 from benchtwin.errors import InstrumentError
+from benchtwin.instruments.backlog import Backlog, Marker
 from benchtwin.instruments.port import Framing, Port
+from benchtwin.instruments.reply import Reply
+
+__all__ = ["REPLY_TIMEOUT_S", "Link", "Marker", "Reply", "UnreachableError"]
 
 T = TypeVar("T")
 
@@ -16,38 +20,8 @@ _MOST_STALE_LINES = 500
 _ADVICE = "Check its power, cable and address."
 
 
-class Marker(NamedTuple):
-    """A harmless query, and a pattern that is found in its reply and in no other."""
-
-    command: str
-    pattern: str
-
-
-class Reply:
-    """The answer to one command, read piece by piece."""
-
-    def __init__(self, port: Port, timeout_s: float) -> None:
-        self._port = port
-        self._timeout_s = timeout_s
-
-    def exactly(self, count: int) -> bytes:
-        return self._port.read(count, self._timeout_s)
-
-    def line(self) -> str:
-        data = self._port.read(None, self._timeout_s)
-        if not (data.isascii() and (text := data.decode().strip(" \r\n")).isprintable()):
-            raise ValueError(f"{data[:40]!r} is not text")
-        return text
-
-    def block(self) -> bytes:
-        """An IEEE 488.2 block: `#`, a count of digits, a count of bytes, the data, a line end."""
-        header = self.exactly(2)
-        if not re.fullmatch(b"#[1-9]", header):
-            raise ValueError(f"{header!r} does not start a block")
-        data = self.exactly(int(self.exactly(int(header[1:]))))
-        if self.line():
-            raise ValueError("a block is longer than its header says")
-        return data
+class UnreachableError(InstrumentError):
+    """An instrument gives no reply, or its port is gone."""
 
 
 @dataclass
@@ -55,8 +29,11 @@ class _Cable:
     """What the instruments at one address share."""
 
     port: Port
+    reply_end: str
+    links: list["Link"] = field(default_factory=list)
     is_open: bool = False
     is_broken: bool = False
+    needs_clear: bool = False
 
 
 class Link:
@@ -64,22 +41,57 @@ class Link:
 
     An exchange that does not end well, for any reason, leaves the link out of step: its reply may
     yet arrive. Before the next query the link sends a marker, and drops all that comes before the
-    marker's reply. That reply may itself be late and be asked for twice, so two markers take turns,
-    as in the alternating-bit protocol. The only assumption is that an instrument answers in order.
+    marker's reply. After a lost connection it also has `check_unit` prove who is listening.
     """
 
-    def __init__(self, label: str, port: "Port | Link", framing: Framing) -> None:
+    def __init__(
+        self, label: str, port: "Port | Link", framing: Framing, *, is_bus: bool = False
+    ) -> None:
         """Given another link in place of a port, the two share its port."""
         self.label = label
         self.notify: Callable[[str], object] = lambda text: None
         """Is told of trouble that was overcome, for the run's record."""
-        self.markers: tuple[Marker, Marker] | None = None
+        self.identity: str | None = None
+        """What the unit said when it was first connected."""
+        self.check_unit: Callable[[], object] = lambda: None
+        """Raises `InstrumentError` unless the unit is still that one."""
+        self.is_in_doubt = False
+        """Nothing but a stop is sent until `check_unit` has passed."""
+        self.is_hurried = False
+        """Others are waiting: give up soon on an instrument that is silent."""
+        self.short_timeout_s = 0.5
+        """Long enough for the unit to answer a marker, if it is idle."""
+        self.is_silent = False
+        """The last attempt to get in step failed."""
         self.has_answered = False
-        self._cable: _Cable = port._cable if isinstance(port, Link) else _Cable(port)
-        self._command_end = framing.command_end
-        self._last_marker: Marker | None = None
+        self.lock: threading.RLock = port.lock if isinstance(port, Link) else threading.RLock()
+        self._cable: _Cable = (
+            port._cable if isinstance(port, Link) else _Cable(port, framing.reply_end)
+        )
+        self._cable.links.append(self)
+        self._framing = framing
+        self._command_end = framing.command_end.encode()
+        is_as_set_up = framing.reply_end == self._cable.reply_end
+        self._own_line_end = b"" if is_as_set_up else framing.reply_end.encode()
+        self._is_bus = is_bus
+        self._backlog = Backlog()
+        self._is_checking_unit = False
         self._overdue_s = 0.0
         """How long an outstanding reply may take; zero while the link is in step."""
+
+    @property
+    def markers(self) -> tuple[Marker, ...]:
+        return self._backlog.markers
+
+    @markers.setter
+    def markers(self, markers: tuple[Marker, ...] | None) -> None:
+        self._backlog.markers = markers or ()
+
+    def share_adapter(self, other: "Link") -> None:
+        """Take turns with a link to another address, whose replies come by the same adapter."""
+        self.lock = other.lock
+        other._cable.links.append(self)
+        self._cable.links = other._cable.links
 
     def open(self) -> None:
         if self._cable.is_open:
@@ -87,7 +99,7 @@ class Link:
         try:
             self._cable.port.open()
         except OSError as error:
-            raise InstrumentError(
+            raise UnreachableError(
                 f"{self.label}: cannot be opened ({error}). Check the address, and that the VISA"
                 " library supports this interface."
             ) from None
@@ -97,98 +109,177 @@ class Link:
         self._cable.is_open = self._cable.is_broken = False
         self._cable.port.close()
 
-    def write(self, command: str) -> None:
+    def write(self, command: str | bytes) -> None:
         """Send a command that has no reply. It goes out even if the link is out of step."""
-        try:
-            self._send(command, REPLY_TIMEOUT_S)
-        except OSError as error:
-            raise self._explain(command, error, REPLY_TIMEOUT_S) from None
+        with self.lock:
+            if self.is_in_doubt:
+                self._remove_doubt()
+            self._write(command)
+
+    def send_ahead(self, command: str | bytes) -> None:
+        """Send a stop at once if the link is in trouble. The driver sends it again after."""
+        with self.lock:
+            if self._overdue_s or self.is_in_doubt:
+                self._write(command)
 
     def query(
-        self, command: str, parse: Callable[[str], T], timeout_s: float = REPLY_TIMEOUT_S
+        self, command: str | bytes, parse: Callable[[str], T], timeout_s: float = REPLY_TIMEOUT_S
     ) -> T:
         """Send a command and parse its one line of reply."""
 
         def read(reply: Reply) -> T:
-            line, marker = reply.line(), self._last_marker
-            if marker and marker.command != command and re.search(marker.pattern, line):
-                raise ValueError(f"{line!r} answers an earlier command")
+            line = reply.line()
+            if len(self._backlog.owed) > 1:
+                self._backlog.refuse_stale(command, line)
             return parse(line)
 
         return self.exchange(command, read, timeout_s)
 
     def exchange(
-        self, command: str, read: Callable[[Reply], T], timeout_s: float = REPLY_TIMEOUT_S
+        self, command: str | bytes, read: Callable[[Reply], T], timeout_s: float = REPLY_TIMEOUT_S
     ) -> T:
         """Send a command and let `read` take the reply. It raises `ValueError` on nonsense."""
-        try:
-            if self._overdue_s:
-                self._get_in_step()
-            self._overdue_s = timeout_s
-            self._send(command, timeout_s)
-            result = read(Reply(self._cable.port, timeout_s))
-        except (OSError, ValueError) as error:
-            raise self._explain(command, error, self._overdue_s) from None
-        self._overdue_s, self.has_answered = 0.0, True
-        return result
+        with self.lock:
+            if self.is_in_doubt:
+                self._remove_doubt()
+            try:
+                if self._overdue_s:
+                    self._get_in_step()
+                self._overdue_s = timeout_s
+                self._backlog.owed.append(None)
+                self._send(command, timeout_s)
+                result = read(Reply(self._cable.port, timeout_s, self._own_line_end))
+            except BaseException as error:
+                self._disturb_line()
+                if isinstance(error, OSError | ValueError):
+                    raise self._explain(command, error, self._overdue_s) from None
+                raise
+            self._backlog.note_answer(command)
+            self._overdue_s, self.has_answered, self.is_silent = 0.0, True, False
+            return result
 
     def fetch_twice(
-        self, command: str, read: Callable[[Reply], bytes], timeout_s: float = REPLY_TIMEOUT_S
+        self,
+        command: str | bytes,
+        read: Callable[[Reply], bytes],
+        timeout_s: float = REPLY_TIMEOUT_S,
     ) -> bytes:
-        """Binary data has no syntax to show damage, so two copies of it must agree."""
+        """Read binary data twice and compare, since it has no syntax to show damage."""
         data = self.exchange(command, read, timeout_s)
         if self.exchange(command, read, timeout_s) != data:
             raise self.failure(command, "two copies of the same data differ. Check the cable.")
         return data
 
-    def send_ahead(self, command: str) -> None:
-        """A stop must not wait for the link to get in step: send it now, and again after."""
-        if self._overdue_s:
-            self.write(command)
+    def listen(self, read: Callable[[Reply], T], timeout_s: float = REPLY_TIMEOUT_S) -> T:
+        """Let `read` take what the instrument says unasked. Nothing is sent."""
+        with self.lock:
+            if self.is_in_doubt:
+                self._remove_doubt()
+            try:
+                self._revive()
+                result = read(Reply(self._cable.port, timeout_s, self._own_line_end))
+            except (OSError, ValueError) as error:
+                raise self._explain("", error, timeout_s) from None
+            self.has_answered = True
+            return result
+
+    def clear(self) -> bool:
+        """Send a device clear, which ends what the unit is doing. Say whether the bus has one."""
+        with self.lock:
+            if self._is_bus:
+                self._cable.port.clear(self.short_timeout_s if self.is_hurried else REPLY_TIMEOUT_S)
+                self._backlog.owed[:] = [None] if self._overdue_s else []
+            self._cable.needs_clear = False
+            return self._is_bus
 
     def distrust(self) -> None:
         """Get in step again before the next query."""
-        self._overdue_s = self._overdue_s or REPLY_TIMEOUT_S
+        if not self._overdue_s:
+            self._overdue_s = REPLY_TIMEOUT_S
+            self._backlog.owed.append(None)
 
-    def failure(self, command: str, problem: str) -> InstrumentError:
-        return InstrumentError(f"{self.label}, command {command!r}: {problem}")
+    def failure(self, command: str | bytes, problem: str) -> InstrumentError:
+        """Make an error that names the instrument and the command."""
+        where = f"{self.label}, command {command!r}" if command else self.label
+        return InstrumentError(f"{where}: {problem}")
 
-    def _send(self, command: str, timeout_s: float) -> None:
+    def _write(self, command: str | bytes) -> None:
+        try:
+            self._send(command, REPLY_TIMEOUT_S)
+        except OSError as error:
+            self._disturb_line()
+            raise self._explain(command, error, REPLY_TIMEOUT_S) from None
+
+    def _send(self, command: str | bytes, timeout_s: float) -> None:
+        self._revive()
+        data = command.encode("ascii") if isinstance(command, str) else command
+        self._cable.port.write(data + self._command_end, timeout_s)
+
+    def _revive(self) -> None:
+        """After trouble, open the port again if it was lost, and clear the unit once."""
         cable = self._cable
         if cable.is_broken:
             cable.port.close()
             cable.port.open()
             cable.is_broken = False
-        cable.port.write((command + self._command_end).encode("ascii"), timeout_s)
+        if cable.needs_clear:
+            self.clear()
+
+    def _disturb_line(self) -> None:
+        """A late reply could reach any instrument's driver on the line."""
+        self._cable.needs_clear = True
+        for link in self._cable.links:
+            link.distrust()
+
+    def _remove_doubt(self) -> None:
+        if self._is_checking_unit:
+            return
+        self._is_checking_unit = True
+        try:
+            self.check_unit()
+        finally:
+            self._is_checking_unit = False
+        self.is_in_doubt = False
 
     def _get_in_step(self) -> None:
-        if self.markers is None:
+        backlog = self._backlog
+        if not backlog.markers:
             self._wait_for_silence()
             return
-        marker = self.markers[self._last_marker == self.markers[0]]
-        self._send(marker.command, self._overdue_s)
+        self.is_silent = True
+        self._revive()
+        timeout_s = self.short_timeout_s if self.is_hurried else self._overdue_s
+        while None in backlog.owed:
+            self._send(backlog.next_marker().command, timeout_s)
+            self._read_past_marker(timeout_s)
+        self.is_silent = False
+        with suppress(TimeoutError):  # Markers that were sent more than once.
+            while backlog.owed:
+                self._read_past_marker(self.short_timeout_s)
+
+    def _read_past_marker(self, timeout_s: float) -> None:
+        reply, heard = Reply(self._cable.port, timeout_s, self._own_line_end), b""
         for _ in range(_MOST_STALE_LINES):
-            line = self._cable.port.read(None, self._overdue_s)
-            if re.search(marker.pattern, line.decode("latin-1")):
-                self._last_marker = marker
+            heard = reply.raw_line() if self._framing.reply_end else heard + reply.exactly(1)
+            if self._backlog.settle(heard.decode("latin-1")):
                 return
         raise ValueError("it does not stop talking")
 
     def _wait_for_silence(self) -> None:
         """The best that can be done without markers. A reply later than this gets through."""
-        if self._cable.is_broken:
-            return
-        with suppress(TimeoutError):
-            for _ in range(_MOST_STALE_LINES):
-                self._cable.port.read(None, self._overdue_s)
-            raise ValueError("it does not stop talking")
+        if not (self._cable.is_broken or self._is_bus):
+            with suppress(TimeoutError):
+                self._read_past_marker(self._overdue_s)
 
-    def _explain(self, command: str, error: Exception, timeout_s: float) -> InstrumentError:
-        if isinstance(error, TimeoutError):
-            return self.failure(command, f"no reply within {timeout_s:.3g} s. {_ADVICE}")
-        if isinstance(error, OSError):
+    def _explain(self, command: str | bytes, error: Exception, timeout_s: float) -> InstrumentError:
+        if not isinstance(error, OSError):
+            return self.failure(
+                command, f"unreadable reply ({error}). Check the model and the port's settings."
+            )
+        problem = f"no reply within {timeout_s:.3g} s"
+        if not isinstance(error, TimeoutError):
+            problem = f"the connection failed ({error})"
             self._cable.is_broken = self._cable.is_open
-            return self.failure(command, f"the connection failed ({error}). {_ADVICE}")
-        return self.failure(
-            command, f"unreadable reply ({error}). Check the model and the port's settings."
-        )
+            for link in self._cable.links:
+                link.is_in_doubt = True
+        return UnreachableError(self.failure(command, f"{problem}. {_ADVICE}"))

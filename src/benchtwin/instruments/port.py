@@ -4,23 +4,41 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from typing import Protocol, cast
+from typing import Literal, Protocol, cast
 
 from pyvisa import ResourceManager
-from pyvisa.constants import StatusCode
+from pyvisa.constants import (
+    ControlFlow,
+    Parity,
+    ResourceAttribute,
+    SerialTermination,
+    StatusCode,
+    StopBits,
+)
 from pyvisa.resources import MessageBasedResource, SerialInstrument
 
 _MORE_TO_READ = StatusCode.success_max_count_read
-_LINE_PIECE_BYTES = 64
+_STREAM_PIECE_BYTES = 64
+"""Small, since pyvisa-py's sockets never time out while bytes trickle in."""
+_BUS_PIECE_BYTES = 1024
+_LINE_END = b"\r\n"
+_LINE_END_WAIT_S = 0.2
 
 
 @dataclass(frozen=True)
 class Framing:
-    """How an instrument ends its lines, and its baud rate if it is reached by a serial port."""
+    """How an instrument ends its lines, and its settings if it is reached by a serial port.
+
+    A binary protocol has "" for both ends.
+    """
 
     command_end: str = "\n"
     reply_end: str = "\n"
     baud_rate: int = 9600
+    data_bits: int = 8
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
+    xon_xoff: bool = False
 
 
 class Port(Protocol):
@@ -33,13 +51,25 @@ class Port(Protocol):
     def read(self, count: int | None, timeout_s: float) -> bytes:
         """Exactly `count` bytes or, given None, a line with its terminator."""
 
+    def read_block(self, count: int, timeout_s: float) -> bytes:
+        """The last `count` bytes of a reply, and what follows up to a line end, if one comes."""
+
+    def clear(self, timeout_s: float) -> None:
+        """Send a device clear. It does nothing where the VISA library has none."""
+
     def close(self) -> None: ...
+
+
+def is_bus(address: str) -> bool:
+    """Say whether it is GPIB, VXI-11, HiSLIP or USB: these mark a message's end, and can clear."""
+    return not (address.upper().startswith("ASRL") or address.upper().endswith(("SOCKET", "RAW")))
 
 
 class VisaPort:
     """A port on any VISA backend. The twin is one of them, so nothing here knows of it.
 
-    It never calls `clear`, `flush` or `read_stb`: on pyvisa-py they fail, miss a reply or hang.
+    On sockets and serial ports it never calls `clear`, `flush` or `read_stb`: on pyvisa-py they
+    fail, miss a reply or hang.
     """
 
     def __init__(
@@ -48,20 +78,21 @@ class VisaPort:
         self._manager = manager
         self._address = address
         self._framing = framing
+        self._terminator = framing.reply_end[-1:].encode()
+        self._marks_ends = is_bus(address)
         self._resource: MessageBasedResource | None = None
         self._timeout_s: float | None = None
         self._cleanup = ExitStack()
+        self._ends_blocks: bool | None = None
+        """Whether a line end follows the instrument's blocks; None until the first one."""
+        self._may_owe_line_end = False
 
     def open(self) -> None:
         try:
-            resource = cast(MessageBasedResource, self._manager().open_resource(self._address))
-            self._cleanup.callback(resource.close)
+            resource = self._open_resource()
             self._cleanup.enter_context(
                 resource.ignore_warning(_MORE_TO_READ, StatusCode.success_device_not_present)
             )
-            resource.read_termination = self._framing.reply_end
-            if isinstance(resource, SerialInstrument):
-                resource.baud_rate = self._framing.baud_rate
         except Exception as error:
             self.close()
             raise _as_builtin(error) from None
@@ -75,15 +106,50 @@ class VisaPort:
 
     def read(self, count: int | None, timeout_s: float) -> bytes:
         try:
-            resource = self._ready(timeout_s)
-            return _read_line(resource, timeout_s) if count is None else _read(resource, count)
+            data = self._read_line(timeout_s) if count is None else self._read(count, timeout_s)
         except Exception as error:
             raise _as_builtin(error) from None
+        if self._may_owe_line_end and data:
+            data = data.lstrip(_LINE_END)
+            self._may_owe_line_end = not data
+            if not data if count is None else len(data) < count:
+                data += self.read(count and count - len(data), timeout_s)
+        return data
+
+    def read_block(self, count: int, timeout_s: float) -> bytes:
+        if self._marks_ends and count:
+            return self._read_to_end(count, timeout_s)
+        data = self.read(count, timeout_s)
+        if self._ends_blocks:
+            return data + self.read(None, timeout_s)
+        if self._ends_blocks is None:
+            self._ends_blocks = False
+            with suppress(TimeoutError):
+                data += self.read(None, _LINE_END_WAIT_S)
+                self._ends_blocks = len(data) <= count + len(_LINE_END)
+        self._may_owe_line_end = len(data) == count
+        return data
+
+    def clear(self, timeout_s: float) -> None:
+        with suppress(Exception):  # A lost connection shows at the next write.
+            self._ready(timeout_s).clear()
 
     def close(self) -> None:
         self._resource = None
         with suppress(Exception):
             self._cleanup.close()
+
+    def _open_resource(self) -> MessageBasedResource:
+        resource = self._opened(self._address)
+        resource.read_termination = self._framing.reply_end or None
+        if isinstance(resource, SerialInstrument):
+            _set_up_serial(resource, self._framing)
+        return resource
+
+    def _opened(self, address: str) -> MessageBasedResource:
+        resource = cast(MessageBasedResource, self._manager().open_resource(address))
+        self._cleanup.callback(resource.close)
+        return resource
 
     def _ready(self, timeout_s: float) -> MessageBasedResource:
         if self._resource is None:
@@ -93,29 +159,59 @@ class VisaPort:
             self._timeout_s = timeout_s
         return self._resource
 
-
-def _read_line(resource: MessageBasedResource, timeout_s: float) -> bytes:
-    """In small pieces, since pyvisa-py's sockets never time out while bytes trickle in."""
-    line, status = resource.visalib.read(resource.session, _LINE_PIECE_BYTES)
-    deadline_s = time.monotonic() + timeout_s
-    while status == _MORE_TO_READ:
-        if time.monotonic() > deadline_s:
-            raise TimeoutError
-        piece, status = resource.visalib.read(resource.session, _LINE_PIECE_BYTES)
-        line += piece
-    if not line:
-        raise TimeoutError
-    return bytes(line)
-
-
-def _read(resource: MessageBasedResource, count: int) -> bytes:
-    data = bytearray()
-    while (missing := count - len(data)) > 0:
-        piece, _ = resource.visalib.read(resource.session, min(missing, resource.chunk_size))
+    def _read_piece(self, most: int, timeout_s: float) -> bytes:
+        resource = self._ready(timeout_s)
+        piece, _ = resource.visalib.read(resource.session, most)
         if not piece:
             raise TimeoutError
-        data += piece
-    return bytes(data)
+        return bytes(piece)
+
+    def _read_line(self, timeout_s: float) -> bytes:
+        """Go by the bytes: pyvisa-py's status of a full piece is wrong on VXI-11 and on USB."""
+        size = _BUS_PIECE_BYTES if self._marks_ends else _STREAM_PIECE_BYTES
+        line = piece = self._read_piece(size, timeout_s)
+        deadline_s = time.monotonic() + timeout_s
+        while len(piece) == size and piece[-1:] != self._terminator:
+            if time.monotonic() > deadline_s:
+                raise TimeoutError
+            line += (piece := self._read_piece(size, timeout_s))
+        return line
+
+    def _read(self, count: int, timeout_s: float) -> bytes:
+        data = bytearray()
+        while (missing := count - len(data)) > 0:
+            data += self._read_piece(min(missing, MessageBasedResource.chunk_size), timeout_s)
+        return bytes(data)
+
+    def _read_to_end(self, count: int, timeout_s: float) -> bytes:
+        """Ask for more than the block, since a line end left unread would queue error -410."""
+        switch = ResourceAttribute.termchar_enabled
+        try:
+            resource, data = self._ready(timeout_s), b""
+            resource.set_visa_attribute(switch, False)
+            try:
+                while len(data) < count:
+                    data += self._read_piece(count + len(_LINE_END) - len(data), timeout_s)
+            finally:
+                resource.set_visa_attribute(switch, bool(self._terminator))
+        except Exception as error:
+            raise _as_builtin(error) from None
+        return data
+
+
+def _set_up_serial(port: SerialInstrument, framing: Framing) -> None:
+    """Set only what differs from VISA's defaults, since not every backend knows each setting."""
+    port.baud_rate = framing.baud_rate
+    if framing.data_bits != Framing.data_bits:
+        port.data_bits = framing.data_bits
+    if framing.parity != Framing.parity:
+        port.parity = Parity[framing.parity]
+    if framing.stop_bits != Framing.stop_bits:
+        port.stop_bits = StopBits.two
+    if framing.xon_xoff:
+        port.flow_control = ControlFlow.xon_xoff
+    if not framing.reply_end:
+        port.end_input = SerialTermination.none
 
 
 def _as_builtin(error: Exception) -> OSError:

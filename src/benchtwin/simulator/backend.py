@@ -15,6 +15,7 @@ from benchtwin.simulator.wire import Wire
 from benchtwin.simulator.world import World
 
 _numbers = itertools.count(1)
+_SUCCESS, _AT_TERMINATOR = StatusCode.success, StatusCode.success_termination_character_read
 
 
 def resource_manager(world: World, wires: Mapping[str, Wire]) -> ResourceManager:
@@ -23,6 +24,8 @@ def resource_manager(world: World, wires: Mapping[str, Wire]) -> ResourceManager
     library = _TwinLibrary(f"twin {next(_numbers)}")
     library.world = world
     library.wires = {to_canonical_name(address): wire for address, wire in wires.items()}
+    for address, wire in library.wires.items():
+        wire.is_bus = address.endswith("INSTR") and not address.startswith("ASRL")
     return ResourceManager(library)
 
 
@@ -30,10 +33,13 @@ def resource_manager(world: World, wires: Mapping[str, Wire]) -> ResourceManager
 class _Session:
     wire: Wire
     drops: int
+    timeout_s: float = 2.0
+    terminator: int | None = ord("\n")
     attributes: dict[Any, Any] = field(
         default_factory=lambda: {
             ResourceAttribute.timeout_value: 2000,
             ResourceAttribute.termchar: ord("\n"),
+            ResourceAttribute.termchar_enabled: True,
         }
     )
 
@@ -46,7 +52,7 @@ class _TwinLibrary(VisaLibraryBase):
         self._sessions: dict[Any, _Session] = {}
 
     def open_default_resource_manager(self) -> tuple[VISARMSession, StatusCode]:
-        return VISARMSession(next(_numbers)), StatusCode.success
+        return VISARMSession(next(_numbers)), _SUCCESS
 
     def list_resources(self, session: Any, query: str = "") -> tuple[str, ...]:
         return tuple(self.wires)
@@ -57,41 +63,58 @@ class _TwinLibrary(VisaLibraryBase):
             raise VisaIOError(StatusCode.error_resource_not_found)
         opened = VISASession(next(_numbers))
         self._sessions[opened] = _Session(wire, wire.drops)
-        return opened, StatusCode.success
+        return opened, _SUCCESS
 
     def close(self, session: Any) -> StatusCode:
         self._sessions.pop(session, None)
-        return StatusCode.success
+        return _SUCCESS
 
     def write(self, session: Any, data: bytes) -> tuple[int, StatusCode]:
         self._alive(session).wire.write(data)
-        return len(data), StatusCode.success
+        return len(data), _SUCCESS
 
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
         opened = self._alive(session)
-        unread, terminator = opened.wire.unread, opened.attributes[ResourceAttribute.termchar]
-        timeout_s = opened.attributes[ResourceAttribute.timeout_value] / 1000
+        wire, terminator = opened.wire, opened.terminator
+        unread = wire.unread
         if not self.world.run_until(
-            lambda: len(unread) >= count or terminator in unread, timeout_s
+            lambda: bool(unread and wire.readable(count, terminator)), opened.timeout_s
         ):
-            opened.wire.take()  # As on real links, a timeout loses the head of the reply.
+            wire.time_out()
             raise VisaIOError(StatusCode.error_timeout)
-        if (end := unread.find(terminator, 0, count)) >= 0:
-            return opened.wire.take(end + 1), StatusCode.success_termination_character_read
-        return opened.wire.take(count), StatusCode.success_max_count_read
+        data = wire.take(wire.readable(count, terminator))
+        if data[-1] == terminator:
+            return data, _AT_TERMINATOR
+        is_at_end = wire.is_bus and wire.has_end and not unread
+        return data, _SUCCESS if is_at_end else StatusCode.success_max_count_read
+
+    def clear(self, session: Any) -> StatusCode:
+        wire = self._alive(session).wire
+        if not wire.is_bus:
+            raise VisaIOError(StatusCode.error_nonsupported_operation)
+        wire.clear()
+        return _SUCCESS
+
+    def read_stb(self, session: Any) -> tuple[int, StatusCode]:
+        return self._alive(session).wire.devices[0].status_byte(), _SUCCESS
 
     def get_attribute(self, session: Any, attribute: Any) -> tuple[Any, StatusCode]:
-        return self._sessions[session].attributes.get(attribute, 0), StatusCode.success
+        return self._sessions[session].attributes.get(attribute, 0), _SUCCESS
 
     def set_attribute(self, session: Any, attribute: Any, attribute_state: Any) -> StatusCode:
-        self._sessions[session].attributes[attribute] = attribute_state
-        return StatusCode.success
+        opened = self._sessions[session]
+        values = opened.attributes
+        values[attribute] = attribute_state
+        opened.timeout_s = values[ResourceAttribute.timeout_value] / 1000
+        is_enabled = values[ResourceAttribute.termchar_enabled]
+        opened.terminator = values[ResourceAttribute.termchar] if is_enabled else None
+        return _SUCCESS
 
     def disable_event(self, session: Any, event_type: Any, mechanism: Any) -> StatusCode:
-        return StatusCode.success
+        return _SUCCESS
 
     def discard_events(self, session: Any, event_type: Any, mechanism: Any) -> StatusCode:
-        return StatusCode.success
+        return _SUCCESS
 
     def _alive(self, session: Any) -> _Session:
         opened = self._sessions[session]

@@ -2,14 +2,13 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import cached_property, lru_cache
 from types import GeneratorType
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 import numpy as np
-from simpy import Event, Interrupt, Process
+from simpy import Event
 
 from benchtwin.schema import Table
 from benchtwin.simulator.wire import Wire
@@ -19,10 +18,13 @@ Answer: TypeAlias = str | bytes | None
 """Text is sent with the terminator, bytes as they are."""
 Slow: TypeAlias = Generator[Event, Any, Answer]
 """A handler that takes time yields `self.wait(...)`; later commands queue behind it."""
+Dialects: TypeAlias = Mapping[str, Mapping[str, object]]
+"""The ways in which real units differ, by name, each as keys of the emulator's `Settings`."""
 
 Handler = TypeVar("Handler", bound=Callable[..., Answer | Slow])
 
 _LONGEST_LINE_BYTES = 65_536
+_MESSAGE_AVAILABLE = 16
 
 
 def command(pattern: str) -> Callable[[Handler], Handler]:
@@ -47,6 +49,8 @@ class Emulator:
     """Joins the answers to one line of commands. Without it, each is a reply of its own."""
     latency_s: ClassVar[float] = 0.002
     """The time for one command. No source states it for any model, so it is a plausible guess."""
+    dialects: ClassVar[Dialects] = {}
+    """The contract tests run on each."""
 
     def __init__(self, name: str, world: World, wire: Wire, settings: Settings) -> None:
         self.name = name
@@ -56,12 +60,13 @@ class Emulator:
         self.terminals = world.terminals[name]
         self._partial_line = b""
         self._lines: deque[str] = deque()
-        self._worker: Process | None = None
+        self._worker: Generator[Event, Any, None] | None = None
+        self._awaited: Event | None = None
         self._deaf_until_s = 0.0
         self.interference: Callable[[bytes], Generator[Event, Any, bytes]] | None = None
         """May hold up or change each reply. Faults come in here."""
         if self.has_link:
-            wire.listeners.append(self._receive)
+            wire.devices.append(self)
         self.power_on()
 
     @cached_property
@@ -71,6 +76,11 @@ class Emulator:
 
     def power_on(self) -> None:
         """Take the state that the instrument has when it is switched on."""
+
+    def cut_messages(self, data: bytes) -> tuple[list[bytes], bytes]:
+        """Cut what has come in into whole lines, or a binary protocol's frames, and the rest."""
+        *lines, rest = data.replace(b"\r", b"\n").split(b"\n")
+        return lines, rest
 
     def split(self, line: str) -> Iterable[str]:
         """The commands in one line that are meant for this instrument."""
@@ -89,48 +99,77 @@ class Emulator:
     def cut_power(self, duration_s: float) -> None:
         """Forget all settings and commands, and hear nothing for a while."""
         self._deaf_until_s = self.world.now() + duration_s
+        self.on_device_clear()
+        self.power_on()
+
+    def on_device_clear(self) -> None:
+        """End the command in hand, and forget those behind it. Settings stay."""
         self._partial_line = b""
         self._lines.clear()
         if self._worker and self._is_busy():
-            self._worker.interrupt()
-            self._worker = None
-        self.power_on()
+            self._worker.close()
+        self._awaited = None
 
-    def _receive(self, data: bytes) -> None:
+    def on_unread_reply(self) -> None:
+        """React to a new message on a bus, when the last reply has not been read."""
+
+    def on_empty_read(self) -> None:
+        """React to a read on a bus, when there is nothing to say."""
+
+    def on_read_timeout(self) -> None:
+        if not self._is_busy():
+            self.on_empty_read()
+
+    def status_byte(self) -> int:
+        """Answer a serial poll."""
+        return _MESSAGE_AVAILABLE if self.wire.unread else 0
+
+    def on_bytes(self, data: bytes) -> None:
         if self.world.env.now < self._deaf_until_s:
             return
-        *lines, partial_line = (self._partial_line + data).replace(b"\r", b"\n").split(b"\n")
-        self._partial_line = partial_line[-_LONGEST_LINE_BYTES:]
-        self._lines.extend([line.decode("latin-1") for line in lines if line])
+        lines, rest = self.cut_messages(self._partial_line + data)
+        self._partial_line = rest[-_LONGEST_LINE_BYTES:]
+        self._lines += [line.decode("latin-1") for line in lines if line]
         if self._lines and not self._is_busy():
-            self._worker = self.world.env.process(self._work())
+            self._worker, self._awaited = self._work(), None
+            self._resume(None)
 
     def _is_busy(self) -> bool:
         """Asked of SimPy and not kept in a flag, since Ctrl-C can end the work at any point."""
-        awaited = self._worker and self._worker.target
-        return awaited is not None and not awaited.processed
+        return self._awaited is not None and not self._awaited.processed
+
+    def _resume(self, event: Event | None) -> None:
+        """Run the work up to its next wait. A SimPy process would cost two more events a line."""
+        while self._worker and event is self._awaited:
+            try:
+                event = self._awaited = self._worker.send(event and event.value)
+            except StopIteration:
+                return
+            if not event.processed:
+                event.callbacks.append(self._resume)
+                return
 
     def _work(self) -> Generator[Event, Any, None]:
-        with suppress(Interrupt):
-            while self._lines:
-                if commands := list(self.split(self._lines.popleft())):
-                    yield self.wait(self.latency_s)
-                    yield from self._answer(commands)
-
-    def _answer(self, commands: list[str]) -> Generator[Event, Any, None]:
-        joined = []
-        for text in commands:
-            answer = yield from self.execute(text)
-            if isinstance(answer, str) and self.reply_separator:
-                joined.append(answer)
-            elif answer is not None:
-                yield from self._send(answer)
-        if joined and self.reply_separator:
-            yield from self._send(self.reply_separator.join(joined))
+        while self._lines:
+            if commands := list(self.split(self._lines.popleft())):
+                if self.wire.unread and self.wire.is_bus:
+                    self.on_unread_reply()
+                yield self.wait(self.latency_s)
+                joined = []
+                for text in commands:
+                    answer = yield from self.execute(text)
+                    if isinstance(answer, str) and self.reply_separator:
+                        joined.append(answer)
+                    elif answer is not None:
+                        yield from self._send(answer)
+                if joined and self.reply_separator:
+                    yield from self._send(self.reply_separator.join(joined))
 
     def _send(self, answer: str | bytes) -> Generator[Event, Any, None]:
-        data = (answer + self.reply_end).encode() if isinstance(answer, str) else answer
-        self.transmit((yield from self.interference(data)) if self.interference else data)
+        whole = (answer + self.reply_end).encode() if isinstance(answer, str) else answer
+        data = (yield from self.interference(whole)) if self.interference else whole
+        self.transmit(data)
+        self.wire.has_end = len(data) == len(whole)
 
     def execute(self, text: str) -> Slow:
         found = _find_handler(cast(type, type(self)), text)

@@ -20,6 +20,7 @@ Method = TypeVar("Method", bound=Callable[[Any], Iterator[None] | None])
 
 _REPLY_FAULTS = ("no_reply", "late_reply", "cut_reply", "garbled_reply")
 _LINK_FAULT_S = 5.0
+_ABSENCE_S = 180.0
 _GARBLED_BYTES = 4
 
 
@@ -42,6 +43,8 @@ class Fault(Table):
     kind: str
     instrument: str | None = None
     """Left out, it befalls every part of the bench that can have it."""
+    other: str | None = None
+    """For `swapped_ports`: the instrument with which it changes ports."""
     at_s: NonNegativeFloat = 0.0
     """When it happens or, if it is random, from when on."""
     duration_s: PositiveFloat | None = None
@@ -53,6 +56,10 @@ class Fault(Table):
     def _is_random_in_one_way(self) -> Self:
         if self.probability is not None and self.mean_interval_s is not None:
             raise ValueError("give probability or mean_interval_s, not both.")
+        if self.kind == "swapped_ports" and None in (self.instrument, self.other):
+            raise ValueError("name the two that change ports, as instrument and other.")
+        if self.kind != "swapped_ports" and self.other is not None:
+            raise ValueError("only swapped_ports has the key other.")
         return self
 
 
@@ -81,7 +88,11 @@ class Injector:
                 self._world.env.process(self._schedule(fault, name, random))
 
     def _victims(self, fault: Fault, key: str) -> list[str]:
-        kinds = {name: _kinds(part) for name, part in self._parts.items()}
+        kinds = {name: self._kinds(name, fault) for name in self._parts}
+        if fault.other is not None:
+            linked = [name for name in kinds if "swapped_ports" in kinds[name]]
+            if fault.other not in linked:
+                raise InputError(f"{key}.other: {unknown('instrument', fault.other, linked)}")
         what = "kind of fault for this bench"
         if fault.instrument is not None:
             if fault.instrument not in kinds:
@@ -115,17 +126,54 @@ class Injector:
             return
         # From the event loop, so that a run which has yet to begin listening hears of it too.
         self._world.after(0, partial(_announce, self._world, fault, name))
-        cause = _causes(self._parts[name], fault.duration_s)[fault.kind]
+        cause = self._causes(name, fault)[fault.kind]
         if (course := cause.begin()) is not None:
             next(course)
             if (duration_s := fault.duration_s or cause.duration_s) < math.inf:
                 self._world.after(duration_s, partial(_finish, course))
 
+    def _kinds(self, name: str, fault: Fault) -> list[str]:
+        part = self._parts[name]
+        has_link = isinstance(part, Emulator) and part.has_link
+        return [*(_REPLY_FAULTS if has_link else ()), *self._causes(name, fault)]
+
+    def _causes(self, name: str, fault: Fault) -> dict[str, _Cause]:
+        part, causes = self._parts[name], {}
+        if isinstance(part, Emulator) and part.has_link:
+            causes = {
+                "dropped_link": _Cause(partial(_drop_link, part), _LINK_FAULT_S),
+                "unplugged": _Cause(partial(_drop_link, part), _ABSENCE_S),
+                "mute": _Cause(partial(self._mute, name), _ABSENCE_S),
+                "swapped_ports": _Cause(partial(self._swap, name, fault.other), math.inf),
+                "power_cycle": _Cause(
+                    partial(part.cut_power, fault.duration_s or _LINK_FAULT_S), 0
+                ),
+            }
+        for owner in reversed(type(part).__mro__):
+            for method, member in vars(owner).items():
+                for kind, default_s in getattr(member, "faults", {}).items():
+                    causes[kind] = _Cause(getattr(part, method), default_s)
+        return causes
+
+    def _mute(self, name: str) -> Iterator[None]:
+        self._line(name).mutings += 1
+        yield
+        self._line(name).mutings -= 1
+
+    def _swap(self, name: str, other: str | None) -> Iterator[None]:
+        one, two = self._emulator(name), self._emulator(other or name)
+        one.wire.swap(two.wire)
+        yield
+        one.wire.swap(two.wire)
+
+    def _emulator(self, name: str) -> Emulator:
+        emulator = self._parts[name]
+        assert isinstance(emulator, Emulator)
+        return emulator
+
     def _line(self, name: str) -> "_NoisyLine":
         if name not in self._lines:
-            emulator = self._parts[name]
-            assert isinstance(emulator, Emulator)
-            emulator.interference = self._lines[name] = _NoisyLine(self._world, name)
+            self._emulator(name).interference = self._lines[name] = _NoisyLine(self._world, name)
         return self._lines[name]
 
 
@@ -137,6 +185,8 @@ class _NoisyLine:
         """Each of these takes one of the next replies."""
         self.hazards: list[tuple[Fault, np.random.Generator]] = []
         """Each of these may take any reply."""
+        self.mutings = 0
+        """While there is any, every reply is lost."""
         self._world = world
         self._name = name
 
@@ -157,30 +207,14 @@ class _NoisyLine:
                 count = min(_GARBLED_BYTES, len(data))
                 start = random.integers(len(data) - count + 1)
                 data = data[:start] + random.bytes(count) + data[start + count :]
-        return data
-
-
-def _kinds(part: object) -> list[str]:
-    has_link = isinstance(part, Emulator) and part.has_link
-    return [*(_REPLY_FAULTS if has_link else ()), *_causes(part, None)]
-
-
-def _causes(part: object, duration_s: float | None) -> dict[str, _Cause]:
-    causes = {}
-    if isinstance(part, Emulator) and part.has_link:
-        causes["dropped_link"] = _Cause(partial(_drop_link, part), _LINK_FAULT_S)
-        causes["power_cycle"] = _Cause(partial(part.cut_power, duration_s or _LINK_FAULT_S), 0)
-    for owner in reversed(type(part).__mro__):
-        for name, member in vars(owner).items():
-            for kind, default_s in getattr(member, "faults", {}).items():
-                causes[kind] = _Cause(getattr(part, name), default_s)
-    return causes
+        return b"" if self.mutings else data
 
 
 def _drop_link(emulator: Emulator) -> Iterator[None]:
-    emulator.wire.drop()
+    wire = emulator.wire
+    wire.drop()
     yield
-    emulator.wire.is_connected = True
+    wire.reconnect()
 
 
 def _finish(course: Iterator[None]) -> None:

@@ -1,0 +1,59 @@
+"""Keeps count of the replies that may still come, so that none answers a later query."""
+
+import re
+from typing import NamedTuple
+
+
+class Marker(NamedTuple):
+    """A harmless query, and a pattern that is found in its reply and in no other.
+
+    Where replies have no line end, the pattern must match up to the reply's last byte.
+    """
+
+    command: str | bytes
+    pattern: str
+
+
+class Backlog:
+    """The commands whose replies were not seen, oldest first. Each reply is late or lost.
+
+    An instrument answers in order. So a marker's reply settles the oldest such marker in the list,
+    and all before it. Markers are sent until no other command is left.
+    """
+
+    def __init__(self) -> None:
+        self.markers: tuple[Marker, ...] = ()
+        self.owed: list[Marker | None] = []
+        """None stands for any command that is not a marker."""
+        self._known: Marker | None = None
+
+    def next_marker(self) -> Marker:
+        """Give one that the unit has answered. Until then they take turns: it may lack one."""
+        marker = self._known or min(self.markers, key=self.owed.count)
+        self.owed.append(marker)
+        return marker
+
+    def settle(self, text: str) -> Marker | None:
+        """If `text` answers a marker that is owed, strike that off and return it."""
+        for index, marker in enumerate(self.owed):
+            if marker and re.search(marker.pattern, text):
+                del self.owed[: index + 1]
+                self._known = marker
+                return marker
+        return None
+
+    def refuse_stale(self, command: str | bytes, line: str) -> None:
+        """Raise `ValueError` if the line answers a marker and not the command."""
+        for marker in self.markers:
+            if (
+                marker in self.owed
+                and marker.command != command
+                and re.search(marker.pattern, line)
+            ):
+                raise ValueError(f"{line!r} answers an earlier command")
+
+    def note_answer(self, command: str | bytes) -> None:
+        """The last command got a proper reply, so all before it are lost, unless it was theirs."""
+        self.owed.pop()
+        if self.owed and all(marker.command != command for marker in self.markers):
+            self.owed.clear()
