@@ -56,4 +56,6 @@ def _digest(module: str) -> str:
     imported = re.findall(r"^from (benchtwin\.estimation\.[\w.]+) import", source, re.MULTILINE)
     names = (each.__name__ for each in vars(sys.modules[module]).values() if ismodule(each))
     imported += [name for name in names if name.startswith("benchtwin.estimation.")]
+    # A package's attributes are whichever of its modules have been imported so far.
+    imported = [name for name in imported if not hasattr(sys.modules[name], "__path__")]
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()
