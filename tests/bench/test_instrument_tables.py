@@ -86,7 +86,7 @@ def test_a_wrong_import_path_is_explained(driver, message, monkeypatch):
     [
         ({"gas": {"unit_id": "A"}}, "gas.unit_id: air, on the same line"),
         ({"gas": {"baud_rate": 9600}}, "gas.baud_rate: air, on the same line"),
-        ({"icc": {"address": "ASRL1"}}, "icc.address: pump has this address"),
+        ({"icc": {"address": "ASRL1"}}, "icc.pump_address: pump, on the same line"),
         ({"pid": {"scanner": "pump"}}, "unknown scanner 'pump'. Choose from: scanner, logger"),
         ({"pid": {"address": "ASRL9"}}, "pid.address: it is read through its scanner"),
     ],

@@ -28,7 +28,9 @@ def test_a_setpoint_is_sent_in_the_units_of_the_device():
 def test_a_setpoint_that_is_not_adopted_is_an_error():
     frame = b"A +014.74 +024.46 +0000.2 -0000.1 0000.0      N2\r"
     with (
-        dialogue(Alicat, (b"AS100\r", frame), full_scale_sccm=1000) as controller,
+        dialogue(
+            Alicat, (b"AS100\r", frame), *[(b"A\r", frame)] * 20, full_scale_sccm=1000
+        ) as controller,
         pytest.raises(InstrumentError, match="adopted 0 sccm"),
     ):
         controller.set_flow(sccm=100)
@@ -47,3 +49,14 @@ def test_a_meter_is_not_taken_for_a_controller():
         pytest.raises(InstrumentError, match="not the frame of a mass flow controller"),
     ):
         controller.identify()
+
+
+def test_a_valve_that_stays_open_is_never_called_safe():
+    frame = b"A +014.74 +024.46 +0500.0 +0500.0 0000.0 N2 HLD\r"
+    polls = [(b"A\r", frame)] * 20
+    exchanges = [(b"AS0\r", frame), (b"AC\r", frame), *polls, (b"AHC\r", frame), *polls]
+    with (
+        dialogue(Alicat, *exchanges, full_scale_sccm=1000) as controller,
+        pytest.raises(InstrumentError, match="still passes 500 sccm"),
+    ):
+        controller.make_safe()

@@ -29,6 +29,7 @@ from benchtwin.instruments import (
     Switch,
     Valve,
 )
+from benchtwin.instruments.port import is_bus
 from support.stations import EVERY_MODEL, SWEEP, TABLES, bench_of, on_twin, serving, through_pyvisa
 
 ROLES = {
@@ -48,6 +49,12 @@ DIALECTS = {
     for name, entry in ENTRIES.items()
     for dialect, keys in entry.model.emulator.dialects.items()
 }
+PLACES = {
+    "in-process": ENTRIES,
+    "served": ENTRIES,
+    "VXI-11": {name: entry for name, entry in ENTRIES.items() if is_bus(entry.address)},
+    **{place: {name: ENTRIES[name]} for place, (name, _) in DIALECTS.items()},
+}
 ROUTES = {"switch": ([100, 110], [101, 111]), "scanner": ([2101, 2201], [2102, 2202])}
 
 
@@ -57,8 +64,7 @@ def hardware_bench(config):
 
 
 def pytest_generate_tests(metafunc):
-    places = {"in-process": ENTRIES, "served": ENTRIES}
-    places |= {place: {name: ENTRIES[name]} for place, (name, _) in DIALECTS.items()}
+    places = dict(PLACES)
     if hardware := hardware_bench(metafunc.config):
         places["hardware"] = hardware.instruments
     for role in ROLES.keys() & set(metafunc.fixturenames):
@@ -75,8 +81,12 @@ def pytest_generate_tests(metafunc):
 def stations(request, tmp_path_factory):
     with ExitStack() as stack:
         stations = {"in-process": on_twin(bench_of(*TABLES))[0]}
-        _, served = stack.enter_context(serving(bench_of(*TABLES), tmp_path_factory.mktemp("twin")))
-        stations["served"] = stack.enter_context(through_pyvisa(BenchFile.load(served)))
+        for place in ("served", "VXI-11"):
+            names, folder = PLACES[place], tmp_path_factory.mktemp("twin")
+            _, served = stack.enter_context(
+                serving(bench_of(*names), folder, vxi11=place != "served")
+            )
+            stations[place] = stack.enter_context(through_pyvisa(BenchFile.load(served)))
         if hardware := hardware_bench(request.config):
             stations["hardware"] = Station(hardware, hardware_seam(hardware))
             stack.enter_context(connected(stations["hardware"]))

@@ -58,6 +58,7 @@ def test_the_icc_implies_a_point_after_the_first_digit(ml_per_min, digits):
 
 def test_the_icc_says_no_to_a_rate_that_it_cannot_meet():
     exchanges = (*PREPARE_ICC, (b"2f3000+1\r", b"3000E+1\r\n"), (b"2H\r", b"-"))
+    exchanges += ((b"2I\r", b"*"), (b"2H\r", b"-"))
     with (
         dialogue(RegloIcc, *exchanges, channel=2) as pump,
         pytest.raises(InstrumentError, match="does not start at 30"),

@@ -14,6 +14,7 @@ from benchtwin.files.text import blaming
 from benchtwin.instruments.adapters import USB_SERIAL_PREFIX
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.drivers.pid import Pid
+from benchtwin.instruments.drivers.reglo_icc import RegloIcc
 from benchtwin.instruments.port import Framing, is_bus
 from benchtwin.instruments.roles import Scanner
 from benchtwin.schema import Table
@@ -172,17 +173,25 @@ def _require_told_apart(entry: InstrumentEntry, neighbour: InstrumentEntry) -> N
         key = each.model.driver.line_id_key
         if key is None:
             raise InputError(f"{where}.address: {neighbour.name} has this address already.")
-        if not _line_id(each):
+        if getattr(each.driver_settings, key) == "":
             raise InputError(
                 f"instruments.{each.name}.{key}: it shares a line, so it needs this key."
             )
-    if _line_id(entry) == _line_id(neighbour):
-        key = entry.model.driver.line_id_key
+    if _prefixes(entry, neighbour) & _prefixes(neighbour, entry):
+        key = "channel" if _icc_channel(entry) else entry.model.driver.line_id_key
         raise InputError(f"{where}.{key}: {neighbour.name}, on the same line, has it already.")
     for key in vars(entry.framing).keys() & _CommonKeys.model_fields.keys():
         if getattr(entry.framing, key) != getattr(neighbour.framing, key):
             raise InputError(f"{where}.{key}: {neighbour.name}, on the same line, has another.")
 
 
-def _line_id(entry: InstrumentEntry) -> str:
-    return str(getattr(entry.driver_settings, entry.model.driver.line_id_key or ""))
+def _prefixes(entry: InstrumentEntry, neighbour: InstrumentEntry) -> set[str]:
+    """Give the prefixes that it answers. An ICC that is driven by channel answers all four."""
+    if channel := _icc_channel(entry):
+        return {str(channel)} if _icc_channel(neighbour) else set("1234")
+    return {str(getattr(entry.driver_settings, entry.model.driver.line_id_key or ""))}
+
+
+def _icc_channel(entry: InstrumentEntry) -> int | None:
+    settings = entry.driver_settings
+    return settings.channel if isinstance(settings, RegloIcc.Settings) else None

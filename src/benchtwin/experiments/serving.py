@@ -12,15 +12,18 @@ from benchtwin.bench.twin import Twin
 from benchtwin.errors import InputError
 from benchtwin.experiments.script import find_bench_file
 from benchtwin.files.text import AnyPath, write_text
+from benchtwin.instruments.port import is_bus
 from benchtwin.simulator.server import Server
 
 _HEADING = "Written by `benchtwin serve`. The addresses hold while that server runs."
+_KEYS_OF_REAL_PORTS = ("usb_serial_number", "prologix", "data_bits", "parity", "stop_bits")
 
 
 class ServedBench:
     """Every instrument on a TCP port and, if it is not a LAN instrument, on a pseudo-terminal.
 
     The written bench file names the pseudo-terminal where there is one, unless `sockets_only`.
+    With `vxi11`, instruments on GPIB, USB or VXI-11 are also served by VXI-11, and it names that.
     """
 
     def __init__(
@@ -31,6 +34,7 @@ class ServedBench:
         speed: float = 1.0,
         host: str = "127.0.0.1",
         sockets_only: bool = False,
+        vxi11: bool = False,
     ) -> None:
         self._source = find_bench_file(bench)
         self._bench_file = BenchFile.load(self._source)
@@ -42,11 +46,14 @@ class ServedBench:
         for address, wire in self._twin.wires.items():
             try:
                 served[address] = [f"TCPIP::{host}::{self._server.listen(wire, host)}::SOCKET"]
+                if os.name == "posix" and not sockets_only and not address.startswith("TCPIP"):
+                    served[address].insert(0, f"ASRL{self._server.open_terminal(wire)}::INSTR")
+                if vxi11 and is_bus(address):
+                    port = self._server.listen(wire, host, vxi11=True)
+                    served[address].insert(0, f"TCPIP::{host},{port}::inst0::INSTR")
             except OSError as error:
                 self._server.close()
                 raise InputError(f"cannot listen on {host}: {error.strerror}.") from None
-            if os.name == "posix" and not sockets_only and not address.startswith("TCPIP"):
-                served[address].insert(0, f"ASRL{self._server.open_terminal(wire)}::INSTR")
         self.addresses = {
             name: served[entry.address]
             for name, entry in self._bench_file.instruments.items()
@@ -63,7 +70,7 @@ class ServedBench:
         document["connection"] = self._connection.model_dump()
         for name, addresses in self.addresses.items():
             table = document["instruments"][name]
-            for key in ("usb_serial_number", "prologix"):
+            for key in _KEYS_OF_REAL_PORTS:
                 table.pop(key, None)
             table["address"] = addresses[0]
         write_text(target, f"# {_HEADING}\n\n{tomlkit.dumps(document)}")

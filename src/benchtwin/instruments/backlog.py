@@ -52,8 +52,16 @@ class Backlog:
             ):
                 raise ValueError(f"{line!r} answers an earlier command")
 
-    def note_answer(self, command: str | bytes) -> None:
-        """The last command got a proper reply, so all before it are lost, unless it was theirs."""
-        self.owed.pop()
-        if self.owed and all(marker.command != command for marker in self.markers):
-            self.owed.clear()
+    def note_sent(self, command: str | bytes) -> int:
+        """Add a driver's command, and return the number of entries before it."""
+        earlier = len(self.owed)
+        for marker in self.markers:
+            if marker.command == command:
+                self.owed.append(marker)  # Its reply would pass for the marker's.
+        self.owed.append(None)
+        return earlier
+
+    def note_answer(self, earlier: int) -> None:
+        """Strike off the last command, and all before it, unless the reply may have been theirs."""
+        is_marker = len(self.owed) > earlier + 1
+        del self.owed[earlier if is_marker else 0 :]

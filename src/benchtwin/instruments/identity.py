@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from benchtwin.errors import InstrumentError
 from benchtwin.instruments.driver import Driver
-from benchtwin.instruments.link import REPLY_TIMEOUT_S, UnreachableError
+from benchtwin.instruments.link import REPLY_TIMEOUT_S, RefusedError, UnreachableError
 
 _MOST_IDENTITIES = 3
 
@@ -37,15 +37,15 @@ def establish(driver: Driver) -> str:
 def identify_and_make_safe(driver: Driver) -> None:
     """Make a unit safe from a cold start, or raise the reason why it may not be.
 
-    One that is silent, or is another of the same model, is still sent the driver's stop. Another
-    model is sent nothing.
+    One that is silent, refuses to answer, or is another of the same model is still sent the
+    driver's stop. One that answers as another model is sent nothing.
     """
     link = driver.link
     link.open()
     was_hurried, link.is_hurried = link.is_hurried, True
     try:
         establish(driver)
-    except (UnreachableError, WrongUnitError):
+    except (UnreachableError, RefusedError, WrongUnitError):
         link.is_in_doubt = True
         with suppress(Exception):
             return driver.make_safe()

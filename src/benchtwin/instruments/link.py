@@ -11,7 +11,7 @@ from benchtwin.instruments.backlog import Backlog, Marker
 from benchtwin.instruments.port import Framing, Port
 from benchtwin.instruments.reply import Reply
 
-__all__ = ["REPLY_TIMEOUT_S", "Link", "Marker", "Reply", "UnreachableError"]
+__all__ = ["REPLY_TIMEOUT_S", "Link", "Marker", "RefusedError", "Reply", "UnreachableError"]
 
 T = TypeVar("T")
 
@@ -22,6 +22,10 @@ _ADVICE = "Check its power, cable and address."
 
 class UnreachableError(InstrumentError):
     """An instrument gives no reply, or its port is gone."""
+
+
+class RefusedError(InstrumentError):
+    """An instrument answers that it will not do this now."""
 
 
 @dataclass
@@ -146,7 +150,7 @@ class Link:
                 if self._overdue_s:
                     self._get_in_step()
                 self._overdue_s = timeout_s
-                self._backlog.owed.append(None)
+                earlier = self._backlog.note_sent(command)
                 self._send(command, timeout_s)
                 result = read(Reply(self._cable.port, timeout_s, self._own_line_end))
             except BaseException as error:
@@ -154,7 +158,7 @@ class Link:
                 if isinstance(error, OSError | ValueError):
                     raise self._explain(command, error, self._overdue_s) from None
                 raise
-            self._backlog.note_answer(command)
+            self._backlog.note_answer(earlier)
             self._overdue_s, self.has_answered, self.is_silent = 0.0, True, False
             return result
 

@@ -1,15 +1,15 @@
 """What the Ismatec Reglo pumps have in common."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from typing import ClassVar, Literal, TypeVar
 
 from pydantic import Field, field_validator
 
-from benchtwin.errors import InstrumentError, RunError
+from benchtwin.errors import RunError
 from benchtwin.instruments.driver import Driver, insistent, repeatable
-from benchtwin.instruments.link import Reply
+from benchtwin.instruments.link import RefusedError, Reply
 from benchtwin.instruments.port import Framing
 
 T = TypeVar("T")
@@ -19,10 +19,7 @@ _BORES_MM = (
     *(1.14, 1.22, 1.30, 1.42, 1.52, 1.65, 1.75, 1.85, 2.06, 2.29, 2.54, 2.79, 3.17),
 )
 _MOST_EVENT_LINES = 30
-
-
-class _RefusedError(InstrumentError):
-    pass
+_RATE_TOLERANCE = 0.02
 
 
 class RegloPump(Driver):
@@ -44,13 +41,11 @@ class RegloPump(Driver):
     settings: Settings
     framing = Framing(command_end="\r")
     moves_matter = True
+    line_id_key = "pump_address"
     identity: ClassVar[str]
     mantissa_per_unit: ClassVar[int]
     """The number that stands for 1 mL/min, when a rate's four digits are read as a whole number."""
     _ml_per_min: float | None = None
-
-    @abstractmethod
-    def _top_ml_per_min(self) -> float: ...
 
     @property
     def _prefix(self) -> int:
@@ -69,7 +64,7 @@ class RegloPump(Driver):
     @insistent
     def prepare(self) -> None:
         if self.settings.tubing_mm is not None:
-            self._order(f"{self._prefix}+{round(100 * self.settings.tubing_mm):04d}")
+            self._set_bore(self.settings.tubing_mm)
         self._order(f"{self._prefix}M")
         self._order(f"{self._prefix}{'J' if self.settings.direction == 'clockwise' else 'K'}")
 
@@ -80,18 +75,21 @@ class RegloPump(Driver):
 
     @insistent
     def start(self, *, ml_per_min: float) -> None:
-        self.prepare()  # A power cut since the last time would have left no trace.
-        self.require_range("ml_per_min", ml_per_min, 1e-4, self._top_ml_per_min())
+        # An ICC that is running refuses a start, so a change of rate sends the rate alone.
+        was_running = self._ml_per_min is not None and self._says_running()
+        if not was_running:
+            self.prepare()  # A power cut since the last time would have left no trace.
+        self.require_range("ml_per_min", ml_per_min, 1e-4, self._top_ml_per_min(was_running))
         mantissa, exponent = f"{ml_per_min * self.mantissa_per_unit:.3e}".split("e")
         command = f"{self._prefix}f{mantissa.replace('.', '')}{int(exponent) - 3:+d}"
         adopted = self._ask(command, float) / self.mantissa_per_unit
-        is_adopted = math.isclose(adopted, ml_per_min, rel_tol=0.02)
-        if not (is_adopted and self._is_yes(f"{self._prefix}H", yes="*")):
+        is_adopted = math.isclose(adopted, ml_per_min, rel_tol=_RATE_TOLERANCE)
+        if not (is_adopted and (self._says_running() if was_running else self._starts())):
             outcome = "does not start at" if is_adopted else f"adopted {adopted:g} in place of"
             raise self.link.failure(
                 command, f"it {outcome} {ml_per_min:g} mL/min. Fit tubing that suits this rate."
             )
-        self._ml_per_min = ml_per_min
+        self._ml_per_min = self._confirmed_order = ml_per_min
 
     @insistent
     def stop(self) -> None:
@@ -103,15 +101,15 @@ class RegloPump(Driver):
 
     @repeatable
     def is_running(self) -> bool:
-        return self._is_yes(f"{self._prefix}E", yes="+")
+        return self._says_running()
 
     def supervise(self) -> None:
-        """Readings that are taken without flow look sound and are not, so this ends the run."""
+        """End the run if the pump has stopped: readings without flow look sound, and are not."""
         try:
             # One damaged byte can turn a yes into a no, so ask twice.
             if self._ml_per_min is None or self.is_running() or self.is_running():
                 return
-        except _RefusedError as refusal:
+        except RefusedError as refusal:
             raise RunError(str(refusal)) from None
         if not self.settings.auto_restart:
             raise RunError(
@@ -120,6 +118,26 @@ class RegloPump(Driver):
             )
         self.start(ml_per_min=self._ml_per_min)
         self.link.notify(f"{self.link.label} had stopped, and is started again")
+
+    def _says_running(self) -> bool:
+        return self._is_yes(f"{self._prefix}E", yes="+")
+
+    def _starts(self) -> bool:
+        with suppress(RefusedError):
+            if self._is_yes(f"{self._prefix}H", yes="*"):
+                return True
+        self._order(f"{self._prefix}I")  # It may have been left running.
+        return self._is_yes(f"{self._prefix}H", yes="*")
+
+    def _set_bore(self, bore_mm: float) -> None:
+        self._order(f"{self._prefix}+{round(100 * bore_mm):04d}")
+
+    def _top_ml_per_min(self, is_running: bool) -> float:
+        return self._ask(f"{self._prefix}!", lambda reply: float(reply.removesuffix("ml/min")))
+
+    def _holds_order(self, order: float) -> bool:
+        ml_per_min = self._ask(f"{self._prefix}f", float) / self.mantissa_per_unit
+        return math.isclose(ml_per_min, order, rel_tol=_RATE_TOLERANCE)
 
     def _order(self, command: str) -> None:
         if not self._is_yes(command, yes="*"):
@@ -136,15 +154,18 @@ class RegloPump(Driver):
     def _ask(self, command: str, parse: Callable[[str], T]) -> T:
         def read(reply: Reply) -> T:
             if (answer := _read_answer(reply)) == "#":
-                problem = "refused. Check the pump for an overload, such as pinched tubing."
-                raise _RefusedError(self.link.failure(command, problem))
+                problem = (
+                    "refused. Check the pump for an overload, such as pinched tubing, and clear"
+                    " that with `benchtwin safe`."
+                )
+                raise RefusedError(self.link.failure(command, problem))
             return parse(answer)
 
         return self.link.exchange(command, read)
 
 
 def _read_answer(reply: Reply) -> str:
-    """A status is one byte with no terminator; anything else starts a line."""
+    """Read a status, which is one byte with no terminator, or else a line."""
     for _ in range(_MOST_EVENT_LINES):
         if not (first := reply.exactly(1).decode("latin-1")).isascii():
             raise ValueError(f"{first!a} is not text")

@@ -128,6 +128,8 @@ class Emulator:
         if self.world.env.now < self._deaf_until_s:
             return
         lines, rest = self.cut_messages(self._partial_line + data)
+        if rest and self.wire.is_bus:  # END ends a message, as a line end does.
+            lines, rest = [*lines, rest], b""
         self._partial_line = rest[-_LONGEST_LINE_BYTES:]
         self._lines += [line.decode("latin-1") for line in lines if line]
         if self._lines and not self._is_busy():

@@ -10,6 +10,3 @@ class RegloDigital(RegloPump):
 
     def markers(self) -> tuple[Marker, Marker]:
         return Marker(f"{self._prefix}#", "(?i)REGLO"), Marker(f"{self._prefix}!", "ml/min")
-
-    def _top_ml_per_min(self) -> float:
-        return self._ask(f"{self._prefix}!", lambda reply: float(reply.removesuffix("ml/min")))

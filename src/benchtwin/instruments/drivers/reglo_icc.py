@@ -48,5 +48,13 @@ class RegloIcc(RegloPump):
     def _stop_commands(self) -> list[str]:
         return [self._addressing, *super()._stop_commands()]
 
-    def _top_ml_per_min(self) -> float:
+    def _set_bore(self, bore_mm: float) -> None:
+        # Writing it resets the pump's calibration, perhaps even if it is the same.
+        if self._ask(f"{self._prefix}+", lambda reply: float(reply.removesuffix("mm"))) != bore_mm:
+            super()._set_bore(bore_mm)
+
+    def _top_ml_per_min(self, is_running: bool) -> float:
+        # From a standstill, the pump itself refuses to start at a rate that it cannot meet.
+        if is_running:
+            return super()._top_ml_per_min(is_running)
         return _TOP_ML_PER_MIN_WITH_WIDEST_TUBING

@@ -1,39 +1,48 @@
-"""VICI Valco universal actuator with a multiposition selector valve."""
+"""VICI Valco universal or microelectric actuator with a multiposition selector valve."""
 
 import re
+from collections.abc import Callable
+from typing import TypeVar
 
 from pydantic import Field
 
 from benchtwin.instruments.driver import Driver, insistent
-from benchtwin.instruments.link import Marker
+from benchtwin.instruments.link import Marker, Reply
 from benchtwin.instruments.port import Framing
 
+T = TypeVar("T")
+
+# `CP03` or `Position is  = 3`, by the actuator's LG setting.
+_POSITION = r'(?:CP|Position is)[ =]*"?(\d+|[AB])"?'
 _POLL_S = 0.1
 _MOVE_S = 0.5
 _MOST_POLLS = 50
-_MULTIPOSITION_MODE = 3
+_MOST_OTHER_LINES = 5
+_MOST_PORTS = 40
 
 
 class ViciSelector(Driver):
     class Settings(Driver.Settings):
-        safe_port: int | None = Field(None, ge=1, le=40)
+        safe_port: int | None = Field(None, ge=1, le=_MOST_PORTS)
         """Where the valve goes when a run ends. Left out, it stays where it is."""
         device_id: str = Field("", pattern="^[0-9A-Z]?$")
 
     settings: Settings
     framing = Framing(command_end="\r", reply_end="\r")
+    line_id_key = "device_id"
+    _ports = _MOST_PORTS
 
     def markers(self) -> tuple[Marker, Marker]:
-        mode, ports = (Marker(self.settings.device_id + q, rf"{q}[ =]*\d") for q in ("AM", "NP"))
-        return mode, ports
+        ports, mode = (Marker(self.settings.device_id + q, rf"{q}[ =]*\d") for q in ("NP", "AM"))
+        return ports, mode
 
     @insistent
     def identify(self) -> str:
-        # No identity query is confirmed, so the mode and the port count stand in for one.
-        mode = self._ask_number("AM", "AM")
-        self.require_model("AM", f"mode {mode}", matches=mode == _MULTIPOSITION_MODE)
-        self._ports = self._ask_number("NP", "NP")
-        return f"VICI universal actuator, {self._ports} positions"
+        # No identity query is confirmed. A two-position valve gives its position as a letter.
+        position = self._ask("CP", _POSITION, str)
+        self.require_model("CP", f"position {position}", matches=position.isdigit())
+        self._ports = self._ask("NP", r"NP[ =]*(\d+)", int)
+        return f"VICI actuator, {self._ports} positions"
 
     def prepare(self) -> None:
         if self.settings.safe_port is not None:
@@ -53,19 +62,26 @@ class ViciSelector(Driver):
         self.link.write(command)
         for _ in range(_MOST_POLLS):
             self.pause(_POLL_S)
+            # Left in IFM1 or IFM2 it answers a move, and getting in step drops that answer.
+            self.link.distrust()
             if (reached := self.port()) == port:
+                self.link.distrust()
                 return
         raise self.link.failure(command, f"it stays at port {reached}. Check the valve for a jam.")
 
     @insistent
     def port(self) -> int:
-        return self._ask_number("CP", "CP|Position is")
+        return self._ask("CP", _POSITION, int)
 
-    def _ask_number(self, command: str, label_pattern: str) -> int:
-        def parse(reply: str) -> int:
-            # `CP03` or `Position is  = 3`, by the actuator's LG setting.
-            if match := re.fullmatch(rf".?(?:{label_pattern})[ =]*(\d+)", reply):
-                return int(match[1])
-            raise ValueError(f"{reply!r}; the actuator should be set to IFM0")
+    def _ask(self, command: str, pattern: str, parse: Callable[[str], T]) -> T:
+        def read(reply: Reply) -> T:
+            for _ in range(_MOST_OTHER_LINES):
+                line = reply.raw_line().decode("latin-1").strip(" \r\n")
+                # A stray byte may come first on a shared line, and then the ID.
+                if match := re.fullmatch(rf"(?s).?(?:{self.settings.device_id})?{pattern}", line):
+                    return parse(match[1])
+                if not line[1:].isascii():
+                    break
+            raise ValueError(f"{line!a} does not answer {command}")
 
-        return self.link.query(self.settings.device_id + command, parse)
+        return self.link.exchange(self.settings.device_id + command, read)

@@ -24,6 +24,8 @@ class Head:
     ml_per_min: float = 0.1
     direction: str = "J"
     is_running: bool = False
+    delivery: float = 1.0
+    """The true flow over the rate that is set."""
 
     @property
     def top_ml_per_min(self) -> float:
@@ -105,6 +107,10 @@ class RegloEmulator(Emulator):
     def is_running(self) -> bytes:
         return YES if self.addressed.is_running else NO
 
+    @command("!")
+    def top_flow_rate(self) -> str:
+        return f"{self.addressed.top_ml_per_min:.2f} ml/min"
+
     @command(r"f(?:(\d{4})([-+]\d))?")
     def flow_rate(self, mantissa: str | None, exponent: str) -> str:
         if mantissa is not None:
@@ -123,4 +129,5 @@ class RegloEmulator(Emulator):
 
     def _drive(self) -> None:
         head = self.wired
-        self.terminals.drive(min(head.ml_per_min, head.top_ml_per_min) if head.is_running else 0.0)
+        ml_per_min = head.delivery * min(head.ml_per_min, head.top_ml_per_min)
+        self.terminals.drive(ml_per_min if head.is_running else 0.0)

@@ -4,7 +4,6 @@ Its speed range is unconfirmed. Here the top flow is that of the Reglo ICC, and 
 hundredth of that. The rpm commands are unconfirmed and refused.
 """
 
-from benchtwin.simulator.emulator import command
 from benchtwin.simulator.emulators.reglo import RegloEmulator
 
 
@@ -15,7 +14,3 @@ class RegloDigitalEmulator(RegloEmulator):
     def adopt(self, ml_per_min: float) -> None:
         top = self.addressed.top_ml_per_min
         super().adopt(min(max(ml_per_min, top / 100), top))
-
-    @command("!")
-    def top_flow_rate(self) -> str:
-        return f"{self.addressed.top_ml_per_min:.2f} ml/min"
