@@ -1,19 +1,15 @@
 """What a page tells, whether of a run or of a recording."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from importlib.metadata import version
 from typing import Any, NamedTuple
-
-import numpy as np
 
 import benchtwin
 from benchtwin.errors import unknown
 from benchtwin.experiments.scaffold import purpose_of
-from benchtwin.recordings.estimating import RecordingEstimate
-from benchtwin.reports.series import EstimatedStream, Glance, Series, SeriesReader
+from benchtwin.reports.series import EstimatedStream, Glance, Samples, SeriesReader
 from benchtwin.store.reader import StoredRun
 from benchtwin.store.results import Exposure, Result, minutes_and_seconds, quote_row
 
@@ -34,25 +30,32 @@ class Instrument(NamedTuple):
     last_order: Event | None
 
 
+class Origin(NamedTuple):
+    """Where the numbers come from."""
+
+    name: str
+    note: str
+    is_simulated: bool
+
+
 @dataclass(frozen=True)
 class Account:
     title: str
-    origin: str
-    """Where the numbers come from, in a word or two."""
-    origin_note: str
-    is_simulated: bool
+    origin: Origin
     facts: list[str]
     span_s: tuple[float, float]
-    results: list[tuple[str, Result]]
-    warnings: list[str]
-    exposures: list[Exposure]
     streams: list[EstimatedStream]
     """Those that are drawn."""
     provenance: dict[str, str]
+    results: list[tuple[str, Result]] = field(default_factory=list)
+    last_estimates: set[str] = field(default_factory=set)
+    """The results that are merely where a running estimate stood at the last reading."""
+    warnings: list[str] = field(default_factory=list)
+    exposures: list[Exposure] = field(default_factory=list)
     purpose: str = ""
     status: str = "finished"
     error: str = ""
-    truth: Series | None = None
+    truth: Samples | None = None
     glances: list[Glance] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     instruments: list[Instrument] = field(default_factory=list)
@@ -70,31 +73,43 @@ class Account:
                 yield name, quote_row(last, column, series.units[column])
 
 
-def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = None) -> Account:
-    """Draws one `stream`, or by default the first few."""
+def account_of_run(
+    run: StoredRun,
+    reader: SeriesReader,
+    stream: str | None = None,
+    signals: Sequence[str] | None = None,
+) -> Account:
+    """Draws one `stream`, or some `signals`, or by default the first few streams."""
     info, glances = run.info, reader.glances()
     names = [glance.name for glance in glances]
     if stream is not None and stream not in names:
         raise unknown("stream", stream, names)
     events = [Event(*row) for row in run.events.itertuples(index=False)]
     simulated_parts = info.get("simulated_parts") or []
-    origin, origin_note = _origin(info)
     orders = {e.details.get("instrument"): e for e in events if e.kind == "command"}
     started = f"{datetime.fromisoformat(info['started']):%Y-%m-%d %H:%M %Z}".strip()
     is_seeded = bool(info["simulated"] or simulated_parts)
     bench_settings = {k: v for k, v in info.get("settings", {}).items() if "." in k}
-    streams = reader.streams(names[:_MOST_STREAMS_DRAWN] if stream is None else [stream])
+    if signals:
+        streams = _with_signals(reader, glances, signals)
+    else:
+        streams = reader.streams(names[:_MOST_STREAMS_DRAWN] if stream is None else [stream])
     ends_s = [t for s in streams for t in (*s.readings.time_s[:1], *s.readings.time_s[-1:])]
     methods = {each.details.get("estimator", "") for s in streams for each in s.estimates}
     return Account(
         title=info["experiment"],
-        origin=origin,
-        origin_note=origin_note,
-        is_simulated=is_seeded or info.get("served", False),
+        origin=origin_of(info),
         facts=[started, f"{minutes_and_seconds(run.duration_s)} of bench time"]
-        + [f"seed {info.get('seed')}"] * is_seeded,
+        + [f"seed {info.get('seed')}"] * is_seeded
+        + [f"{key}: {value}" for key, value in info.get("tags", {}).items()],
         span_s=(min([0.0, *ends_s]), max([run.duration_s, *ends_s])),
         results=list(run.results.items()),
+        last_estimates={
+            name
+            for each in run.series
+            if not each.details.get("takes_exposures")
+            for name in each.details.get("findings", ())
+        },
         warnings=list(dict.fromkeys(event.text for event in events if event.kind == "warning")),
         exposures=run.exposures,
         streams=streams,
@@ -102,7 +117,7 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
             "Run": run.folder.absolute().name,
             "Parameters": _listed(info.get("parameters", {}), "{} = {!r}"),
             "Bench settings": _listed(bench_settings, "{} = {!r}"),
-            "Estimators": ", ".join(sorted(map(_public_name, methods))),
+            "Estimators": ", ".join(sorted(map(public_name, methods))),
             "Software": _listed(info.get("versions", {}), "{} {}"),
         },
         purpose=purpose_of(info.get("script", "")),
@@ -119,56 +134,32 @@ def account_of_run(run: StoredRun, reader: SeriesReader, stream: str | None = No
     )
 
 
-def account_of_recording(estimate: RecordingEstimate) -> Account:
-    recording, estimator, signals = estimate.recording, estimate.estimator, estimate.signal_units
-    time_s = estimate.table["time_s"].to_numpy()
-    columns = np.vstack([time_s, recording.table[list(signals)].to_numpy(float).T])
-    readings = Series("", signals, {"signals": list(signals)}, columns)
-    signal_unit = next(iter(signals.values()))
-    estimates = Series(
-        "",
-        {name: signal_unit if unit is None else unit for name, unit in estimator.columns.items()},
-        {
-            "inputs": list(signals),
-            "findings": estimator.findings,
-            "takes_exposures": bool(estimate.exposures),
-        },
-        estimate.table.to_numpy(float).T,
-    )
-    return Account(
-        title=recording.path.name,
-        origin="Recording",
-        origin_note="Estimated afterwards, from a file.",
-        is_simulated=False,
-        facts=[f"{len(time_s):,} readings", minutes_and_seconds(time_s[-1] - time_s[0])],
-        span_s=(time_s[0], time_s[-1]),
-        results=estimate.results,
-        warnings=estimate.remarks,
-        exposures=estimate.exposures,
-        streams=[EstimatedStream(readings, [estimates])],
-        provenance={
-            "File": str(recording.path),
-            "Signals": ", ".join(signals),
-            "Rows used": f"from {time_s[0]:.12g} to {time_s[-1]:.12g} s",
-            "Time zero": recording.origin,
-            "Notes on reading": "; ".join(recording.notes),
-            "Estimator": _public_name(f"{type(estimator).__module__}.{type(estimator).__name__}"),
-            "Software": f"benchtwin {version('benchtwin')}",
-        },
-    )
-
-
-def _origin(info: dict[str, Any]) -> tuple[str, str]:
+def origin_of(info: dict[str, Any]) -> Origin:
     if info["simulated"]:
-        return "Simulated", "Nothing was measured: all data comes from the twin."
+        return Origin("Simulated", "Nothing was measured: all data comes from the twin.", True)
     if info.get("served"):
-        return "Served twin", "Run as on hardware, but against simulated instruments."
-    if simulated_parts := info.get("simulated_parts"):
-        return "Partly simulated", f"The twin stood in for: {', '.join(simulated_parts)}."
-    return "On hardware", "Read from the addresses in the bench file." if "bench" in info else ""
+        return Origin("Served twin", "Run as on hardware, but against simulated instruments.", True)
+    if parts := info.get("simulated_parts"):
+        return Origin("Partly simulated", f"The twin stood in for: {', '.join(parts)}.", True)
+    note = "Read from the addresses in the bench file." if "bench" in info else ""
+    return Origin("On hardware", note, False)
 
 
-def _public_name(class_path: str) -> str:
+def _with_signals(
+    reader: SeriesReader, glances: Sequence[Glance], wanted: Sequence[str]
+) -> list[EstimatedStream]:
+    signals = {glance.name: [name for name, *_ in glance.latest] for glance in glances}
+    known = [name for names in signals.values() for name in names]
+    for name in set(wanted) - set(known):
+        raise unknown("signal", name, known)
+    streams = reader.streams([stream for stream in signals if set(wanted) & set(signals[stream])])
+    for stream in streams:
+        chosen = [name for name in wanted if name in signals[stream.readings.name]]
+        stream.readings = replace(stream.readings, details={"signals": chosen})
+    return streams
+
+
+def public_name(class_path: str) -> str:
     name = class_path.rpartition(".")[2]
     return name if name in dir(benchtwin) else class_path
 

@@ -92,6 +92,10 @@ class Layer:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
+    @property
+    def is_empty(self) -> bool:
+        return bool(np.isnan(self.columns.get("y", next(iter(self.columns.values())))).all())
+
 
 @dataclass
 class Chart:
@@ -159,11 +163,8 @@ class Chart:
         """Give each concentration a colour, darker for more, and list them in the legend."""
         distinct = sorted(set(levels))
         positive = [level for level in distinct if level > 0]
-        shares = np.linspace(1, 0, len(positive))[::-1]
-        anchors = np.linspace(0, 1, len(_LOW_TO_HIGH))
-        rgb = np.array([np.interp(shares, anchors, each) for each in np.transpose(_LOW_TO_HIGH)])
-        codes = (f"#{bytes(row).hex()}" for row in rgb.T.astype(int).tolist())
-        colours = dict.fromkeys(distinct, "#9aa3ad") | dict(zip(positive, codes, strict=True))
+        colours = dict.fromkeys(distinct, "#9aa3ad")
+        colours |= zip(positive, _light_to_dark(len(positive)), strict=True)
         for level, colour in colours.items():
             self.colour_names[colour] = f"{level:.4g} {unit}".strip() if level else "blank"
         return colours
@@ -181,7 +182,7 @@ class Chart:
                 GREY if layer.colour in self.colour_names else layer.colour,
             )
             for layer in self.layers
-            if len(layer) and layer.meaning not in needless
+            if not layer.is_empty and layer.meaning not in needless
         }
         return [
             *((style, colour, name) for colour, name in self.colour_names.items()),
@@ -206,6 +207,19 @@ class Chart:
 
     def axis_of(self, column: str) -> Axis:
         return self.x if column.startswith("x") else self.y
+
+
+def distinct_colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each name."""
+    distinct = dict.fromkeys(names)
+    colours = COLOURS if len(distinct) <= len(COLOURS) else _light_to_dark(len(distinct))
+    return dict(zip(distinct, colours, strict=False))
+
+
+def _light_to_dark(count: int) -> list[str]:
+    shares, anchors = np.linspace(1, 0, count)[::-1], np.linspace(0, 1, len(_LOW_TO_HIGH))
+    rgb = np.array([np.interp(shares, anchors, each) for each in np.transpose(_LOW_TO_HIGH)])
+    return [f"#{bytes(row).hex()}" for row in rgb.T.astype(int).tolist()]
 
 
 def share_x(charts: Sequence[Chart]) -> bool:

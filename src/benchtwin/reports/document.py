@@ -1,6 +1,6 @@
 """A page of paragraphs, tables and charts, written as HTML or as a figure."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -48,12 +48,16 @@ class Document:
     parts: Sequence[Part]
     footnote: str = ""
     """What the figure must say too, such as that its data is simulated."""
+    own_html: Callable[[], str] | None = None
+    """Gives the page, if it has a template of its own."""
 
     @property
     def charts(self) -> list[Chart]:
         return [part for part in self.parts if isinstance(part, Chart)]
 
     def html(self) -> str:
+        if self.own_html:
+            return self.own_html()
         kinds = groupby(self.parts, lambda part: type(part).__name__)
         groups = [(kind, list(parts)) for kind, parts in kinds]
         return render("document.html", self.title, self.charts, groups=groups, share_x=share_x)
@@ -68,7 +72,7 @@ class Document:
 
     def write(self, path: Path) -> Path:
         """Write the figure if the extension is that of a picture, and otherwise the page."""
-        if not is_picture(path):
+        if not _is_picture(path):
             return write_text(path, self.html())
         figure = self.figure()
         from benchtwin.reports.printed import picture
@@ -79,7 +83,7 @@ class Document:
         return path
 
 
-def is_picture(path: Path) -> bool:
+def _is_picture(path: Path) -> bool:
     """Whether `path` asks for a figure. One that asks for neither that nor a page is refused."""
     extension = path.suffix[1:].lower()
     if extension in _NOT_WRITTEN:

@@ -3,17 +3,17 @@
 import re
 
 _FORMULAS = ("C₂H₂", "CH₄", "CO", "CO₂", "H₂", "H₂O", "H₂S", "N₂O", "NH₃", "NO₂", "O₂", "O₃", "SO₂")
+_ACRONYMS = "BTEX LOD LOQ MOX PID QCM RH RMS RMSE RSD SAW SD SNR SPR VOC"
 _PLAIN_DIGITS = str.maketrans("₂₃₄", "234")
 _SPELLINGS = {
-    word.translate(_PLAIN_DIGITS).lower(): word
-    for word in (*_FORMULAS, "BTEX", "MOX", "PID", "QCM", "RMS", "SAW", "VOC", "pH")
+    word.translate(_PLAIN_DIGITS).lower(): word for word in (*_FORMULAS, *_ACRONYMS.split(), "pH")
 }
 _SYMBOLS = {"ohm": "Ω", "ohms": "Ω", "kohm": "kΩ", "c": "°C", "degc": "°C", "celsius": "°C"}
 _SYMBOLS |= {"percent": "%", "pct": "%"}
 _UNIT_AT_END = re.compile(r"(.*\S)(?:_| *[(\[])([^_(\[]+?)[)\]]?")
 _SENSOR_MODEL = re.compile(r"(tgs|mics|mq)\d+")
+_CONCENTRATION = re.compile(r"pp[mbt]v?|[munpfµμ]?(M|(g|mol)/([dmuµμ]?[lL]|m[3³]))")
 _QUANTITIES = {
-    "Concentration": ("ppm", "ppb", "ppt"),
     "Frequency": ("Hz", "kHz", "MHz"),
     "Resistance": ("Ω", "kΩ"),
     "Voltage": ("V", "mV"),
@@ -48,6 +48,8 @@ def heading(name: str, unit: str = "") -> str:
 
 def quantity(unit: str, otherwise: str) -> str:
     """What is measured in `unit`."""
+    if _CONCENTRATION.fullmatch(unit):
+        return "Concentration"
     return next((name for name, units in _QUANTITIES.items() if symbol(unit) in units), otherwise)
 
 

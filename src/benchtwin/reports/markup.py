@@ -1,13 +1,12 @@
 """Fills the HTML templates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from benchtwin.reports import labels
+from benchtwin.reports import labels, quoting
 from benchtwin.reports.browser import bokeh_script, data_of, layout_of
 from benchtwin.reports.chart import Chart
 from benchtwin.store.results import minutes_and_seconds
@@ -38,7 +37,9 @@ def _templates() -> Environment:
         "clock": labels.clock_time,
         "duration": minutes_and_seconds,
         "heading": labels.heading,
-        "in_symbols": lambda result: replace(result, unit=labels.symbol(result.unit)),
+        "interval": quoting.interval_of,
+        "limit": quoting.limit_of,
+        "without_interval": quoting.without_interval,
         "label": labels.label,
         "symbol": labels.symbol,
     }

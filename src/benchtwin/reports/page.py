@@ -1,46 +1,104 @@
-"""A run, or the estimate from a recording, as one HTML file that needs no network."""
+"""The report and the figure of anything: a run, a recording, a calibration or a comparison."""
 
+import html
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from benchtwin.errors import InputError
 from benchtwin.files.guard import require_replaceable
-from benchtwin.files.text import AnyPath, write_text
-from benchtwin.recordings.estimating import RecordingEstimate
-from benchtwin.reports.account import Account, account_of_recording, account_of_run
-from benchtwin.reports.composition import Z_95, Sections, every_chart, sections_of
-from benchtwin.reports.document import Document, is_picture
-from benchtwin.reports.markup import macros, render
+from benchtwin.files.text import AnyPath
+from benchtwin.reports.account import Account, account_of_run
+from benchtwin.reports.comparison import Comparison
+from benchtwin.reports.composition import sections_of
+from benchtwin.reports.document import Document
+from benchtwin.reports.run_page import render_page
 from benchtwin.reports.series import SeriesReader
-from benchtwin.store import FILE_NAME
+from benchtwin.schema import Table
 from benchtwin.store.reader import StoredRun
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def write_report(subject: StoredRun | RecordingEstimate, out: AnyPath | None = None) -> Path:
-    """Write the report of a run, or of what `estimate_recording` returned.
+    from benchtwin.recordings.estimating import RecordingEstimate
+    from benchtwin.recordings.readers.recording import Recording
 
-    By default it is `report.html` in the run's folder, or `<stem>.report.html` by the recording.
+    Subject = StoredRun | Recording | RecordingEstimate | Comparison | Table
+
+_FRAME_HEIGHT_PX = 760
+
+
+def write_report(subject: "Subject", out: AnyPath | None = None) -> Path:
+    """Write the report of a run, a recording or its estimate, a calibration or a comparison.
+
+    It is an HTML page or, if `out` ends in `.png`, `.svg` or `.pdf`, the figure of `draw_figure`.
+    By default it is `report.html` in a run's folder, or `<stem>.report.html` beside a recording.
     """
-    if isinstance(subject, StoredRun):
-        account = account_of_run(subject, SeriesReader(subject.folder))
-        source, default = subject.folder / FILE_NAME, subject.folder / "report.html"
+    document = _document_of(subject)
+    source = getattr(getattr(subject, "recording", subject), "path", None)
+    if out is not None:
+        path = Path(out)
+    elif isinstance(subject, StoredRun):
+        path = subject.folder / "report.html"
+    elif source is not None:
+        path = source.with_suffix(".report.html")
     else:
-        account = account_of_recording(subject)
-        source = subject.recording.path
-        default = source.with_suffix(".report.html")
-    path = default if out is None else Path(out)
-    require_replaceable(path, [source])
+        raise InputError('name the file to write, as in `write_report(subject, "report.html")`.')
+    require_replaceable(path, [source] if source else [])
+    return document.write(path)
+
+
+def draw_figure(
+    subject: "Subject", *, signals: Sequence[str] | None = None, width_mm: float | None = None
+) -> "Figure":
+    """Draw anything that `write_report` takes as a matplotlib figure for a paper.
+
+    It is as wide as a journal's column (85 mm) or page (175 mm), unless `width_mm` is given.
+    `signals` names those to draw, of a run or a recording.
+    """
+    if width_mm is not None and not 40 <= width_mm <= 1000:
+        raise InputError(f"width_mm must be from 40 to 1000, not {width_mm!r}.")
+    return _document_of(subject, [signals] if isinstance(signals, str) else signals).figure(
+        width_mm
+    )
+
+
+def framed(subject: "Subject") -> str:
+    """The report in a frame, which keeps its styles and scripts apart from a notebook's."""
+    look = f"width: 100%; height: {_FRAME_HEIGHT_PX}px; border: 1px solid #d5d9de"
+    page = html.escape(_document_of(subject).html())
+    return f'<iframe title="Report" style="{look}" srcdoc="{page}"></iframe>'
+
+
+def _document_of(subject: "Subject", signals: Sequence[str] | None = None) -> Document:
+    if isinstance(subject, StoredRun):
+        reader = SeriesReader(subject.folder)
+        return _document_of_account(account_of_run(subject, reader, signals=signals))
+    if not isinstance(subject, Comparison | Table):
+        from benchtwin.reports.recording_account import account_of_recording  # Loads the readers.
+
+        return _document_of_account(account_of_recording(subject, signals))
+    if signals is not None:
+        raise InputError("`signals` is for a run or a recording.")
+    return subject.document() if isinstance(subject, Comparison) else _of_calibration(subject)
+
+
+def _document_of_account(account: Account) -> Document:
     sections = sections_of(account)
-    if is_picture(path):
-        return Document(account.title, sections["Signal"] + sections["Estimates"]).write(path)
-    return write_text(path, render_page(account, sections))
+    charts = sections["Signal"] + sections["Estimates"]
+    footnote = f"{account.origin.name} data" if account.origin.is_simulated else ""
+    return Document(account.title, charts, footnote, lambda: render_page(account, sections))
 
 
-def render_page(account: Account, sections: Sections, live_script: str = "") -> str:
-    parts = render_parts(account, is_live=bool(live_script))
-    context = {"parts": parts, "sections": sections, "live_script": live_script}
-    return render("page.html", account.title, every_chart(sections), **context)
+def _of_calibration(calibration: Table) -> Document:
+    # Imported here, so that the report of a run does not wait for them.
+    from benchtwin.estimation.coating_calibration import CoatingCalibration
+    from benchtwin.estimation.mox.calibration import MoxCalibration
+    from benchtwin.reports import responses
 
-
-def render_parts(account: Account, *, is_live: bool) -> dict[str, str]:
-    """The text that changes as a run goes on, by the id of its element."""
-    parts = macros("parts.html", account=account, is_live=is_live, Z_95=Z_95)
-    return {name: parts[name]() for name in ("summary", "record")}
+    match calibration:
+        case CoatingCalibration():
+            return responses.document_of_coatings(calibration)
+        case MoxCalibration():
+            return responses.document_of_mox(calibration)
+    raise InputError(f"a {type(calibration).__name__} has no report.")

@@ -18,7 +18,7 @@ _ROWS_AT_A_TIME = 20_000
 
 
 @dataclass
-class Series:
+class Samples:
     """Readings, estimates or the truth. `details` are those that the store keeps."""
 
     name: str
@@ -37,8 +37,8 @@ class Series:
 
 @dataclass
 class EstimatedStream:
-    readings: Series
-    estimates: list[Series] = field(default_factory=list)
+    readings: Samples
+    estimates: list[Samples] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class SeriesReader:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._series: dict[int, Series] = {}
+        self._series: dict[int, Samples] = {}
         self._streams: dict[str, int] = {}
         self._estimates: defaultdict[str, list[int]] = defaultdict(list)
         self._truth: int | None = None
@@ -77,7 +77,7 @@ class SeriesReader:
                 for name in names
             ]
 
-    def truth(self) -> Series | None:
+    def truth(self) -> Samples | None:
         with self._snapshot() as database:
             return None if self._truth is None else self._catch_up(database, self._truth)
 
@@ -93,7 +93,7 @@ class SeriesReader:
         query = "SELECT id, kind, name, units, details FROM series WHERE id > ? ORDER BY id"
         for number, kind, name, *texts in database.execute(query, [max(self._series, default=0)]):
             units, details = map(json.loads, texts)
-            self._series[number] = Series(name, units, details, np.empty((1 + len(units), 0)))
+            self._series[number] = Samples(name, units, details, np.empty((1 + len(units), 0)))
             if kind == "readings":
                 self._streams[name] = number
             elif kind == "estimates":
@@ -101,7 +101,7 @@ class SeriesReader:
             elif kind == "truth":
                 self._truth = number
 
-    def _catch_up(self, database: sqlite3.Connection, number: int) -> Series:
+    def _catch_up(self, database: sqlite3.Connection, number: int) -> Samples:
         series = self._series[number]
         query = f"SELECT * FROM series_{number:d} WHERE rowid > ? ORDER BY rowid"
         cursor = database.execute(query, [len(series.time_s)])

@@ -8,16 +8,25 @@ from benchtwin.cli.common.options import RunFolder
 
 def command(
     run: RunFolder,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")],
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="A .mat or .xlsx file, or a folder for CSV files.")
+    ],
     traces: Annotated[
-        bool, typer.Option("--traces", help="Also write each sweep as Touchstone, in DIR/traces.")
+        bool,
+        typer.Option(
+            "--traces",
+            help="Also write each sweep of the analyzer as a Touchstone file, in PATH/traces or,"
+            " for NAME.mat or NAME.xlsx, in NAME-traces.",
+        ),
     ] = False,
 ) -> None:
-    """Write a run as CSV files, one for each stream."""
+    """Write a run's data as CSV, or for MATLAB or Excel."""
     from benchtwin import export_run, export_traces, load_run
+    from benchtwin.store.export import is_one_file
 
     stored = load_run(run)
     for path in export_run(stored, out):
         print(path)
     if traces:
-        print(f"{out / 'traces'}: {len(export_traces(stored, out / 'traces'))} sweeps")
+        folder = out.with_name(f"{out.stem}-traces") if is_one_file(out) else out / "traces"
+        print(f"{folder}: {len(export_traces(stored, folder))} sweeps")

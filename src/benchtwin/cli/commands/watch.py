@@ -8,9 +8,11 @@ from benchtwin.errors import RunError
 
 def command(
     run: RunFolder,
-    port: Annotated[int, typer.Option(metavar="N", help="By default, any that is free.")] = 0,
+    port: Annotated[
+        int, typer.Option(metavar="N", help="The page's port. By default, any that is free.")
+    ] = 0,
 ) -> None:
-    """Serve a run's live page to this computer's browser. Ctrl-C ends it."""
+    """Follow a run in this computer's browser, until Ctrl-C."""
     import time
 
     from benchtwin import watch_run

@@ -11,7 +11,7 @@ from benchtwin.reports.browser import data_of, layout_of
 from benchtwin.reports.chart import Chart
 from benchtwin.reports.composition import every_chart, sections_of
 from benchtwin.reports.markup import macros
-from benchtwin.reports.page import render_page, render_parts
+from benchtwin.reports.run_page import render_page, render_parts
 from benchtwin.reports.series import SeriesReader
 from benchtwin.store.reader import load_run
 
