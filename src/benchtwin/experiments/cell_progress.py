@@ -13,7 +13,7 @@ from benchtwin.store.results import Result, minutes_and_seconds
 from benchtwin.store.writer import RunWriter
 
 _INTERVAL_S = 0.25
-_MOST_STEPS, _MOST_VALUES = 8, 3
+_MOST_STEPS, _MOST_VALUES = 12, 3
 
 
 class CellProgress(Observer):
