@@ -21,6 +21,7 @@ from .estimation.sorption.mixture import MixtureEstimator as MixtureEstimator
 from .estimation.sorption.transient import TransientEstimator as TransientEstimator
 from .experiments.checkup import check_bench as check_bench
 from .experiments.checkup import make_bench_safe as make_bench_safe
+from .experiments.opening import open_bench as open_bench
 from .experiments.replay import replay_run as replay_run
 from .experiments.run import Run as Run
 from .experiments.runner import run_experiment as run_experiment
@@ -36,11 +37,14 @@ from .recordings.estimating import estimate_recording as estimate_recording
 from .recordings.readers.recording import Recording as Recording
 from .recordings.readers.recording import read_recording as read_recording
 from .recordings.readers.touchstone import export_traces as export_traces
+from .reports.comparison import compare_runs as compare_runs
 from .reports.live.server import watch_run as watch_run
+from .reports.page import draw_figure as draw_figure
 from .reports.page import write_report as write_report
 from .store.calibrations import load_calibration as load_calibration
 from .store.calibrations import save_calibration as save_calibration
 from .store.export import export_run as export_run
+from .store.listing import list_runs as list_runs
 from .store.reader import StoredRun as StoredRun
 from .store.reader import load_run as load_run
 from .store.results import Result as Result

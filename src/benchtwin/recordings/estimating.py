@@ -9,12 +9,13 @@ import pandas as pd
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.notebooks import DisplaysAsReport
 from benchtwin.recordings.readers.recording import Recording
 from benchtwin.store.results import Exposure, Result, quote
 
 
 @dataclass(frozen=True)
-class RecordingEstimate:
+class RecordingEstimate(DisplaysAsReport):
     table: pd.DataFrame
     """`time_s` and the estimator's columns, a row for each reading."""
     results: list[tuple[str, Result]]
