@@ -54,6 +54,7 @@ def garble(emulator, count):
     random = Random(type(emulator).__name__)
     members = (member for owner in type(emulator).__mro__ for member in vars(owner).values())
     patterns = [each.pattern for member in members for each in getattr(member, "patterns", ())]
+    patterns = patterns or [".*"]
     prefix = next(p for p in PREFIXES if list(emulator.split(f"{p}X")))
     replies = 0
     for _ in range(count):
@@ -74,7 +75,8 @@ def garble(emulator, count):
 @pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].emulator.has_link])
 def test_an_emulator_survives_garbled_commands(model):
     emulator, _ = emulated(MODELS[model].emulator)
-    assert garble(emulator, 300 * EFFORT) > 0
+    is_checksummed = model == "Falco"
+    assert (garble(emulator, 300 * EFFORT) == 0) == is_checksummed
 
 
 @pytest.mark.parametrize("name", bundled_experiments())

@@ -15,7 +15,7 @@ def test_identity_has_no_letter_and_stray_blanks():
         assert "3499" in switch.identify()
 
 
-def test_routing_opens_the_old_channels_first():
+def test_routing_opens_the_old_channels_first_and_a_known_route_takes_one_exchange():
     with dialogue(
         Agilent3499A,
         *PREPARE,
@@ -26,10 +26,12 @@ def test_routing_opens_the_old_channels_first():
         (b"ROUT:CLOS (@101)\n", b""),
         NO_ERROR,
         (b"ROUT:CLOS? (@100,101,110)\n", b"0,1,0\n"),
+        (b"ROUT:OPEN (@101);:ROUT:CLOS (@100,110);:ROUT:CLOS? (@100,101,110)\n", b"1,0,1\n"),
     ) as switch:
         switch.prepare()
         switch.route([110, 100])
         switch.route([101])
+        switch.route([100, 110])
 
 
 def test_a_relay_that_stays_open_is_an_error():

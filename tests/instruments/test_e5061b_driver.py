@@ -15,7 +15,7 @@ SET_UP = (
     NO_ERROR,
     (
         b":SENS1:FREQ:STAR 102900000;:SENS1:FREQ:STOP 103100000;:SENS1:SWE:POIN 2;"
-        b":SENS1:BAND 50;:SOUR1:POW -5;:OUTP 1\n",
+        b":SENS1:BAND 50;:SOUR1:POW -5\n",
         b"",
     ),
     NO_ERROR,
@@ -39,10 +39,11 @@ def test_a_block_is_read_by_its_count_of_digits(header):
         *SET_UP,
         (b":SENS1:BAND?\n", b"50\n"),
         (b":SOUR1:POW?\n", b"-5\n"),
-        (b":OUTP?\n", b"1\n"),
-        (b":TRIG:SING;*OPC?\n", b"1\n"),
-        *[(b":CALC1:DATA:SDAT?\n", block)] * 2,
+        (b":OUTP 1\n", b""),
         NO_ERROR,
+        (b":OUTP?\n", b"1\n"),
+        (b":TRIG:SING;*WAI;:SYST:ERR?\n", b'+0,"No error"\n'),
+        *[(b":CALC1:DATA:SDAT?\n", block)] * 2,
     ) as analyzer:
         analyzer.prepare()
         assert analyzer.sweep(**SWEEP).s21.tolist() == [3.25 - 1j, 0.5 + 0.25j]

@@ -15,19 +15,21 @@ PREPARE = (
 )
 SWEEP = {"center_hz": 103e6, "span_hz": 2e5, "points": 3, "if_bandwidth_hz": 10, "power_dbm": -5}
 CONFIGURE = (
-    (b"STAR102900000;STOP103100000;POIN3;IFBW10;POWE-5;SOUP1;\n", b""),
+    (b"STAR102900000;STOP103100000;POIN3;IFBW10;POWE-5;\n", b""),
     NO_ERROR,
     (b"STAR?;\n", b"   1.029000000000000E+08\n"),
     (b"STOP?;\n", b"   1.031000000000000E+08\n"),
     (b"POIN?;\n", b"   3.000000000000000E+00\n"),
     (b"IFBW?;\n", b"   1.000000000000000E+01\n"),
     (b"POWE?;\n", b"-  5.000000000000000E+00\n"),
+    (b"SOUP1;\n", b""),
+    NO_ERROR,
     (b"SOUP?;\n", b"1\n"),
     (b"SWET?;\n", b"   6.000000000000000E+01\n"),
 )
 # 3.25 holds the byte of a line feed, and no terminator follows the block.
 BLOCK = b"#A\x00\x30" + struct.pack(">6d", 3.25, -1, 0.5, 0.25, 0, 1)
-MEASURE = ((b"OPC?;SING;\n", b"1\n"), *[(b"OUTPDATA;\n", BLOCK)] * 2, NO_ERROR)
+MEASURE = ((b"OPC?;SING;\n", b"1\n"), *[(b"OUTPDATA;\n", BLOCK)] * 2)
 
 
 def test_identity():

@@ -12,7 +12,9 @@ from support.stations import SWEEP, TABLES, bench_of, through_pyvisa
 @pytest.fixture(scope="module")
 def station():
     library = f"{files('benchtwin.instruments') / 'pyvisa_sim.yaml'}@sim"
-    document = bench_of(*TABLES.keys() - {"gas"}) | {"connection": {"visa_library": library}}
+    # pyvisa-sim sends only text, and only when asked.
+    names = TABLES.keys() - {"gas", "arduino", "falco"}
+    document = bench_of(*names) | {"connection": {"visa_library": library}}
     with through_pyvisa(BenchFile.parse(document)) as station:
         yield station
         assert station.notices == []
@@ -35,6 +37,11 @@ def test_scanners_and_the_pid(station):
     assert readings[101] == 10
     assert math.isnan(readings[102])
     assert [station.bench.pid.read_ppm() for _ in range(2)] == pytest.approx([10, 10])
+
+
+def test_keithleys(station):
+    assert station.bench.dmm.scan({0: "volts"}) == {0: 1.23456789e-3}
+    assert station.bench.card_dmm.scan({101: "ohms"}) == {101: 4700}
 
 
 def test_oscilloscope(station):

@@ -6,6 +6,7 @@ import pytest
 from benchtwin import InputError, InstrumentError
 from benchtwin.instruments.drivers.pid import Pid
 from support.dialogue import dialogue
+from support.stations import bench_of, on_twin
 
 
 @contextmanager
@@ -32,13 +33,27 @@ def test_the_isobutylene_reading_is_multiplied_by_the_factor(settings, ppm):
         assert detector.read_ppm() == pytest.approx(ppm)
 
 
-@pytest.mark.parametrize(("volts", "reason"), [(2.8, "saturated"), (0.035, "lamp"), (0, "lamp")])
+@pytest.mark.parametrize(("volts", "reason"), [(2.8, "saturated"), (0.035, "lamp"), (0, "cable")])
 def test_an_output_at_either_end_is_missing(volts, reason):
     with pid() as detector:
         detector.volts = volts
         assert reason in detector.read_ppm().reason
         with pytest.raises(InstrumentError, match=reason):
             detector.calibrate_zero()
+
+
+@pytest.mark.parametrize(("volts", "keys"), [(0.06, {}), (0.042, {"lamp_out_v": False})])
+def test_a_low_output_is_no_dead_lamp_unless_it_is_the_sensors_signal(volts, keys):
+    with pid(**keys) as detector:
+        detector.volts = volts
+        assert detector.read_ppm() == pytest.approx((volts - 0.1) / 0.05)
+
+
+def test_a_dead_lamp_that_is_not_signalled_reads_as_clean_air():
+    station, twin = on_twin(bench_of("scanner", "pid", pid={"lamp_out_v": False}))
+    twin.world.terminals["pid"].inputs["ppm"] = lambda: {"isobutylene": 10}
+    twin.inject("lamp_out")
+    assert station.bench.pid.read_ppm() == pytest.approx(0, abs=0.02)
 
 
 def test_zero_and_span_replace_the_bench_files_figures():

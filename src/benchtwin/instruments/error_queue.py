@@ -28,7 +28,7 @@ class ErrorQueueDriver(Driver):
         """Empty the queue."""
         errors = []
         for _ in range(_MOST_QUEUED_ERRORS):
-            number, text = self.link.query(self.error_query, _parse_error)
+            number, text = self.link.query(self.error_query, parse_error)
             if number == 0:
                 break
             errors.append(f"error {number} ({text})")
@@ -40,7 +40,7 @@ def identity_fields(identity: str) -> list[str]:
     return [field.strip() for field in f"{identity},,,".split(",")][:4]
 
 
-def _parse_error(reply: str) -> tuple[int, str]:
+def parse_error(reply: str) -> tuple[int, str]:
     match = re.fullmatch(r'([-+]?\d+) *, *"(.*)"', reply)
     if match is None:
         raise ValueError(f"{reply!r} is not an error entry")

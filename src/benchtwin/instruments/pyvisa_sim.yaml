@@ -9,6 +9,8 @@ resources:
   GPIB0::9::INSTR: { device: Agilent 3499A }
   GPIB0::10::INSTR: { device: Agilent 34980A }
   GPIB0::11::INSTR: { device: Agilent 34970A }
+  GPIB0::12::INSTR: { device: Keithley 2000 }
+  GPIB0::13::INSTR: { device: Keithley 2700 }
   GPIB0::7::INSTR: { device: InfiniiVision }
   ASRL1::INSTR: { device: Reglo Digital }
   ASRL2::INSTR: { device: VICI selector }
@@ -87,6 +89,8 @@ devices:
       - { q: ":FORM:DATA REAL" }
       - { q: BORD SWAP }
       - { q: ":TRIG:SING" }
+      - { q: "*WAI" }
+      - { q: ":SYST:ERR?", r: '+0,"No error"' }
       - q: ":CALC1:DATA:SDAT?" # 2, 3j and 8
         r: "#6000048\
           \0\0\0\0\0\0\0@\0\0\0\0\0\0\0\0\
@@ -170,6 +174,35 @@ devices:
       - { q: ":READ?", r: "+1.00000000E+01,101,+9.90000000E+37,102" }
       - { q: "READ?", r: "+1.00000000E+01,101,+9.90000000E+37,102" }
 
+  Keithley 2000: # Knows one reading: volts on its own input.
+    eom: *lines
+    error: *scpi_errors
+    dialogues:
+      - { q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2000,0772543,A10  /A02" }
+      - { q: "*CLS" }
+      - { q: "*RST" }
+      - { q: ABOR }
+      - { q: ":INIT:CONT OFF" }
+      - { q: ":FORM:ELEM READ,UNIT" }
+      - { q: ":FUNC 'VOLT:DC'" }
+      - { q: ":VOLT:DC:NPLC 1" }
+      - { q: ":READ?", r: "+1.23456789E-03VDC" }
+
+  Keithley 2700: # Knows one reading: ohms on 101.
+    eom: *lines
+    error: *scpi_errors
+    dialogues:
+      - { q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2700,1150720,B09  /A02" }
+      - { q: "*CLS" }
+      - { q: "*RST" }
+      - { q: ABOR }
+      - { q: ":INIT:CONT OFF" }
+      - { q: ":FORM:ELEM READ,UNIT" }
+      - { q: ":FUNC 'RES'" }
+      - { q: ":ROUT:CLOS (@101)" }
+      - { q: ":RES:NPLC 1" }
+      - { q: ":READ?", r: "+4.70000000E+03OHM" }
+
   InfiniiVision:
     eom: *lines
     error: *scpi_errors
@@ -183,8 +216,8 @@ devices:
       - { q: UNS 1 }
       - { q: "POIN:MODE NORM" }
       - { q: ":DIG CHAN1" }
-      - { q: ":WAV:PRE?", r: "+1,+2,+3,+8,+1.0E-03,+0.0E+00,+0,+5.0E-01,+0.0E+00,+1" }
-      - { q: ":WAV:DATA?", r: "#800000006\x01\0\x02\0\x03\0" } # 0, 0.5 and 1 V
+      - { q: ":WAV:PRE?", r: "+1,+2,+3,+8,+1.0E-03,+0.0E+00,+0,+5.0E-01,+0.0E+00,+513" }
+      - { q: ":WAV:DATA?", r: "#800000006\x01\x02\x02\x02\x03\x02" } # 0, 0.5 and 1 V
     properties:
       averages:
         default: 8

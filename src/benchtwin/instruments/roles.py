@@ -28,6 +28,9 @@ class Waveform:
 
     time_s: NDArray[np.float64]
     volts: NDArray[np.float64]
+    """NaN where a sample is missing or clipped."""
+    clipped: int = 0
+    """The number of samples that lay beyond the converter's range."""
 
 
 @dataclass(frozen=True)

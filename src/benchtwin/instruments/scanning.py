@@ -1,39 +1,29 @@
 """The scanning multimeter that the 34970A, 34972A and 34980A have in common."""
 
 import re
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import ClassVar, get_args
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
 from pydantic import Field
 
-from benchtwin.errors import unknown
 from benchtwin.instruments.driver import insistent, repeatable
-from benchtwin.instruments.link import REPLY_TIMEOUT_S
-from benchtwin.instruments.roles import Missing, Quantity
-from benchtwin.instruments.scpi import ScpiDriver, channel_list
-
-_OVERLOAD = 9.9e37
-_READING = re.compile(r"([-+]\d\.\d+E[-+]\d\d),\+?(\d+)(?:,|$)")
-# Generous: a 50 Hz cycle, twice for auto-zero, and time to find the range.
-_S_PER_CYCLE, _S_PER_CHANNEL = 0.04, 0.1
+from benchtwin.instruments.multimeter import Multimeter, parse_reading
+from benchtwin.instruments.roles import Quantity
+from benchtwin.instruments.scpi import channel_list
 
 
-class ScanningDmm(ScpiDriver):
-    class Settings(ScpiDriver.Settings):
-        nplc: float = Field(1.0, ge=0.02, le=200)
-        """The integration time for volts and ohms, in cycles of the mains."""
-        four_wire: bool = False
+class ScanningDmm(Multimeter):
+    class Settings(Multimeter.Settings):
         thermometer: str = Field("TC,K", pattern=r"^(TC,[A-Z]|F?RTD,\d+|THER,\d+)$")
 
     settings: Settings
-    channel_range: ClassVar[tuple[int, int]]
 
     @insistent
     def prepare(self) -> None:
         super().prepare()
         self._quantities: dict[int, Quantity] = {}
-        self._scan_list: list[int] = []
+        self._last_scan: _Scan | None = None
         self.send("ABOR")
 
     @insistent
@@ -47,43 +37,46 @@ class ScanningDmm(ScpiDriver):
             return {}
         if not channels.items() <= self._quantities.items():
             self._configure(channels)
-        # Readings come in ascending order of channel, whatever order is sent.
-        ascending = sorted(channels)
-        command = "READ?"
-        if ascending != self._scan_list:
-            command, self._scan_list = f"ROUT:SCAN {channel_list(ascending)};:READ?", []
-        scan_s = len(ascending) * (_S_PER_CHANNEL + _S_PER_CYCLE * self.settings.nplc)
-        timeout_s = REPLY_TIMEOUT_S * (1 + scan_s // 2)
-        values = self.link.query(command, partial(_parse_readings, ascending), timeout_s)
-        self._scan_list = ascending
-        return {channel: values[channel] for channel in channels}
+        scan = _scan_of(frozenset(channels))
+        command = "READ?" if scan is self._last_scan else scan.command
+        self._last_scan = None
+        texts = self.link.query(command, scan.split, self._timeout_s(len(channels)))
+        self._last_scan = scan
+        return {channel: parse_reading(texts[channel], channel) for channel in channels}
 
     def _configure(self, channels: Mapping[int, Quantity]) -> None:
-        for channel, quantity in channels.items():
-            self.require_range("a channel", channel, *self.channel_range)
-            if quantity not in get_args(Quantity):
-                raise unknown("quantity", quantity, get_args(Quantity))
+        self._require_measurable(channels)
         known = {c: q for c, q in self._quantities.items() if c not in channels}
-        self._quantities, self._scan_list = {}, []
+        self._quantities, self._last_scan = {}, None
         for quantity in dict.fromkeys(channels.values()):
             listed = channel_list([c for c in channels if channels[c] == quantity])
             if quantity == "celsius":
                 self.send(f"CONF:TEMP {self.settings.thermometer},{listed}")
-                continue
-            ohms = "FRES" if self.settings.four_wire else "RES"
-            function = "VOLT:DC" if quantity == "volts" else ohms
-            self.send(f"CONF:{function} AUTO,{listed}")
-            self.send(f"{function}:NPLC {self.settings.nplc:g},{listed}")
+            else:
+                function = self._function(quantity)
+                self.send(f"CONF:{function} AUTO,{listed}")
+                self.send(f"{function}:NPLC {self.settings.nplc:g},{listed}")
         # `CONF` turns this field off, and so does a power cut, which the next scan then shows.
         self.send("TRIG:SOUR IMM;COUNT 1;:FORM:READ:CHAN ON")
         self._quantities = known | dict(channels)
 
 
-def _parse_readings(channels: Sequence[int], reply: str) -> dict[int, float]:
-    values = {int(channel): float(value) for value, channel in _READING.findall(reply)}
-    if list(values) != channels or _READING.sub("", reply):
-        raise ValueError(f"{reply[:60]!r} is not a reading of each of {channels}")
-    return {
-        channel: value if abs(value) < _OVERLOAD else Missing(f"overload on channel {channel}")
-        for channel, value in values.items()
-    }
+class _Scan(NamedTuple):
+    """The command that scans some channels, and the only reply that answers it."""
+
+    channels: list[int]
+    command: str
+    reply: re.Pattern[str]
+
+    def split(self, reply: str) -> dict[int, str]:
+        if (match := self.reply.fullmatch(reply)) is None:
+            raise ValueError(f"{reply[:60]!r} is not a reading of each of {self.channels}")
+        return dict(zip(self.channels, match.groups(), strict=True))
+
+
+@lru_cache(maxsize=64)
+def _scan_of(channels: frozenset[int]) -> _Scan:
+    # Readings come in ascending order of channel, whatever order is sent.
+    ascending = sorted(channels)
+    reply = ",".join(rf"([-+]\d\.\d+E[-+]\d\d),\+?{channel}" for channel in ascending)
+    return _Scan(ascending, f"ROUT:SCAN {channel_list(ascending)};:READ?", re.compile(reply))

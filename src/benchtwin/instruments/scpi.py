@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from typing import ClassVar
 
 from benchtwin.instruments.driver import insistent
@@ -30,4 +31,9 @@ class ScpiDriver(ErrorQueueDriver):
 
 
 def channel_list(channels: Collection[int]) -> str:
+    return _listed(frozenset(channels))
+
+
+@lru_cache(maxsize=64)
+def _listed(channels: frozenset[int]) -> str:
     return f"(@{','.join(f'{channel:d}' for channel in sorted(channels))})"

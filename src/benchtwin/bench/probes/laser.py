@@ -10,7 +10,7 @@ from benchtwin.bench.rigs.laser import LaserRig
 from benchtwin.errors import InputError, InstrumentError
 from benchtwin.estimation.spectra import require_lines_within, retrieve
 from benchtwin.files.text import blaming
-from benchtwin.instruments.roles import Digitizer, Scanner
+from benchtwin.instruments.roles import Digitizer, Scanner, Waveform
 
 _MOST_CLIPPED_SHARE = 0.03
 
@@ -42,10 +42,11 @@ class LaserSpectrometer:
 
     def read(self) -> dict[str, float]:
         wiring = self._wiring
-        volts = self._digitizer.acquire(
+        waveform = self._digitizer.acquire(
             wiring.detector_channel, averages=self._averages, points=self._points
-        ).volts
-        _require_signal(volts, wiring)
+        )
+        _require_signal(waveform, wiring)
+        volts = waveform.volts
         gauges = self._scanner.scan(
             {wiring.pressure_channel: "volts", wiring.temperature_channel: "celsius"}
         )
@@ -72,11 +73,12 @@ class LaserSpectrometer:
         return wiring.center_per_cm + wiring.span_per_cm * np.linspace(-0.5, 0.5, points)
 
 
-def _require_signal(volts: NDArray[np.float64], wiring: LaserRig) -> None:
-    """A clipped line would pass for less gas. Only clipping makes many points equally low."""
-    present = volts[np.isfinite(volts)]
+def _require_signal(waveform: Waveform, wiring: LaserRig) -> None:
+    """A clipped line would pass for less gas. Where no code marks it, many points are equal."""
+    present = waveform.volts[np.isfinite(waveform.volts)]
     extremes = (present.min(), present.max()) if present.size else ()
-    if any(np.mean(present == extreme) > _MOST_CLIPPED_SHARE for extreme in extremes):
+    suspects = max([waveform.clipped, *(np.sum(present == extreme) for extreme in extremes)])
+    if suspects > _MOST_CLIPPED_SHARE * len(waveform.volts):
         raise InstrumentError(
             f"the scan on channel {wiring.detector_channel} of {wiring.digitizer} is clipped, or"
             " too coarse. Set the range and offset so that it fills the screen, and average more."

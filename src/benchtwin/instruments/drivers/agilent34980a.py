@@ -19,7 +19,8 @@ class Agilent34980A(ScanningDmm, SwitchUnit):
         """An RF bank has no open state, so it stays as it is."""
         super().make_safe()
         self._forget_route()
-        self._open(self._used)
+        for command in self._opening(self._used):
+            self.send(command)
 
     def _require_channels(self, channels: frozenset[int]) -> None:
         banks: dict[int, int] = {}
@@ -35,16 +36,17 @@ class Agilent34980A(ScanningDmm, SwitchUnit):
                     " channel at a time."
                 )
 
-    def _release(self, channels: frozenset[int] | None, wanted: frozenset[int]) -> None:
-        self._open(self._used - wanted if channels is None else channels)
+    def _releasing(self, channels: frozenset[int] | None, wanted: frozenset[int]) -> list[str]:
+        commands = self._opening(self._used - wanted if channels is None else channels)
         # An RF module refuses OPEN. Closing a channel releases the rest of its bank, and a bank
         # that the route leaves out stays as it is.
         banks = {channel // 100 for channel in wanted}
         self._used = frozenset(c for c in self._used if c // 100 in banks or not self._is_rf(c))
+        return commands
 
-    def _open(self, channels: frozenset[int]) -> None:
-        if plain := [channel for channel in sorted(channels) if not self._is_rf(channel)]:
-            self.send(f"ROUT:OPEN {channel_list(plain)}")
+    def _opening(self, channels: frozenset[int]) -> list[str]:
+        plain = [channel for channel in sorted(channels) if not self._is_rf(channel)]
+        return [f"ROUT:OPEN {channel_list(plain)}"] if plain else []
 
     def _is_rf(self, channel: int) -> bool:
         module = self._module_in(channel // 1000, "SYST:CTYP?")

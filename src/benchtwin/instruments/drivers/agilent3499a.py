@@ -18,12 +18,11 @@ class Agilent3499A(SwitchUnit):
         self.send("ROUT:OPEN ALL")
         self._verify_route()
 
-    def _release(self, channels: frozenset[int] | None, wanted: frozenset[int]) -> None:
+    def _releasing(self, channels: frozenset[int] | None, wanted: frozenset[int]) -> list[str]:
         # Whether closing a channel opens the rest of its group is unconfirmed, so open them.
         if channels is None:
-            self.send("ROUT:OPEN ALL")
-        elif channels:
-            self.send(f"ROUT:OPEN {channel_list(channels)}")
+            return ["ROUT:OPEN ALL"]
+        return [f"ROUT:OPEN {channel_list(channels)}"] if channels else []
 
     def _require_channels(self, channels: frozenset[int]) -> None:
         for channel in sorted(channels):

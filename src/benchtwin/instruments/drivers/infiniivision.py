@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import PositiveFloat
 
+from benchtwin.errors import InstrumentError
 from benchtwin.instruments.driver import insistent, repeatable
 from benchtwin.instruments.link import REPLY_TIMEOUT_S, Reply
 from benchtwin.instruments.roles import Waveform
@@ -14,6 +15,8 @@ from benchtwin.instruments.scpi import ScpiDriver
 _WORD_FORMAT = 1
 _NORMAL_TYPE, _AVERAGE_TYPE = 0, 2
 _MISSING_CODE = 0
+# A clipped sample is 0x0001 or 0xFFFF or, if it is a byte that was shifted, 0x0100 or 0xFF00.
+_CLIPPED_LOW, _CLIPPED_HIGH = 0x0100, 0xFF00
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?(?:E[-+]\d+)?", re.IGNORECASE)
 
 
@@ -38,6 +41,7 @@ class InfiniiVision(ScpiDriver):
     settings: Settings
     # An Infiniium (DSO9104A, MSOS254A) has other codes in its preamble, and must not match.
     model_pattern = r"(?:DSO|MSO|EDU)[- ]?X? ?[1-7]\d{3}[A-Z]"
+    _is_digitizing = False
 
     @insistent
     def prepare(self) -> None:
@@ -45,7 +49,10 @@ class InfiniiVision(ScpiDriver):
         self._setup = ""
 
     def make_safe(self) -> None:
-        """It drives nothing."""
+        """It drives nothing, but only a device clear ends its wait for a trigger."""
+        if self._is_digitizing:
+            self.link.clear()
+            self._is_digitizing = False
 
     @repeatable
     def acquire(self, channel: int, *, averages: int, points: int) -> Waveform:
@@ -62,10 +69,7 @@ class InfiniiVision(ScpiDriver):
             self._setup = ""
             self.send(setup)
             self._setup = setup
-        # Unlike `:SINGle`, this averages, and it holds back the query until it is done.
-        self.link.write(f":DIG CHAN{channel:.0f}")
-        timeout_s = REPLY_TIMEOUT_S + averages / self.settings.trigger_hz
-        preamble = self.link.query(":WAV:PRE?", _parse_preamble, timeout_s)
+        preamble = self._digitize(channel, averages)
         data = self.link.fetch_twice(":WAV:DATA?", Reply.block)
         self.check_errors(":WAV:DATA?")
         kind = _AVERAGE_TYPE if averages > 1 else _NORMAL_TYPE
@@ -75,10 +79,24 @@ class InfiniiVision(ScpiDriver):
         codes = np.frombuffer(data, "<u2")
         volts = (codes - preamble.y_reference) * preamble.y_increment + preamble.y_origin
         steps = np.arange(len(codes), dtype=np.float64) - preamble.x_reference
+        is_unknown = (codes <= _CLIPPED_LOW) | (codes >= _CLIPPED_HIGH)
         return Waveform(
             steps * preamble.x_increment + preamble.x_origin,
-            np.where(codes == _MISSING_CODE, np.nan, volts),
+            np.where(is_unknown, np.nan, volts),
+            int(np.count_nonzero(is_unknown & (codes != _MISSING_CODE))),
         )
+
+    def _digitize(self, channel: int, averages: int) -> _Preamble:
+        # Unlike `:SINGle`, this averages, and it holds back the query until it is done.
+        self._is_digitizing = True
+        self.link.write(f":DIG CHAN{channel:.0f}")
+        timeout_s = REPLY_TIMEOUT_S + averages / self.settings.trigger_hz
+        try:
+            preamble = self.link.query(":WAV:PRE?", _parse_preamble, timeout_s)
+        except InstrumentError as error:
+            raise InstrumentError(f"{error} Check also that it triggers, and trigger_hz.") from None
+        self._is_digitizing = False
+        return preamble
 
 
 def _parse_preamble(reply: str) -> _Preamble:

@@ -2,62 +2,37 @@
 
 import math
 from statistics import fmean
-from typing import Self
+from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import NonNegativeInt, PositiveFloat, model_validator
 
-from benchtwin.errors import InstrumentError, unknown
+from benchtwin.errors import InstrumentError
 from benchtwin.instruments.driver import Driver
+from benchtwin.instruments.ionization import SATURATED, SATURATED_SHARE, GasSettings
 from benchtwin.instruments.roles import Missing, Scanner
 
-# For a 10.6 eV lamp, from RAE's note TN-106 and a distributor's list. They vary by maker.
-_CORRECTION_FACTORS = {
-    "isobutylene": 1.0,
-    "acetone": 0.7,
-    "ammonia": 8.5,
-    "benzene": 0.5,
-    "butyl acetate": 2.6,
-    "ethanol": 8.7,
-    "m-xylene": 0.43,
-    "n-hexane": 3.3,
-    "styrene": 0.45,
-    "toluene": 0.51,
-    "trichloroethylene": 0.54,
-}
 _CALIBRATION_READINGS = 10
 _LEAST_SPAN_OF_RANGE = 0.002
-_NEARLY = 0.995
+_ZERO_DRIFT_V = 0.01
 
 
 class Pid(Driver):
-    class Settings(Driver.Settings):
+    class Settings(GasSettings):
         scanner: str = "scanner"
-        channel: PositiveInt
-        gas: str | dict[str, PositiveFloat] = "isobutylene"
-        """A gas, or the mole fractions of a mixture."""
-        correction_factors: dict[str, PositiveFloat] = Field(default_factory=dict)
-        """True ppm per ppm of isobutylene shown; these add to the built-in ones."""
+        channel: NonNegativeInt
         zero_v: float = 0.05
         volts_per_ppm: PositiveFloat = 0.055
         """Of isobutylene."""
         saturation_v: float = 2.8
-        lamp_out_v: float = 0.035
+        lamp_out_v: float | Literal[False] = 0.035
+        """The output by which it signals a dead lamp, or false if it has no such signal."""
 
         @model_validator(mode="after")
         def _make_sense(self) -> Self:
-            if not self.lamp_out_v < self.zero_v < self.saturation_v:
+            is_stated = "lamp_out_v" in self.model_fields_set and self.lamp_out_v is not False
+            if self.zero_v >= self.saturation_v or (is_stated and self.lamp_out_v >= self.zero_v):
                 raise ValueError("lamp_out_v, zero_v and saturation_v must rise in this order.")
-            self.correction_factor()
             return self
-
-        def correction_factor(self) -> float:
-            factors = _CORRECTION_FACTORS | self.correction_factors
-            fractions = {self.gas: 1.0} if isinstance(self.gas, str) else self.gas
-            if not fractions:
-                raise ValueError("gas is an empty mixture. Name its parts.")
-            for gas in sorted(fractions.keys() - factors.keys()):
-                raise ValueError(f"{unknown('gas', gas, factors)} Or add it to correction_factors.")
-            return sum(fractions.values()) / sum(x / factors[gas] for gas, x in fractions.items())
 
     settings: Settings
     scanner: Scanner
@@ -99,8 +74,12 @@ class Pid(Driver):
     def _read_volts(self) -> float:
         settings = self.settings
         volts = self.scanner.scan({settings.channel: "volts"})[settings.channel]
-        if volts - settings.zero_v >= _NEARLY * (settings.saturation_v - settings.zero_v):
-            return Missing("the PID is saturated")
-        if volts < (settings.lamp_out_v + settings.zero_v) / 2:
-            return Missing("the PID's lamp is out, or it is not connected")
+        zero_v, lamp_out_v = settings.zero_v, settings.lamp_out_v
+        if volts - zero_v >= SATURATED_SHARE * (settings.saturation_v - zero_v):
+            return SATURATED
+        # Only the signal itself shows a dead lamp. Any other low output may be a zero that drifted.
+        if lamp_out_v is not False and abs(volts - lamp_out_v) < (zero_v - lamp_out_v) / 4:
+            return Missing("the PID signals that its lamp is out")
+        if volts < zero_v - abs(zero_v) / 2 - _ZERO_DRIFT_V:
+            return Missing("the PID gives no output. Check its cable, power and lamp")
         return volts

@@ -4,14 +4,15 @@ Chosen here because no source confirms them: each RF bank starts on its first ch
 the relays' time, the error number for OPEN on an RF module, and the reply for an empty slot.
 """
 
+from itertools import filterfalse
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from benchtwin.simulator.emulator import Slow
+from benchtwin.simulator.emulator import Slow, command
 from benchtwin.simulator.emulators.relays import RelayEmulator
 from benchtwin.simulator.emulators.scanning import ScanningEmulator
-from benchtwin.simulator.scpi_emulator import scpi
+from benchtwin.simulator.scpi_emulator import header_pattern, scpi
 
 _Slots = tuple[Annotated[int, Field(ge=1, le=8)], ...]
 _BANKS = (1, 2, 3, 4)
@@ -66,6 +67,12 @@ class Agilent34980AEmulator(ScanningEmulator, RelayEmulator):
         if any(map(self._is_rf, channels)):
             raise ValueError(listed)
         return self.move_relays(self.terminals.output.difference(channels))
+
+    @command(header_pattern("ROUTe:OPEN:ALL") + r"(?:\s+([1-8])|\s+ALL)?")
+    def open_all(self, slot: str | None) -> Slow:
+        """An RF module has no open state, and stays as it is."""
+        opened = {c for c in self.terminals.output if slot is None or c // 1000 == int(slot)}
+        return self.move_relays(self.terminals.output - set(filterfalse(self._is_rf, opened)))
 
     def _is_rf(self, channel: int) -> bool:
         slot, bank, number = channel // 1000, channel // 100 % 10, channel % 100

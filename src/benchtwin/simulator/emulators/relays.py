@@ -38,4 +38,5 @@ class RelayEmulator(ScpiEmulator):
 
     @scpi("[ROUTe:]CLOSe?", argument=True)
     def are_closed(self, listed: str) -> str:
-        return ",".join(str(int(c in self.terminals.output)) for c in self.relays(listed))
+        closed = self.terminals.output
+        return ",".join(["1" if channel in closed else "0" for channel in self.relays(listed)])

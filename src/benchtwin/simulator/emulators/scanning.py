@@ -1,43 +1,14 @@
 """The scanning multimeter of the 34970A and 34980A.
 
-Chosen here because no source confirms them: the time for a channel, the noise, the error numbers,
-and that all channels are sampled in the middle of a scan. Only immediate, single scans are known.
+Chosen here because no source confirms them: the error numbers, and that all channels are sampled
+in the middle of a scan. Only immediate, single scans are known.
 """
 
-import math
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from benchtwin.simulator.emulator import Slow, command
+from benchtwin.simulator.emulators.multimeter import FUNCTION, FUNCTIONS, Setup
 from benchtwin.simulator.scpi_emulator import ScpiEmulator, parse_channels, scpi
-
-_OVERLOAD = 9.9e37
-_OVERRANGE = 1.2
-_MAINS_HZ = 50
-_SWITCHING_S = 0.002
-_RELATIVE_NOISE = 2e-6
-
-
-class _Function(NamedTuple):
-    top_range: float
-    noise: float
-    when_unconnected: float
-    unit: str
-
-
-_OHMS = _Function(1e8, 1e-3, math.inf, "OHM")
-_FUNCTIONS = {
-    "VOLT": _Function(300, 2e-6, 0.0, "VDC"),
-    "RES": _OHMS,
-    "FRES": _OHMS,
-    "TEMP": _Function(1800, 0.01, math.inf, "C"),
-}
-_FUNCTION = r"(VOLT|F?RES|TEMP)(?:AGE|ISTANCE|ERATURE)?(?::DC)?"
-
-
-class _Setup(NamedTuple):
-    function: _Function = _FUNCTIONS["VOLT"]
-    range: float = 300
-    nplc: float = 1.0
 
 
 class ScanningEmulator(ScpiEmulator):
@@ -47,27 +18,28 @@ class ScanningEmulator(ScpiEmulator):
         raise NotImplementedError
 
     def reset(self) -> None:
-        self._setups: dict[int, _Setup] = {}
+        super().reset()
+        self._setups: dict[int, Setup] = {}
         self._scan_list: list[int] = []
         self._fields: set[str] = set()
         self._readings = ""
 
-    @command(rf"CONF(?:IGURE)?:{_FUNCTION}\s+(?:([^(]*),\s*)?(\(.*)")
+    @command(rf"CONF(?:IGURE)?:{FUNCTION}\s+(?:([^(]*),\s*)?(\(.*)")
     def configure(self, name: str, options: str | None, listed: str) -> None:
-        function, channels = _FUNCTIONS[name], self._measurable(listed)
+        function, channels = FUNCTIONS[name], self._measurable(listed)
         first = (options or "AUTO").partition(",")[0].strip()
         is_automatic = name == "TEMP" or first in ("AUTO", "DEF", "MAX")
-        setup = _Setup(function, function.top_range if is_automatic else float(first))
+        setup = Setup(function, function.top_range if is_automatic else float(first))
         self._setups |= dict.fromkeys(channels, setup)
         self._fields.clear()
         if self.configuring_replaces_scan_list:
             self._scan_list = channels
 
-    @command(rf"(?:SENSE?:)?{_FUNCTION}:NPLC\s+([^,]+),\s*(\(.*)")
+    @command(rf"(?:SENSE?:)?{FUNCTION}:NPLC\s+([^,]+),\s*(\(.*)")
     def set_integration(self, name: str, cycles: str, listed: str) -> None:
         for channel in self._measurable(listed):
-            setup = self._setups.get(channel, _Setup())
-            if setup.function is not _FUNCTIONS[name] or not 0.02 <= float(cycles) <= 200:
+            setup = self._setups.get(channel, Setup())
+            if setup.function is not FUNCTIONS[name] or not 0.02 <= float(cycles) <= 200:
                 raise ValueError(cycles)
             self._setups[channel] = setup._replace(nplc=float(cycles))
 
@@ -92,8 +64,8 @@ class ScanningEmulator(ScpiEmulator):
     def initiate(self) -> Slow:
         if not self._scan_list:
             raise ValueError("the scan list is empty")
-        setups = [self._setups.get(channel) or _Setup() for channel in self._scan_list]
-        half_s = sum(_SWITCHING_S + setup.nplc / _MAINS_HZ for setup in setups) / 2
+        setups = [self._setups.get(channel) or Setup() for channel in self._scan_list]
+        half_s = sum(setup.duration_s() for setup in setups) / 2
         yield self.wait(half_s)
         deviates = self.random.standard_normal(len(setups)).tolist()
         self._readings = ",".join(map(self._measure, self._scan_list, setups, deviates))
@@ -111,14 +83,8 @@ class ScanningEmulator(ScpiEmulator):
         yield from self.initiate()
         return self._readings
 
-    def _measure(self, channel: int, setup: _Setup, deviate: float) -> str:
-        source = self.terminals.inputs.get(channel)
-        value = source() if source else setup.function.when_unconnected
-        if abs(value) <= _OVERRANGE * setup.range:
-            noise = setup.function.noise + _RELATIVE_NOISE * abs(value)
-            value += deviate * noise / math.sqrt(setup.nplc)
-        else:
-            value = math.copysign(_OVERLOAD, value)
+    def _measure(self, channel: int, setup: Setup, deviate: float) -> str:
+        value = setup.measure(self.terminals.inputs.get(channel), deviate)
         unit = f" {setup.function.unit}" if "UNIT" in self._fields else ""
         return f"{value:+.8E}{unit},{channel}" if "CHAN" in self._fields else f"{value:+.8E}{unit}"
 
