@@ -16,7 +16,7 @@ BTEX = find_bench_file("btex").read_text()
         ('address = "ASRL1', 'adress = "ASRL1', "instruments.pump.*Did you mean 'address'"),
         ('"HP 8753ES"', '"HP 8753"', "instruments.analyzer.model.*Did you mean 'HP 8753ES'"),
         ("ASRL1::INSTR", "COM3", "instruments.pump.address.*ASRL3::INSTR"),
-        ("ASRL1::INSTR", "ASRL2::INSTR", "instruments.valve.address: pump has this"),
+        ("ASRL1::INSTR", "ASRL2::INSTR", "instruments.valve.*(has this|shares a line)"),
         ("safe_port =", "safe_prot =", "instruments.valve.*Did you mean 'safe_port'"),
         ("[instruments.pump]", "[instruments.pomp]", "wiring.liquids.*Did you mean 'pomp'"),
         ('"Reglo Digital"', '"VICI selector"', "cannot serve as a Pump"),

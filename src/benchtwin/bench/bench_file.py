@@ -4,18 +4,38 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
-from benchtwin.bench.import_paths import anchored
+from benchtwin.bench.import_paths import anchored, import_subclass
 from benchtwin.bench.instrument_entry import InstrumentEntry, parse_instruments
 from benchtwin.bench.limits import Limits
 from benchtwin.bench.rigs import Rig, find_rig
+from benchtwin.bench.rigs.measured import measured_sensors
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.estimation.sensor.calibration import SensorCalibration
 from benchtwin.files.text import AnyPath, blaming, parse_toml, read_text
 from benchtwin.schema import Table
+from benchtwin.simulator.physics.part import Part
+
+_DEEPEST_KEY = 32
+
+Calibration = CoatingCalibration | SensorCalibration
+
+
+def _of_its_kind(table: object) -> Calibration:
+    is_of_a_sensor = isinstance(table, Mapping) and "kind" in table
+    return (SensorCalibration if is_of_a_sensor else CoatingCalibration).model_validate(table)
+
+
+def _of_a_sensor(table: object) -> object:
+    if isinstance(table, Mapping) and "coatings" in table:
+        raise InputError(
+            "name a file of `calibrate sensor`. One of coatings goes under [twin.saw]."
+        )
+    return table
 
 
 class Connection(Table):
@@ -31,12 +51,14 @@ class _TwinTables(Table):
     model_config = ConfigDict(extra="allow")
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
     faults: list[dict[str, Any]] = Field(default_factory=list)
+    calibration: Annotated[SensorCalibration | None, BeforeValidator(_of_a_sensor)] = None
+    """The sensors that the twin plays."""
 
 
 class _Layout(Table):
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
     wiring: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    calibration: CoatingCalibration | None = None
+    calibration: Annotated[Calibration, BeforeValidator(_of_its_kind)] | None = None
     connection: Connection = Connection()
     limits: Limits = Limits()
     twin: _TwinTables = _TwinTables()
@@ -51,7 +73,7 @@ class BenchFile:
     instruments: dict[str, InstrumentEntry]
     rigs: dict[str, Rig]
     physics: dict[str, Table]
-    calibration: CoatingCalibration | None
+    calibration: Calibration | None
     connection: Connection
     limits: Limits
     faults: list[dict[str, Any]]
@@ -92,9 +114,14 @@ class BenchFile:
             for name, table in layout.wiring.items()
         }
         for name, rig in rigs.items():
-            _require_wired_parts(name, rig, rigs, instruments)
+            with blaming(f"wiring.{name}"):
+                _require_roles(rig, instruments)
+                rig.check(rigs, {name: each.driver_settings for name, each in instruments.items()})
+        with blaming("twin.calibration"):
+            measured = measured_sensors(layout.twin.calibration, rigs.values())
+        tables = _with_classes(twin_tables, "twin")
         physics = {
-            name: rig.Physics.parse(twin_tables.get(name, {}), f"twin.{name}")
+            name: rig.parse_physics(tables.get(name, {}), f"twin.{name}", measured)
             for name, rig in rigs.items()
         }
         return cls(
@@ -127,7 +154,7 @@ def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         elif key == "calibration" and isinstance(value, str):
             with blaming(f"calibration {value}"):
                 resolved[key] = parse_toml(read_text(folder / value))
-        elif key in ("driver", "emulator") and isinstance(value, str):
+        elif key in ("driver", "emulator", "part") and isinstance(value, str):
             resolved[key] = anchored(value, folder)
         elif isinstance(value, str) and (key.endswith("_file") or value[1:].endswith("@sim")):
             resolved[key] = str((folder / value).absolute())
@@ -138,6 +165,8 @@ def _changed(document: dict[str, Any], changes: Mapping[str, object]) -> dict[st
     document = copy.deepcopy(document)
     for dotted_key, value in changes.items():
         *parents, last = dotted_key.split(".")
+        if len(parents) >= _DEEPEST_KEY:
+            raise InputError(f"a key has at most {_DEEPEST_KEY} parts: {dotted_key[:60]}...")
         table = document
         for parent in parents:
             table = table.setdefault(parent, {})
@@ -159,15 +188,21 @@ def _simulated(layout: _Layout, instruments: Mapping[str, InstrumentEntry]) -> f
     return frozenset(name for name, entry in instruments.items() if entry.address in addresses)
 
 
-def _require_wired_parts(
-    name: str, rig: Rig, rigs: Mapping[str, Rig], instruments: Mapping[str, InstrumentEntry]
-) -> None:
-    for needed in rig.stands_on:
-        if needed not in rigs:
-            raise InputError(f"wiring.{name}: it needs a [wiring.{needed}] table as well.")
+def _require_roles(rig: Rig, instruments: Mapping[str, InstrumentEntry]) -> None:
     for instrument, role in rig.roles():
         if instrument not in instruments:
-            raise InputError(f"wiring.{name}: {unknown('instrument', instrument, instruments)}")
+            raise unknown("instrument", instrument, instruments)
         if not issubclass(instruments[instrument].model.driver, role):
-            label = instruments[instrument].label
-            raise InputError(f"wiring.{name}: {label} cannot serve as a {role.__name__}.")
+            raise InputError(f"{instruments[instrument].label} cannot serve as a {role.__name__}.")
+
+
+def _with_classes(table: Mapping[str, Any], dotted_key: str) -> dict[str, Any]:
+    """With each user's part imported."""
+    imported = dict(table)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            imported[key] = _with_classes(value, f"{dotted_key}.{key}")
+        elif key == "part" and isinstance(value, str):
+            with blaming(f"{dotted_key}.part"):
+                imported[key] = import_subclass(value, Part)
+    return imported

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from pyvisa import ResourceManager
 
 from benchtwin.bench.bench_file import BenchFile
-from benchtwin.bench.rigs.supply import converts
+from benchtwin.bench.rigs import Rig
+from benchtwin.bench.rigs.sensors import Sensors
+from benchtwin.bench.rigs.supply import Supply, converts
 from benchtwin.concentrations import Amount
 from benchtwin.simulator.backend import resource_manager
 from benchtwin.simulator.emulator import Emulator
@@ -25,7 +27,7 @@ class Twin:
             emulator = entry.model.emulator(name, self.world, wire, entry.emulator_settings)
             self.emulators[name] = emulator
         self.built: dict[str, object] = {}
-        for name, rig in sorted(bench_file.rigs.items(), key=lambda item: len(item[1].stands_on)):
+        for name, rig in sorted(bench_file.rigs.items(), key=lambda item: _stage(item[1])):
             self.built[name] = rig.simulate(self.world, bench_file.physics[name], self.built)
         self._faults = Injector(self.world, self.emulators | self.built)
         for number, table in enumerate(bench_file.faults, start=1):
@@ -47,8 +49,16 @@ class Twin:
     ) -> float | None:
         """What a result of this name should be, in its unit: now, or by an earlier `truth()`."""
         for column, each in self.world.truths.items():
-            needs_converting = each.unit != unit and converts(each.unit, unit)
-            if column == f"{name}_{(each.unit if needs_converting else unit).lower()}".rstrip("_"):
+            is_named = column.rpartition("_")[0] == name and converts(each.unit, unit)
+            if is_named or column == f"{name}_{unit.lower()}".rstrip("_"):
                 value = float(each.read()) if truth is None else truth[column]
+                needs_converting = is_named and each.unit != unit
                 return Amount(value, each.unit).to(unit) if needs_converting else value
         return None
+
+
+def _stage(rig: Rig) -> int:
+    """Supplies come first, and what sits in a vessel last."""
+    if isinstance(rig, Supply):
+        return 0
+    return 2 if isinstance(rig, Sensors) else 1

@@ -6,15 +6,15 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from benchtwin.bench.bench import Bench
+from benchtwin.bench.bench_file import Calibration
 from benchtwin.bench.probes import Probe
 from benchtwin.bench.rigs.supply import Sample, Supply, amounts
 from benchtwin.errors import BenchtwinError, InputError, unknown
-from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.experiments.journal import Journal, Subscription
 from benchtwin.experiments.sampler import Sampler, Source
@@ -32,7 +32,7 @@ class Run:
     def __init__(
         self,
         bench: Bench,
-        calibration: CoatingCalibration | None,
+        calibration: Calibration | None,
         journal: Journal,
         sampler: Sampler,
     ) -> None:
@@ -58,8 +58,8 @@ class Run:
         return self._journal.writer.folder
 
     @property
-    def calibration(self) -> CoatingCalibration:
-        """The bench file's coating calibration."""
+    def calibration(self) -> Any:
+        """The bench file's calibration: a `SensorCalibration` or a `CoatingCalibration`."""
         if self._calibration is None:
             raise InputError('the bench file has no calibration. Add `calibration = "FILE.toml"`.')
         return self._calibration
@@ -175,7 +175,7 @@ class Run:
             ml_per_min=ml_per_min,
         )
         for _, estimator in self._exposure_estimators():
-            if ml_per_min is not None and hasattr(estimator, "set_flow"):
+            if ml_per_min is not None:
                 estimator.set_flow(ml_per_min)
             estimator.begin_exposure(start_s)
         self._journal.forget_stability()

@@ -5,13 +5,13 @@ Each lives in the module of that name, as `RIG`.
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from benchtwin.errors import InputError, unknown
 from benchtwin.schema import Table
 from benchtwin.simulator.world import World
 
-_NAMES = ("laser", "liquids", "nodes", "plume", "saw")
+_NAMES = ("by_hand", "gases", "laser", "liquids", "nodes", "plume", "saw", "sensors")
 
 
 class Instruments(Protocol):
@@ -24,14 +24,32 @@ class Instruments(Protocol):
     def pump_rate(self, name: str) -> float | None: ...
 
 
+class Signal(NamedTuple):
+    """How a probe reports a sensor."""
+
+    channel: str
+    unit: str
+
+
 class Rig(Table):
     Physics: ClassVar[type[Table]]
-    stands_on: ClassVar[tuple[str, ...]] = ()
-    """The rigs whose physics this one's is built on."""
 
     def roles(self) -> Sequence[tuple[str, type]]:
         """The instruments that it wires together, each with the role that it must play."""
         raise NotImplementedError
+
+    def check(self, rigs: Mapping[str, "Rig"], instruments: Mapping[str, Table]) -> None:
+        """Refuse a bench that it cannot work on, given the other rigs and the instruments' keys."""
+
+    def signals(self) -> Mapping[str, Signal]:
+        """Of each sensor that has a film, by its name."""
+        return {}
+
+    def parse_physics(
+        self, table: Mapping[str, Any], key: str, measured: Mapping[str, Mapping[str, Any]]
+    ) -> Table:
+        """Read its `[twin]` table. `measured` has the keys that a calibration sets, by sensor."""
+        return self.Physics.parse(table, key)
 
     def simulate(self, world: World, physics: Any, built: Mapping[str, Any]) -> object:
         """Connect physics to the instruments' terminals. Other rigs find the result in `built`."""

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
 from typing import Any
 
 from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
 
 from benchtwin.bench.rigs import Rig
+from benchtwin.bench.rigs.gases import connect_blender
 from benchtwin.errors import InputError, unknown
 from benchtwin.instruments.roles import Detector, FlowController, Scanner
-from benchtwin.simulator.physics.mox import Air, AirSettings, MoxSensor, MoxSettings
-from benchtwin.simulator.physics.plume import Plume, PlumeSettings, Position
+from benchtwin.simulator.physics.mox import AirSettings, MoxSensor, MoxSettings
+from benchtwin.simulator.physics.plume import PlumeSettings, Position
+from benchtwin.simulator.physics.vessels import OpenAir
 from benchtwin.simulator.world import Truth, World
 
 
@@ -51,21 +52,14 @@ class PlumeRig(Rig):
         flows = [(self.gas_flow, FlowController), (self.air_flow, FlowController)]
         return [(self.scanner, Scanner), (self.detector, Detector), *flows]
 
-    def simulate(self, world: World, physics: PlumePhysics, built: Mapping[str, Any]) -> None:
+    def simulate(self, world: World, physics: PlumePhysics, built: Mapping[str, Any]) -> OpenAir:
         for name in physics.sensors.keys() - self.sensors.keys():
             raise InputError(f"twin.plume.sensors: {unknown('sensor', name, self.sensors)}")
-        plume, air = Plume(world, physics), Air(world, physics.air)
-        gas_flow, air_flow = world.terminals[self.gas_flow], world.terminals[self.air_flow]
-
-        def blend(_: float) -> None:
-            gas_sccm = gas_flow.output or 0.0
-            sccm = gas_sccm + (air_flow.output or 0.0)
-            plume.release(ppm=physics.bottle_ppm * gas_sccm / sccm if sccm else 0.0, sccm=sccm)
-
-        gas_flow.watch(blend)
-        air_flow.watch(blend)
-
-        at_sensors = lru_cache(maxsize=256)(partial(plume.ppm, Position(physics.distance_m)))
+        position = Position(physics.distance_m)
+        downwind = OpenAir(world, {self.gas: "ppm"}, physics.air, physics, position)
+        cylinders = {self.gas_flow: {self.gas: physics.bottle_ppm}, self.air_flow: {}}
+        connect_blender(world, cylinders, downwind)
+        at_sensors, air = downwind.history[self.gas], downwind.air
         inputs = world.terminals[self.scanner].inputs
         for name, channel in self.sensors.items():
             if channel in inputs:
@@ -75,6 +69,7 @@ class PlumeRig(Rig):
             inputs[channel] = _until_broken(sensor, world, settings.breaks_at_s)
         world.terminals[self.detector].inputs["ppm"] = lambda: {self.gas: at_sensors(world.now())}
         world.truths[f"{self.gas}_ppm"] = Truth("ppm", lambda: at_sensors(world.now()))
+        return downwind
 
 
 def _until_broken(sensor: MoxSensor, world: World, broken_s: float | None) -> Callable[[], float]:

@@ -7,13 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
-from benchtwin.bench.rigs import Rig
+from benchtwin.bench.rigs import Rig, Signal
+from benchtwin.bench.rigs.sensors import build_transducers, parse_transducers, vessel_among
+from benchtwin.bench.rigs.supply import Supply
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.files.text import blaming
 from benchtwin.instruments.roles import NetworkAnalyzer, Switch
-from benchtwin.simulator.physics.coatings import THESIS_COATINGS, Film, Sorption, scattered
-from benchtwin.simulator.physics.flow_cell import FlowCell
+from benchtwin.schema import Table
+from benchtwin.simulator.physics.coatings import THESIS_COATINGS, Sorption, scattered
+from benchtwin.simulator.physics.drift import DriftSettings
+from benchtwin.simulator.physics.films import Analyte, SorptionFilm
 from benchtwin.simulator.physics.saw import DelayLine, SawSettings
+from benchtwin.simulator.physics.transducers import MassLoading
+from benchtwin.simulator.physics.vessels import Vessel
 from benchtwin.simulator.world import Truth, World
 
 Channels = Annotated[frozenset[int], Field(min_length=1)]
@@ -26,6 +33,8 @@ class SawPhysics(SawSettings):
     """Draw each seed's films from the tables' standard deviations."""
     irreversible_share: float = Field(0.0, ge=0, le=1)
     """Of what a film takes up, the share that no flush removes."""
+    sensing: Any = None
+    """The keys of any transducer, for each coated line. A `film` takes the place of the above."""
 
     def coatings(self) -> Mapping[str, Mapping[str, Sorption]]:
         if self.calibration is None:
@@ -41,7 +50,6 @@ class SawPhysics(SawSettings):
 
 class Saw(Rig):
     Physics = SawPhysics
-    stands_on = ("liquids",)
 
     sensing: dict[str, Channels] = Field(min_length=1)
     """The switch's channels that connect each coated line."""
@@ -53,15 +61,35 @@ class Saw(Rig):
     def roles(self) -> Sequence[tuple[str, type]]:
         return [(self.analyzer, NetworkAnalyzer), (self.switch, Switch)]
 
+    def check(self, rigs: Mapping[str, Rig], instruments: Mapping[str, Table]) -> None:
+        if not any(isinstance(rig, Supply) for rig in rigs.values()):
+            raise InputError("it needs a supply as well, such as a [wiring.liquids] table.")
+
+    def signals(self) -> Mapping[str, Signal]:
+        return {coating: Signal(f"{coating}_hz", "Hz") for coating in self.sensing}
+
+    def parse_physics(
+        self, table: Mapping[str, Any], key: str, measured: Mapping[str, Mapping[str, Any]]
+    ) -> Table:
+        physics, kinds = SawPhysics.parse(table, key), dict.fromkeys(self.sensing, MassLoading)
+        sensing = parse_transducers(kinds, table.get("sensing", {}), f"{key}.sensing", measured)
+        own_drift = {"drift": DriftSettings()} if measured.keys() & kinds.keys() else {}
+        return physics.model_copy(update={"sensing": sensing, **own_drift})
+
     def simulate(self, world: World, physics: SawPhysics, built: Mapping[str, Any]) -> None:
-        cell: FlowCell = built["liquids"]
-        lines = [(self.reference, DelayLine("reference", world, physics, film=None))]
-        for coating, channels in self.sensing.items():
-            film = _film(coating, world, physics, cell)
-            line = DelayLine(coating, world, physics, film)
+        cell = vessel_among(world, built)
+        settings = {
+            name: each.model_copy(update={"film": each.film or _film(name, world, physics, cell)})
+            for name, each in physics.sensing.items()
+        }
+        with blaming("twin.saw"):
+            coatings = build_transducers(world, cell, settings)
+        lines = [(self.reference, DelayLine("reference", world, physics, coating=None))]
+        for name, channels in self.sensing.items():
+            line = DelayLine(name, world, physics, coatings[name])
             lines.append((channels, line))
-            world.truths[f"{coating}_response_hz"] = Truth("Hz", film.shift_hz)
-            world.truths[f"{coating}_baseline_hz"] = Truth("Hz", line.baseline_hz)
+            world.truths[f"{name}_response_hz"] = Truth("Hz", coatings[name].true_response)
+            world.truths[f"{name}_baseline_hz"] = Truth("Hz", line.baseline_hz)
         switch = world.terminals[self.switch]
 
         def disturb() -> None:
@@ -79,21 +107,25 @@ class Saw(Rig):
         world.terminals[self.analyzer].inputs.update(S21=s21, S12=s21)
 
 
-def _film(coating: str, world: World, physics: SawPhysics, cell: FlowCell) -> Film:
+def _film(coating: str, world: World, physics: SawPhysics, cell: Vessel) -> SorptionFilm.Settings:
     known = physics.coatings()
     if coating not in known:
         problem = unknown("coating", coating, known)
         raise InputError(f"twin.saw: {problem} Or describe it in twin.saw.calibration.")
-    sorptions = {}
-    for analyte in cell.analytes:
-        if analyte not in known[coating]:
-            problem = unknown(f"analyte for {coating}", analyte, known[coating])
-            raise InputError(f"twin.liquids.bottles: {problem}")
-        sorptions[analyte] = known[coating][analyte]
-        if physics.film_scatter:
-            random = world.random(f"{analyte} on {coating}")
-            sorptions[analyte] = scattered(sorptions[analyte], random)
-    return Film(cell, sorptions, physics.irreversible_share)
+    for analyte in cell.units.keys() - known[coating].keys():
+        problem = unknown(f"analyte for {coating}", analyte, known[coating])
+        raise InputError(f"twin.liquids.bottles: {problem}")
+    analytes = {}
+    for analyte, typical in known[coating].items():
+        is_drawn = physics.film_scatter and analyte in cell.units
+        own = scattered(typical, world.random(f"{analyte} on {coating}")) if is_drawn else typical
+        analytes[analyte] = Analyte.model_construct(
+            sensitivity=own.sensitivity_hz_per_ppm,
+            tau_s=own.tau_s,
+            desorption_tau_s=own.desorption_tau_s,
+            irreversible_share=physics.irreversible_share,
+        )
+    return SorptionFilm.Settings(analytes=analytes)
 
 
 RIG = Saw

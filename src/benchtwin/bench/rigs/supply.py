@@ -1,6 +1,7 @@
 """What `run.exposure` asks of whatever brings the samples: bottles, a gas blend, or a person."""
 
 from collections.abc import Mapping
+from functools import partial
 from numbers import Real
 from typing import Annotated, NamedTuple
 
@@ -9,6 +10,9 @@ from pydantic import AfterValidator, NonNegativeFloat
 from benchtwin.bench.rigs import Instruments, Rig
 from benchtwin.concentrations import Amount
 from benchtwin.errors import InputError
+from benchtwin.schema import Table
+from benchtwin.simulator.physics.vessels import StirredVessel
+from benchtwin.simulator.world import Truth, World
 
 _A_UNIT_OF_EACH_KIND = ("ppm", "M", "g/l")
 
@@ -53,6 +57,8 @@ class Sample(NamedTuple):
     name: str
     contents: Mapping[str, Amount] | None
     """What the supply knows it to hold. Empty for a blank, None for an unknown."""
+    flows_sccm: Mapping[str, float] | None = None
+    """How a blend is made, by flow controller."""
 
 
 def known_sample(contents: Mapping[str, Amount], name: str | None = None) -> Sample:
@@ -64,6 +70,11 @@ def known_sample(contents: Mapping[str, Amount], name: str | None = None) -> Sam
 
 class Supply(Rig):
     """A rig that brings samples to a vessel, and the carrier between them."""
+
+    def check(self, rigs: Mapping[str, Rig], instruments: Mapping[str, Table]) -> None:
+        supplies = [f"[wiring.{name}]" for name, rig in rigs.items() if isinstance(rig, Supply)]
+        if len(supplies) > 1:
+            raise InputError(f"a bench has one supply. Keep {' or '.join(supplies)}.")
 
     def named(self, name: str) -> Sample:
         """The sample of this name."""
@@ -87,3 +98,26 @@ class Supply(Rig):
     def ml_per_min(self, bench: Instruments) -> float | None:
         """The flow through the vessel, if it is known."""
         return None
+
+
+def in_common_units(
+    sources: Mapping[str, Mapping[str, float]],
+) -> tuple[dict[str, str], dict[str, dict[str, float]]]:
+    """Each analyte's unit, which is the first that it is written in, and each source's contents."""
+    held = {name: amounts(contents) for name, contents in sources.items()}
+    units: dict[str, str] = {}
+    for contents in held.values():
+        units = {analyte: amount.unit for analyte, amount in contents.items()} | units
+    levels = {
+        name: {analyte: amount.to(units[analyte]) for analyte, amount in contents.items()}
+        for name, contents in held.items()
+    }
+    return dict(sorted(units.items())), levels
+
+
+def add_truths(world: World, vessel: StirredVessel, place: str) -> None:
+    """Each analyte as it is supplied, and as it is in the vessel."""
+    for analyte, unit in vessel.units.items():
+        name = f"{analyte}_{unit.lower()}"
+        world.truths[name] = Truth(unit, partial(vessel.supplied, analyte))
+        world.truths[f"{place}_{name}"] = Truth(unit, partial(vessel.concentration, analyte))

@@ -1,12 +1,10 @@
-"""Polymer films, and what they take up."""
+"""The polymer coatings that the SAW bench has by default."""
 
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-
-from benchtwin.simulator.physics.flow_cell import FlowCell
 
 _WIDEST_LOG_SPREAD = 3.0
 
@@ -18,6 +16,7 @@ class Sorption(NamedTuple):
     sensitivity_sd: float
     tau_s: float
     tau_sd: float
+    desorption_tau_s: float | None = None
 
 
 # Sothivelr 2014, tables 4.1 and 4.2.
@@ -48,29 +47,8 @@ def scattered(sorption: Sorption, random: np.random.Generator) -> Sorption:
         return median * math.exp(random.normal() * spread)
 
     sensitivity = draw(sorption.sensitivity_hz_per_ppm, sorption.sensitivity_sd)
-    return Sorption(sensitivity, 0, draw(sorption.tau_s, sorption.tau_sd), 0)
-
-
-class Film:
-    """A coating in a flow cell. Its analytes sorb independently, and their shifts add.
-
-    An `irreversible_share` of its sites never let go: they keep the most that a reading has seen.
-    """
-
-    def __init__(
-        self, cell: FlowCell, analytes: Mapping[str, Sorption], irreversible_share: float = 0.0
-    ) -> None:
-        self._cell = cell
-        self._irreversible_share = irreversible_share
-        self._highest_hz = [0.0] * len(analytes)
-        self._uptakes = [
-            (sorption.sensitivity_hz_per_ppm / 1000, cell.add_uptake(analyte, sorption.tau_s))
-            for analyte, sorption in analytes.items()
-        ]
-
-    def shift_hz(self) -> float:
-        self._cell.advance()
-        sorbed_hz = [hz_per_ppb * uptake.ppb for hz_per_ppb, uptake in self._uptakes]
-        self._highest_hz = list(map(max, self._highest_hz, sorbed_hz))
-        share = self._irreversible_share
-        return -(1 - share) * sum(sorbed_hz) - share * sum(self._highest_hz)
+    tau_s = draw(sorption.tau_s, sorption.tau_sd)
+    desorption_tau_s = (
+        sorption.desorption_tau_s and sorption.desorption_tau_s * tau_s / sorption.tau_s
+    )
+    return Sorption(sensitivity, 0, tau_s, 0, desorption_tau_s)

@@ -19,19 +19,36 @@ class DriftSettings(Table):
     """The standard deviation of a slope that wanders, and forgets itself in an hour."""
 
 
-class Drift:
-    """Linear, sinusoidal and random drift, from zero at time zero.
+class RandomSlope:
+    """The path of a slope that has a standard deviation of 1 per second, and forgets itself.
 
-    The random slope changes at its own knots, so the path does not depend on when it is read.
+    The slope changes at its own knots, so the path does not depend on when it is read.
     """
 
-    def __init__(self, settings: DriftSettings, random: np.random.Generator) -> None:
-        self._settings = settings
+    def __init__(self, random: np.random.Generator, memory_s: float = _SLOPE_MEMORY_S) -> None:
         self._random = random
-        self._phase = random.uniform(0, math.tau)
+        self._kept = math.exp(-_KNOT_S / memory_s)
         self._knot_s = 0.0
         self._walk = 0.0
         self._slope = random.standard_normal()
+
+    def __call__(self, time_s: float) -> float:
+        """The path at `time_s`, which must not go back."""
+        while time_s >= self._knot_s + _KNOT_S:
+            kept = self._kept
+            self._knot_s += _KNOT_S
+            self._walk += self._slope * _KNOT_S
+            self._slope = kept * self._slope + math.sqrt(1 - kept**2) * self._random.normal()
+        return self._walk + self._slope * (time_s - self._knot_s)
+
+
+class Drift:
+    """Linear, sinusoidal and random drift of a frequency, from zero at time zero."""
+
+    def __init__(self, settings: DriftSettings, random: np.random.Generator) -> None:
+        self._settings = settings
+        self._phase = random.uniform(0, math.tau)
+        self._path = RandomSlope(random)
 
     def offset_hz(self, time_s: float) -> float:
         """The drift at `time_s`, which must not go back."""
@@ -40,13 +57,20 @@ class Drift:
         return (
             settings.linear_hz_per_min * time_s / 60
             + settings.sine_hz * (math.sin(angle) - math.sin(self._phase))
-            + settings.random_hz_per_min * self._unit_walk(time_s) / 60
+            + settings.random_hz_per_min * self._path(time_s) / 60
         )
 
-    def _unit_walk(self, time_s: float) -> float:
-        while time_s >= self._knot_s + _KNOT_S:
-            kept = math.exp(-_KNOT_S / _SLOPE_MEMORY_S)
-            self._knot_s += _KNOT_S
-            self._walk += self._slope * _KNOT_S
-            self._slope = kept * self._slope + math.sqrt(1 - kept**2) * self._random.normal()
-        return self._walk + self._slope * (time_s - self._knot_s)
+
+class RandomWalk:
+    """A path whose standard deviation is 1 after one second."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random = random
+        self._time_s = self._level = 0.0
+
+    def __call__(self, time_s: float) -> float:
+        """The path at `time_s`, which must not go back."""
+        if time_s > self._time_s:
+            self._level += math.sqrt(time_s - self._time_s) * self._random.standard_normal()
+            self._time_s = time_s
+        return self._level

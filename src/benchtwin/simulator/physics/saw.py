@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from benchtwin.schema import Table
-from benchtwin.simulator.physics.coatings import Film
 from benchtwin.simulator.physics.drift import Drift, DriftSettings
+from benchtwin.simulator.physics.transducers import Transducer
 from benchtwin.simulator.world import World
 
 _SPIKE_DECAY_S = 2.0
@@ -34,11 +34,13 @@ class SawSettings(Table):
 class DelayLine:
     """Everything that slows the wave moves the line's whole response down in frequency."""
 
-    def __init__(self, name: str, world: World, settings: SawSettings, film: Film | None) -> None:
-        """A line without a film is the reference."""
+    def __init__(
+        self, name: str, world: World, settings: SawSettings, coating: Transducer | None
+    ) -> None:
+        """A line without a coating is the reference."""
         self._world = world
         self._settings = settings
-        self._film = film
+        self._coating = coating
         self._drift = Drift(settings.drift, world.random(f"{name} drift"))
         self._phase = world.random(f"{name} phase").uniform(0, math.tau)
         self._temperature_phase = world.random("temperature").uniform(0, math.tau)
@@ -55,7 +57,9 @@ class DelayLine:
 
     def baseline_hz(self) -> float:
         """The drift that the reference line does not share."""
-        return self._drift.offset_hz(self._world.now()) if self._film else 0.0
+        if self._coating is None:
+            return 0.0
+        return self._drift.offset_hz(self._world.now()) + self._coating.true_baseline()
 
     def shift_hz(self) -> float:
         settings, now_s = self._settings, self._world.now()
@@ -64,8 +68,7 @@ class DelayLine:
             settings.temperature_hz_per_c * settings.temperature_swing_c * math.sin(angle)
             + self._spike_hz * math.exp((self._spike_s - now_s) / _SPIKE_DECAY_S)
             + self._air_hz * self._is_dry
-            + self.baseline_hz()
-            + (self._film.shift_hz() if self._film else 0.0)
+            + (self._drift.offset_hz(now_s) + self._coating.read() if self._coating else 0.0)
         )
 
     def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:

@@ -1,0 +1,255 @@
+"""Films that play a calibration: rate equations that were fitted, or the standards' own curves.
+
+A calibration holds the delay and the mixing of the vessel that it was measured in, so these films
+follow what enters the tubing.
+"""
+
+import math
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchtwin.simulator.physics.films import Sorbent, relaxed
+from benchtwin.simulator.physics.vessels import SWITCHED, Mixture, Stretch
+
+
+class Rates(NamedTuple):
+    """Of one analyte on one kind of site."""
+
+    uptake: float
+    k_on: float
+    k_off: float
+    k_flush: float
+    exponent: float
+
+
+class Standard(NamedTuple):
+    level: float
+    duration_s: float
+    time_s: NDArray[np.float64]
+    response: NDArray[np.float64]
+
+    def at(self, exposed_s: float, flushed_s: float = 0.0) -> float:
+        time_s = min(exposed_s, self.duration_s) + flushed_s
+        return float(np.interp(time_s, self.time_s, self.response)) if time_s > 0 else 0.0
+
+    def aligned(self, longer: "Standard") -> NDArray[np.float64]:
+        """Its response at another's times, as if its flush had begun with the other's."""
+        flushed_s = np.maximum(longer.time_s - longer.duration_s, 0)
+        time_s = np.minimum(longer.time_s, self.duration_s) + flushed_s
+        return np.where(time_s > 0, np.interp(time_s, self.time_s, self.response), 0.0)
+
+
+class Luck(NamedTuple):
+    """How one exposure differs from the typical one."""
+
+    gain: float = 1.0
+    level: float = 1.0
+    delay_s: float = 0.0
+    step: float = 0.0
+
+
+class MeasuredFilm(Sorbent):
+    """Its uptake is the calibration's response."""
+
+    class Settings(Sorbent.Settings):
+        units: dict[str, str]
+        delay_s: float
+        spread: Luck
+        """Standard deviations; of the logarithm, for the gain and the level."""
+
+    settings: Settings
+
+    def start(self) -> None:
+        self._offered: Mixture = {}
+        self._on_their_way: deque[tuple[float, Mixture | None, Luck]] = deque()
+        self._luck = Luck()
+        self._reached_s = self.time_s
+
+    @property
+    def analytes(self) -> Collection[str]:
+        return self.settings.units
+
+    @abstractmethod
+    def _switch(self, levels: Mixture | None, luck: Luck) -> None:
+        """A sample arrives or, given None, the carrier."""
+
+    @abstractmethod
+    def _spend(self, duration_s: float) -> float:
+        """Return the response after so long."""
+
+    def _unit_of(self, analyte: str) -> str:
+        return self.settings.units[analyte]
+
+    def _follow(self, stretch: Stretch, scales: Mapping[str, float]) -> float:
+        if self._vessel.offered is not self._offered:
+            self._send(self._vessel.offered, scales)
+        while self._on_their_way and self._on_their_way[0][0] <= self.time_s:
+            arrival_s, levels, luck = self._on_their_way.popleft()
+            self._run_until(arrival_s)
+            self._switch(levels, luck)
+        return self._run_until(self.time_s)
+
+    def _send(self, offered: Mixture, scales: Mapping[str, float]) -> None:
+        if SWITCHED in offered and SWITCHED not in self._offered:
+            gain, level, delay_s, step = self.random.normal(0, self.settings.spread).tolist()
+            self._luck = Luck(math.exp(gain), math.exp(level), delay_s, step)
+        self._offered, luck = offered, self._luck
+        levels = {
+            name: offered.get(name, 0.0) * scales.get(name, 0.0) * luck.level
+            for name in self.analytes
+        }
+        arrival_s = self._reached_s + self.settings.delay_s + luck.delay_s
+        self._on_their_way.append((arrival_s, levels if SWITCHED in offered else None, luck))
+
+    def _run_until(self, time_s: float) -> float:
+        duration_s = max(time_s - self._reached_s, 0.0)
+        self._reached_s += duration_s
+        return self._spend(duration_s)
+
+
+@dataclass
+class _Share:
+    """A part of the response that settles exponentially, and is seen through the inlet's lag."""
+
+    steady: float = 0.0
+    per_s: float = 0.0
+    value: float = 0.0
+    seen: float = 0.0
+
+    def spend(self, duration_s: float, mixing_s: float) -> float:
+        first, settling = self.value, self.per_s * duration_s
+        self.value += (first - self.steady) * math.expm1(-settling)
+        if mixing_s:
+            self.seen = relaxed(self.seen, first, self.value, settling, duration_s / mixing_s)
+            return self.seen
+        return self.value
+
+
+class KineticFilm(MeasuredFilm):
+    class Settings(MeasuredFilm.Settings):
+        sites: list[dict[str, Rates]]
+        step: float
+        bulk: dict[str, float]
+        mixing_s: float
+        carries_over: bool
+
+    settings: Settings
+
+    def start(self) -> None:
+        super().start()
+        self._bound = [{name: _Share() for name in site} for site in self.settings.sites]
+        self._left_over = [
+            {name: _Share(per_s=rates.k_flush) for name, rates in site.items()}
+            for site in self.settings.sites
+        ]
+        self._step = _Share()
+        self._shares = [each for site in self._bound + self._left_over for each in site.values()]
+        self._is_exposed = False
+
+    def _switch(self, levels: Mixture | None, luck: Luck) -> None:
+        settings = self.settings
+        if levels is not None and not (self._is_exposed or settings.carries_over):
+            self._empty_the_sites()
+        self._is_exposed = levels is not None
+        for site, shares in zip(settings.sites, self._bound, strict=True):
+            drives = {name: math.pow(c, site[name].exponent) for name, c in (levels or {}).items()}
+            crowding = sum(site[name].k_on * drive for name, drive in drives.items())
+            for name, rates in site.items():
+                shares[name].per_s = per_s = rates.k_off + crowding if drives else rates.k_flush
+                shares[name].steady = luck.gain * rates.uptake * drives.get(name, 0.0) / per_s
+        bulk = sum(settings.bulk.get(name, 0.0) * level for name, level in (levels or {}).items())
+        self._step.value = self._is_exposed * (settings.step + luck.step + luck.gain * bulk)
+
+    def _empty_the_sites(self) -> None:
+        """What they held goes on fading beside them, so that the signal does not jump."""
+        for bound, left_over in zip(self._bound, self._left_over, strict=True):
+            for name, share in bound.items():
+                left_over[name].value += share.value
+                left_over[name].seen += share.seen
+                share.value = share.seen = 0.0
+
+    def _spend(self, duration_s: float) -> float:
+        mixing_s = self.settings.mixing_s
+        return sum([share.spend(duration_s, mixing_s) for share in (*self._shares, self._step)])
+
+
+@dataclass
+class _Playing:
+    """One exposure, and how far it has come."""
+
+    curve: Standard
+    step: float
+    exposed_s: float = 0.0
+    flushed_s: float | None = None
+
+    def response(self) -> float:
+        reached = self.curve.at(self.exposed_s)
+        if self.flushed_s is None:
+            return reached + self.step
+        # A shorter exposure than the standards' has their flush, scaled down.
+        full, flushed = self.curve.at(math.inf), self.curve.at(math.inf, self.flushed_s)
+        return reached + (flushed - full) * (min(max(reached / full, 0), 1) if full else 1)
+
+    def is_over(self) -> bool:
+        return (self.flushed_s or -math.inf) + self.curve.duration_s > float(self.curve.time_s[-1])
+
+
+class CurveFilm(MeasuredFilm):
+    """Interpolates between the standards' curves. Exposures add up, and keep their last value."""
+
+    class Settings(MeasuredFilm.Settings):
+        standards: list[Any]
+
+    settings: Settings
+
+    def start(self) -> None:
+        from scipy.interpolate import PchipInterpolator
+
+        super().start()
+        self._playing: list[_Playing] = []
+        self._left_over = 0.0
+        standards: list[Standard] = self.settings.standards
+        self._longest = longest = max(
+            standards, key=lambda each: (each.duration_s, len(each.time_s))
+        )
+        levels = sorted({0.0, *(each.level for each in standards)})
+        self._lowest = levels[1]
+        self._axis = np.arcsinh(np.array(levels) / self._lowest)
+        self._table = np.zeros((len(levels), len(longest.time_s)))
+        for row, level in zip(self._table, levels, strict=True):
+            if replicates := [each.aligned(longest) for each in standards if each.level == level]:
+                row[:] = np.mean(replicates, axis=0)
+        self._between = PchipInterpolator(self._axis, self._table)
+
+    def _curve(self, level: float, gain: float) -> Standard:
+        """Beyond the highest standard, it goes on in a straight line."""
+        place, (low, high) = math.asinh(level / self._lowest), self._axis[-2:]
+        beyond = max(place - high, 0) / (high - low) * (self._table[-1] - self._table[-2])
+        response = gain * (self._between(min(place, high)) + beyond)
+        return self._longest._replace(level=level, response=response)
+
+    def _switch(self, levels: Mixture | None, luck: Luck) -> None:
+        current = [each for each in self._playing if each.flushed_s is None]
+        if levels is None:
+            for each in current:
+                each.flushed_s = 0.0
+        elif current:  # A blend's controllers do not all change at once.
+            current[0].curve = self._curve(sum(levels.values()), luck.gain)
+        else:
+            self._playing.append(_Playing(self._curve(sum(levels.values()), luck.gain), luck.step))
+
+    def _spend(self, duration_s: float) -> float:
+        for each in self._playing:
+            if each.flushed_s is None:
+                each.exposed_s += duration_s
+            else:
+                each.flushed_s += duration_s
+        while self._playing and self._playing[0].is_over():
+            self._left_over += self._playing.pop(0).response()
+        return self._left_over + sum(each.response() for each in self._playing)
