@@ -5,6 +5,8 @@ from .bench.probes.delay_lines import DelayLinePair as DelayLinePair
 from .bench.probes.gas_sensors import MoxArray as MoxArray
 from .bench.probes.gas_sensors import ReferenceDetector as ReferenceDetector
 from .bench.probes.laser import LaserSpectrometer as LaserSpectrometer
+from .bench.probes.meters import MeterChannels as MeterChannels
+from .bench.probes.resonator import Resonator as Resonator
 from .errors import BenchtwinError as BenchtwinError
 from .errors import InputError as InputError
 from .errors import InstrumentError as InstrumentError
