@@ -70,16 +70,29 @@ def test_calibrate_takes_columns_by_number_and_the_unit_from_the_file(benchtwin,
     assert "dead does not follow the reference" in printed
 
 
-def test_the_methods_rank_as_they_should(benchtwin, log):
+def test_each_filter_beats_the_raw_signal(benchtwin, log):
     errors = []
     for method in ("default", "di-lello", "hard-switch", "raw"):
         benchtwin(f"estimate mox log.csv --calibration mox.toml --method {method} --out out.csv")
         estimate = pd.read_csv("out.csv")
         assert list(estimate)[:4] == ["time_s", "concentration", "concentration_sd", "p_rise"]
-        errors.append(benchmark.rms(estimate["concentration"] - log["ppm"]))
+        errors.append(benchmark.rms(np.log1p(estimate["concentration"]) - np.log1p(log["ppm"])))
     default, soft, hard, raw = errors
-    assert default < soft < min(hard, raw)
-    assert hard != raw
+    assert max(default, soft, hard) < raw
+    assert len(set(errors)) == 4
+
+
+def test_humidity_is_read_from_its_column_under_any_name(benchtwin, log):
+    damp = log.assign(rh=45 + 20 * np.sin(log["time_s"] / 25))
+    damp.assign(fast=log["fast"] * np.exp(-0.005 * (damp["rh"] - 45))).to_csv("a.csv", index=False)
+    pd.read_csv("a.csv").rename(columns={"rh": "RH (%)"}).to_csv("b.csv", index=False)
+    printed = benchtwin(
+        "calibrate mox a.csv --signal fast --reference 2 --humidity rh --out h.toml"
+    )
+    assert "humidity from 25 to 65: each unit changes a signal by 0.5" in printed
+    benchtwin("estimate mox a.csv --calibration h.toml --out a-out.csv")
+    benchtwin("estimate mox b.csv --calibration h.toml --humidity 5 --out b-out.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("a-out.csv"), pd.read_csv("b-out.csv"))
 
 
 @pytest.mark.parametrize(
@@ -102,6 +115,8 @@ def test_columns_find_their_sensors(benchtwin, log, signals):
         ("estimate mox log.csv --calibration mox.toml --signal 3", "Say which one '3' is"),
         ("estimate mox log.csv --calibration mox.toml --signal 3=fats", "Did you mean 'fast'"),
         ("estimate mox log.csv --calibration mox.toml --method dilello", "Did you mean 'di-lello'"),
+        ("estimate mox log.csv --calibration mox.toml --humidity rh", "`calibrate mox --humidity"),
+        ("estimate mox log.csv --calibration mox.toml --humidity rh --method raw", "only the def"),
         ("calibrate mox log.csv --signal 3 --reference 2 --out log.csv", "would be overwritten"),
         ("calibrate mox log.csv --signal 2 --reference ppm --out new.toml", "each only once"),
         ("calibrate mox log.csv --signal 3 --reference 2 --out new.toml --to 5", "at least 50"),

@@ -1,4 +1,4 @@
-"""The linear Kalman filter, and the two steps that every other filter can be built from."""
+"""The linear Kalman filter, and the steps that every other filter is built from."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from benchtwin.errors import InputError
-from benchtwin.estimation.compiled import Floats, inlined, kernel, specialised
+from benchtwin.estimation.compiled import Floats, Record, inlined, kernel, specialised
 from benchtwin.estimation.estimator import TIMES_MUST_ADVANCE, Estimator
 
 
@@ -76,6 +76,24 @@ def correct(
         for k in range(i + 1):
             covariance[i, k] = covariance[k, i] = covariance[i, k] - leftover * scratch[1, k]
     return variance
+
+
+def gaussian_dtype(size: int) -> np.dtype[np.void]:
+    """A state's `mean` and `covariance` as a record, whose loops the compiler can unroll."""
+    return np.dtype([("mean", float, (size,)), ("covariance", float, (size, size))], align=True)
+
+
+@kernel
+def mix(out: Record, one: Record, other: Record, share: float) -> None:
+    """Give `out`, which may be either, the moments of a mixture with this `share` of `other`."""
+    size, rest = len(out.mean), 1 - share
+    for i in range(size):
+        for j in range(size):
+            spread = (other.mean[i] - one.mean[i]) * (other.mean[j] - one.mean[j])
+            of_other = other.covariance[i, j] + rest * spread
+            out.covariance[i, j] = rest * one.covariance[i, j] + share * of_other
+    for i in range(size):
+        out.mean[i] = one.mean[i] + share * (other.mean[i] - one.mean[i])
 
 
 class KalmanFilter(Estimator):

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.estimator import Estimator
 from benchtwin.estimation.mox.calibration import MoxCalibration
@@ -15,6 +17,7 @@ class ArrayEstimator(Estimator):
         calibration: MoxCalibration,
         sensors: Sequence[str] | None = None,
         more_columns: Mapping[str, str] | None = None,
+        more_inputs: Sequence[str] = (),
     ) -> None:
         names = list(calibration.sensors if sensors is None else sensors)
         for name in names:
@@ -26,6 +29,11 @@ class ArrayEstimator(Estimator):
         super().__init__(
             columns={**columns, "p_rise": "", **(more_columns or {})},
             findings={"concentration": "concentration"},
-            inputs=names,
+            inputs=[*names, *more_inputs],
         )
-        self._sensors = [calibration.sensors[name] for name in names]
+        self._sensors = {name: calibration.sensors[name] for name in names}
+
+    def _compile(self) -> None:
+        """Take no readings, so that the kernels compile now and not in the middle of a run."""
+        readings, out = np.empty((0, len(self.inputs))), np.empty((0, len(self.columns)))
+        self._advance(np.empty(0), readings, out)

@@ -32,6 +32,8 @@ class PaperModel(Table):
     recovery_gain: PositiveFloat
     """Where `x` settles, per unit of `u`."""
     q_per_s: PositiveFloat
+    hard_q_per_s: PositiveFloat | None = None
+    """The hard switch's own `q`. Version 1 has none, and uses the filter's."""
     r: PositiveFloat
     trend_per_s: PositiveFloat
     """The trend of `x` at which the sigmoid that favours a switch is half-way up."""
@@ -95,12 +97,29 @@ class ErrorModel(Table):
     """Per unit of the filter's own standard deviation."""
     alone: float = Field(ge=1)
     """How many times wider the interval is with one sensor than with the whole array."""
+    drift: NonNegativeFloat = 0.0
+    """The share of the signal by which it may have drifted since the calibration."""
+    extrapolation: NonNegativeFloat = 0.0
+    """Per unit of the estimate, and of the logarithm of its ratio to `highest`, above that."""
+
+
+class AmbientInput(Table):
+    """How humidity (in % RH) or temperature (in °C) acts on the sensors."""
+
+    column: str
+    mean: float
+    lowest: float
+    highest: float
+    """What the calibration saw."""
+    sensitivities: dict[str, float]
+    """For each sensor, the change in the logarithm of its signal per % RH or per kelvin."""
+    sensitivity_sd: NonNegativeFloat
 
 
 class MoxCalibration(Table):
     """MOX sensors against a reference instrument, as `calibrate_mox` finds them."""
 
-    version: Literal[1]
+    version: Literal[1, 2]
     unit: str
     highest: PositiveFloat
     """The highest concentration that the calibration saw."""
@@ -111,3 +130,11 @@ class MoxCalibration(Table):
     filter: FilterTuning
     error: ErrorModel
     sensors: dict[str, SensorModel] = Field(min_length=1)
+    humidity: AmbientInput | None = None
+    temperature: AmbientInput | None = None
+
+    @property
+    def ambient(self) -> dict[str, AmbientInput]:
+        """Those of humidity and temperature that it corrects for."""
+        inputs = {"humidity": self.humidity, "temperature": self.temperature}
+        return {quantity: each for quantity, each in inputs.items() if each is not None}

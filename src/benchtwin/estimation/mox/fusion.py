@@ -2,48 +2,43 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from benchtwin.estimation.compiled import Floats, Record, kernel
-from benchtwin.estimation.mox import tracking
+from benchtwin.estimation.mox import constants, tracking
 from benchtwin.estimation.mox.calibration import FilterTuning, SensorModel
 from benchtwin.estimation.mox.response import box_cox, inverse_box_cox
 from benchtwin.schema import Table
 
-_FURTHEST_ON_CURVE = 2.0
-"""In units of the highest concentration. Beyond it the curve goes on straight."""
-_DOUBTED_DISTANCES = 2.0
-"""A sensor that is this many times further from the median than is usual loses half its weight."""
-_LEAST_TRUST = 0.05
-_TOLERATED_SHARE = 0.2
-_TOLERATED_OF_HIGHEST = 0.01
-"""However well the rest agree, a sensor this close to their median is not doubted."""
-_DISCORD_READINGS = 50
-_SILENT_INTERVALS = 3.0
-_DRIFTED_LEVEL = 0.03
+Fused: TypeAlias = NDArray[np.void]
+"""A row of `_FUSED` for each reading."""
 
-_CONDUCT = np.dtype(
+_FUSED = np.dtype(
     [
-        ("discord", "f8"),  # a sensor's recent distance from the array's median
-        ("rows_left_out", "i8"),
-        ("rows_below_clean", "i8"),  # where no gas can take it, but drift can
+        ("concentration", float),
+        ("lagging", float),  # the concentration with no correction for the sensors' lag
+        ("filter_sd", float),
+        ("disagreement", float),  # the standard error that the sensors' scatter shows
+        ("per_log_signal", float),  # how much a relative change of all signals would move it
+        ("p_rise", float),
+        ("sensors", float),  # how many are in use
     ]
 )
 
-
-class Fused(NamedTuple):
-    concentration: Floats
-    lagging: Floats
-    """The concentration with no correction for the sensors' lag."""
-    filter_sd: Floats
-    disagreement: Floats
-    """The standard error that the sensors' scatter shows."""
-    p_rise: Floats
-    sensors: Floats
-    """How many are in use."""
+_MEMBER = np.dtype(
+    [
+        ("concentration", float),  # by this sensor alone; NaN while it is left out
+        ("per_level", float),  # the derivative of that
+        ("weight", float),
+        ("deviation", float),  # from the array's median, now or on average, whichever is larger
+        ("mean_deviation", float),
+        ("rows_left_out", int),
+        ("rows_below_clean", int),  # where no gas can take it, but drift can
+    ]
+)
 
 
 class Fusion:
@@ -60,12 +55,15 @@ class Fusion:
         self._tuning = _record(tuning, highest=highest)
         self._tracks = np.zeros(len(sensors), tracking.TRACK)
         self._tracks["heard_s"] = math.nan
-        self.conduct = np.zeros(len(sensors), _CONDUCT)
+        self.members = np.zeros(len(sensors), _MEMBER)
+        """Each sensor's part in the array."""
 
-    def advance(self, time_s: Floats, readings: Floats) -> Fused:
-        out = np.empty((len(Fused._fields), len(time_s)))
-        _advance(self._tracks, self._sensors, self._tuning, self.conduct, time_s, readings, out)
-        return Fused(*out)
+    def advance(self, time_s: Floats, raw: Floats, signals: Floats) -> Fused:
+        """`signals` are the `raw` readings, corrected for humidity and temperature."""
+        out = np.zeros(len(time_s), _FUSED)
+        readings = np.ascontiguousarray(raw), np.ascontiguousarray(signals)
+        _advance(self._tracks, self.members, self._sensors, self._tuning, time_s, readings, out)
+        return out
 
 
 def _record(table: Table, **more: float) -> NDArray[np.void]:
@@ -75,68 +73,69 @@ def _record(table: Table, **more: float) -> NDArray[np.void]:
 
 def _sensor_record(sensor: SensorModel, highest: float, interval_s: float) -> NDArray[np.void]:
     full = box_cox(1 + highest / sensor.knee, sensor.exponent)
-    return _record(
-        sensor,
-        full=full,
-        furthest=box_cox(1 + _FURTHEST_ON_CURVE * highest / sensor.knee, sensor.exponent) / full,
-        patience_s=max(sensor.recovery_s, _SILENT_INTERVALS * interval_s),
-    )
+    furthest = box_cox(1 + constants.FURTHEST_ON_CURVE * highest / sensor.knee, sensor.exponent)
+    patience_s = max(sensor.recovery_s, constants.SILENT_INTERVALS * interval_s)
+    return _record(sensor, full=full, furthest=furthest / full, patience_s=patience_s)
 
 
 @kernel
 def _advance(
     tracks: Any,
+    members: Any,
     sensors: Any,
     tunings: Any,
-    conduct: Any,
     time_s: Floats,
-    readings: Floats,
-    out: Floats,
+    readings: tuple[Floats, Floats],
+    out: Fused,
 ) -> None:
-    count, tuning = len(sensors), tunings[0]
-    values, laggings, variances, weights = np.empty((4, count))
-    scratch = np.empty((2, count))
+    raw, signals = readings
+    tuning, scratch = tunings[0], np.empty(len(sensors))
     for row in range(len(time_s)):
-        for index in range(count):
-            track, sensor = tracks[index], sensors[index]
-            tracking.step(track, sensor, tuning, time_s[row], readings[row, index])
-            values[index] = laggings[index] = math.nan
+        for at in range(len(sensors)):
+            track, member, sensor = tracks[at], members[at], sensors[at]
+            tracking.step(track, sensor, tuning, time_s[row], raw[row, at], signals[row, at])
             silent_s = time_s[row] - track.heard_s
+            member.concentration = math.nan
             if silent_s <= sensor.patience_s:
-                values[index], per_level = _concentration(sensor, track.steady)
-                laggings[index] = _concentration(sensor, track.level)[0]
-                variances[index] = track.variance * per_level**2
-                weights[index] = 1 / (sensor.misfit * (1 + silent_s / sensor.rise_s)) ** 2
-        if count > 2:
-            _vote(values, weights, conduct, tuning.highest, scratch)
+                member.concentration, member.per_level = _concentration(sensor, track.steady)
+                member.weight = 1 / (sensor.misfit * (1 + silent_s / sensor.rise_s)) ** 2
+        if len(sensors) > 2:
+            _vote(members, tuning.highest, scratch)
+        _average(tracks, members, sensors, out[row])
 
-        total = mean = square = lagging = variance = p_rise = used = 0.0
-        for index in range(count):
-            if math.isnan(values[index]):
-                conduct[index].rows_left_out += 1
-                continue
-            if tracks[index].level < -_DRIFTED_LEVEL - 3 * sensors[index].clean_noise:
-                conduct[index].rows_below_clean += 1
-            weight = weights[index]
-            used += 1
-            total += weight
-            mean += weight * values[index]
-            square += weight * values[index] ** 2
-            lagging += weight * laggings[index]
-            variance += weight**2 * variances[index]
-            p_rise += weight * tracks[index].p_rise
-        mean /= total
-        out[0, row] = mean
-        out[1, row] = lagging / total
-        out[2, row] = math.sqrt(variance) / total
-        out[3, row] = math.sqrt(abs(square / total - mean**2) / max(used - 1, 1.0))
-        out[4, row] = p_rise / total
-        out[5, row] = used
+
+@kernel
+def _average(tracks: Any, members: Any, sensors: Any, fused: Record) -> None:
+    """Fill `fused`, which starts at zero, with the weighted means over the sensors in use."""
+    total = square = variance = 0.0
+    for at in range(len(sensors)):
+        track, member, sensor = tracks[at], members[at], sensors[at]
+        if math.isnan(member.concentration):
+            member.rows_left_out += 1
+            continue
+        if track.level < -constants.DRIFTED_LEVEL - 3 * sensor.clean_noise:
+            member.rows_below_clean += 1
+        weight = member.weight
+        total += weight
+        square += weight * member.concentration**2
+        variance += (weight * member.per_level) ** 2 * track.variance
+        fused.sensors += 1
+        fused.concentration += weight * member.concentration
+        fused.lagging += weight * _concentration(sensor, track.level)[0]
+        fused.per_log_signal += weight * member.per_level * _level_per_log(sensor, track.steady)
+        fused.p_rise += weight * track.p_rise
+    fused.concentration /= total
+    fused.lagging /= total
+    fused.per_log_signal /= total
+    fused.p_rise /= total
+    fused.filter_sd = math.sqrt(variance) / total
+    scatter = abs(square / total - fused.concentration**2)
+    fused.disagreement = math.sqrt(scatter / max(fused.sensors - 1, 1.0))
 
 
 @kernel
 def _concentration(sensor: Record, level: float) -> tuple[float, float]:
-    """At which the sensor settles at this level, and its derivative by the level."""
+    """The concentration at which the sensor settles at this level, and its derivative."""
     on_curve = min(max(level, 0.0), sensor.furthest)
     knees = inverse_box_cox(on_curve * sensor.full, sensor.exponent)
     per_level = sensor.knee * sensor.full * knees / (1 + sensor.exponent * on_curve * sensor.full)
@@ -144,37 +143,47 @@ def _concentration(sensor: Record, level: float) -> tuple[float, float]:
 
 
 @kernel
-def _vote(values: Floats, weights: Floats, conduct: Any, highest: float, scratch: Floats) -> None:
-    """Weigh down each value that is far from the median or has lately been; the worst become NaN.
-
-    `conduct` remembers that, because one reading of a few sensors says little of their scatter.
-    """
-    middle, distances = _median(values, scratch[0]), scratch[1]
-    for index in range(len(values)):
-        distance = distances[index] = abs(values[index] - middle)
-        if not math.isnan(distance):
-            own = conduct[index]
-            own.discord += (min(distance, highest) - own.discord) / _DISCORD_READINGS
-            distances[index] = max(distance, own.discord)
-    tolerated = _TOLERATED_SHARE * middle + _TOLERATED_OF_HIGHEST * highest
-    doubted = max(_DOUBTED_DISTANCES * _median(distances, scratch[0]), tolerated)
-    for index in range(len(values)):
-        trust = 1 / (1 + (distances[index] / doubted) ** 4)
-        weights[index] *= trust
-        if trust < _LEAST_TRUST:
-            values[index] = math.nan
+def _level_per_log(sensor: Record, level: float) -> float:
+    """The size of the level's derivative by the logarithm of the signal."""
+    warped = sensor.offset + sensor.span * max(level, 0.0)
+    return float(abs((1 + sensor.power * warped) / sensor.span))
 
 
 @kernel
-def _median(values: Floats, scratch: Floats) -> float:
-    """Leaves out NaN. On a few values, insertion sort is several times faster than NumPy."""
+def _vote(members: Any, highest: float, scratch: Floats) -> None:
+    """Weigh down each sensor that is far from the median, and leave out the worst.
+
+    Recent deviations count too, because one reading of a few sensors says little of their scatter.
+    """
+    for at, member in enumerate(members):
+        scratch[at] = member.concentration
+    middle = _median(scratch)
+    for at, member in enumerate(members):
+        member.deviation = abs(member.concentration - middle)
+        if not math.isnan(member.deviation):
+            excess = min(member.deviation, highest) - member.mean_deviation
+            member.deviation = max(member.deviation, member.mean_deviation)
+            member.mean_deviation += excess / constants.DEVIATION_READINGS
+        scratch[at] = member.deviation
+    tolerated = constants.TOLERATED_SHARE * middle + constants.TOLERATED_OF_HIGHEST * highest
+    outlying = max(constants.OUTLYING_DEVIATIONS * _median(scratch), tolerated)
+    for member in members:
+        kept = 1 / (1 + (member.deviation / outlying) ** 4)
+        member.weight *= kept
+        if kept < constants.LEAST_WEIGHT:
+            member.concentration = math.nan
+
+
+@kernel
+def _median(values: Floats) -> float:
+    """Sort in place, leaving out NaN. On a few values this is several times faster than NumPy."""
     count = 0
     for value in values:
         if not math.isnan(value):
             place = count
-            while place and scratch[place - 1] > value:
-                scratch[place] = scratch[place - 1]
+            while place and values[place - 1] > value:
+                values[place] = values[place - 1]
                 place -= 1
-            scratch[place] = value
+            values[place] = value
             count += 1
-    return float(scratch[(count - 1) // 2] + scratch[count // 2]) / 2 if count else math.nan
+    return float(values[(count - 1) // 2] + values[count // 2]) / 2 if count else math.nan

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from benchtwin.estimation.compiled import Floats, Record, kernel
+from benchtwin.estimation.mox import constants
 
 HOLD = np.dtype(
     [
@@ -18,14 +19,6 @@ HOLD = np.dtype(
         ("resolution", "f8"),  # the smallest change
     ]
 )
-
-_STUCK_REPEATS = 20
-_STUCK_OF_MOST_REPEATS = 5
-_ABRUPT_CHANGES = 5
-_ABRUPT_RESOLUTIONS = 5.0
-_WILD_READINGS = 21
-_WILD_OF_USUAL = 5.0
-_WILD_OF_RANGE = 0.02
 
 
 @kernel
@@ -46,9 +39,10 @@ def is_stuck(hold: Record, signal: float) -> bool:
 @kernel
 def _has_stopped_dead(hold: Record) -> bool:
     return bool(
-        hold.repeats >= max(_STUCK_REPEATS, _STUCK_OF_MOST_REPEATS * hold.most_repeats)
-        and hold.changes >= _ABRUPT_CHANGES
-        and hold.change > _ABRUPT_RESOLUTIONS * hold.resolution
+        hold.repeats
+        >= max(constants.STUCK_REPEATS, constants.STUCK_OF_MOST_REPEATS * hold.most_repeats)
+        and hold.changes >= constants.ABRUPT_CHANGES
+        and hold.change > constants.ABRUPT_RESOLUTIONS * hold.resolution
     )
 
 
@@ -81,10 +75,12 @@ def _marked_missing(signal: Floats) -> NDArray[np.bool_]:
 
 def _wild(signal: Floats) -> NDArray[np.bool_]:
     """Stretches that zigzag from reading to reading, which a lagging sensor cannot."""
-    zigzag = median_filter(np.abs(signal - median_filter(signal, 3)), _WILD_READINGS)
+    zigzag = median_filter(np.abs(signal - median_filter(signal, 3)), constants.WILD_READINGS)
     usual_range = np.ptp(np.quantile(signal, [0.1, 0.9]))
-    limit = max(_WILD_OF_USUAL * _usual_change(signal), _WILD_OF_RANGE * usual_range)
-    return np.asarray(maximum_filter1d(zigzag, 2 * _WILD_READINGS) > limit)
+    limit = max(
+        constants.WILD_OF_USUAL * _usual_change(signal), constants.WILD_OF_RANGE * usual_range
+    )
+    return np.asarray(maximum_filter1d(zigzag, 2 * constants.WILD_READINGS) > limit)
 
 
 def _spikes(signal: Floats) -> NDArray[np.bool_]:

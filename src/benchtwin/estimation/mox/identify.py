@@ -1,24 +1,41 @@
 """Finds one sensor's curve, lag and noise by simulating its response to the reference."""
 
 import math
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 
 from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.mox import constants
+from benchtwin.estimation.mox.ambient import compensate
 from benchtwin.estimation.mox.calibration import SensorModel
+from benchtwin.estimation.mox.least_squares import minimise
 from benchtwin.estimation.mox.reference import Reference, usual_interval_s
 from benchtwin.estimation.mox.response import follow
+from benchtwin.estimation.robust import robust_sd
 
-_LEAST_EXPLAINED = 0.5
-"""The share of a signal's variance that the gas must explain."""
-_REFITS = 2
-_LEAST_NOISE = 1e-5
-_TYPICAL_LOG_KNEE = math.log(0.05)
-_TYPICAL_EXPONENT = 0.7
+_ROUGH_TOLERANCE, _FINE_TOLERANCE = 2e-2, 1e-3
+
+
+class SensorLog(NamedTuple):
+    """One sensor's readings, while the reference has some."""
+
+    time_s: Floats
+    signal: Floats
+    ambient: Floats
+    """Humidity and temperature less their means, a column for each that was read."""
+    ambient_prior_sd: Floats
+
+
+class Identified(NamedTuple):
+    model: SensorModel
+    sensitivities: Floats
+    """To each column of `ambient`."""
+    sensitivity_sd: Floats
 
 
 class _Guess(NamedTuple):
@@ -34,67 +51,114 @@ class _Guess(NamedTuple):
     delay_s: float
 
 
-def identify(time_s: Floats, signal: Floats, reference: Reference) -> SensorModel | None:
-    """The model with the least simulation error, or None if the signal does not follow the gas."""
-    scale = float(np.mean(np.abs(signal)))
-    signal = signal / scale
-    rough = _rough_fit(time_s, signal, reference)
-    rough_signal = _warp(signal, rough.power)
+_AMBIENT = slice(len(_Guess._fields), None)
+"""The parameters of a fit are a `_Guess`, and then the sensitivities."""
+
+
+def identify(log: SensorLog, reference: Reference, stretches: Sequence[slice]) -> list[Identified]:
+    """The model with the least simulation error, and then one without each of the `stretches`.
+
+    The list is empty if the signal does not follow the gas.
+    """
+    simulation = _Simulation(log, reference)
+    rough, interval_s = simulation.rough, usual_interval_s(log.time_s)
     # The prior settles what the recording leaves open. Errors that are close in time count as one.
     lag_s = math.exp(rough.log_rise_s)
-    prior_sd = np.array(_Guess(1, np.inf, np.inf, 2, 1, 2, 2, 10 * lag_s))
-    weight = math.sqrt(usual_interval_s(time_s) / lag_s)
+    weight = math.sqrt(interval_s / lag_s)
+    # For humidity and temperature even that is too many, so their prior is made as much stronger.
+    overcount = weight * math.sqrt(len(log.time_s) / constants.AMBIENT_OBSERVATIONS)
+    prior = np.append(rough, np.zeros(len(log.ambient_prior_sd)))
+    own_sd = _Guess(offset=np.inf, span=np.inf, delay_s=10 * lag_s, **constants.SENSOR_PRIOR_SD)
+    prior_sd = np.append(own_sd, log.ambient_prior_sd / overcount)
 
-    def simulate(guess: _Guess) -> tuple[Floats, Floats]:
-        """The level, and the simulation's errors in the rough fit's form of the signal.
+    quickest, slowest = math.log(interval_s / 10), math.log(np.ptp(log.time_s))
+    widest = 10 * log.ambient_prior_sd
+    lower = np.append(_Guess(-4, -np.inf, -np.inf, -9, -2, quickest, quickest, -np.inf), -widest)
+    upper = np.append(_Guess(4, np.inf, np.inf, 5, 4, slowest, slowest, np.inf), widest)
+
+    def fit(start: Floats, tolerance: float, left_out: slice = slice(0)) -> tuple[Floats, Floats]:
+        usual_error = max(robust_sd(simulation.errors(start)), constants.LEAST_NOISE)
+
+        def residuals(parameters: Floats) -> Floats:
+            """Large errors count for less, since a whiff may meet only one of the instruments."""
+            errors = simulation.errors(parameters.clip(lower, upper)) / usual_error
+            errors[left_out] = 0
+            softened = errors * np.sqrt(2 * weight**2 / (1 + np.sqrt(1 + errors**2)))
+            return np.concatenate([softened, (parameters - prior) / prior_sd])
+
+        best, variances = minimise(residuals, start, tolerance)
+        return best.clip(lower, upper), variances
+
+    # The first fit finds the size of a usual error, which the second needs.
+    best, variances = fit(fit(prior, _ROUGH_TOLERANCE)[0], _FINE_TOLERANCE)
+    unexplained = np.mean(simulation.errors(best) ** 2) / simulation.rough_signal.var()
+    if not unexplained <= 1 - constants.LEAST_EXPLAINED:
+        return []
+    sd = np.fmin(overcount * np.sqrt(variances[_AMBIENT]), log.ambient_prior_sd)
+    fits = best, *(fit(best, _ROUGH_TOLERANCE, stretch)[0] for stretch in stretches)
+    return [Identified(simulation.model(each), each[_AMBIENT], sd) for each in fits]
+
+
+class _Simulation:
+    """A sensor's response to the reference, beside what it measured."""
+
+    def __init__(self, log: SensorLog, reference: Reference) -> None:
+        self._log, self._reference = log, reference
+        self._scale = float(np.mean(np.abs(log.signal)))
+        self._is_positive = log.signal.min() > 0
+        self.rough = _rough_fit(log.time_s, log.signal / self._scale, reference)
+        self.rough_signal = _warp(log.signal / self._scale, self.rough.power)
+        # A Jacobian changes one parameter at a time, so most steps need not be done again.
+        self._measured = lru_cache(maxsize=4)(self._warp_signal)
+        self._share = lru_cache(maxsize=2)(self._delay_gas)
+        self._steady = lru_cache(maxsize=4)(self._settle)
+
+    def errors(self, parameters: Floats) -> Floats:
+        """The simulation's errors, in the rough fit's form of the signal.
 
         Errors in the guess's own form would favour a power that hides them.
         """
-        warped = _warp(signal, guess.power)
-        level = (_standardised(warped) - guess.offset) / guess.span
-        share = reference.before(time_s, guess.delay_s) / reference.highest
-        steady = _curve(share, guess.log_knee, guess.exponent)
+        guess = _Guess(*parameters[: _AMBIENT.start])
+        _, standardised, to_rough_form = self._measured(guess.power, *parameters[_AMBIENT])
+        level = (standardised - guess.offset) / guess.span
+        steady = self._steady(guess.delay_s, guess.log_knee, guess.exponent)
         lags_s = math.exp(guess.log_rise_s), math.exp(guess.log_recovery_s)
-        errors = (
-            (follow(time_s, level, steady, steady, *lags_s) - level) * guess.span * warped.std()
-        )
-        return level, errors * signal ** (rough.power - guess.power) if signal.min() > 0 else errors
+        simulated = follow(self._log.time_s, level, steady, steady, *lags_s)
+        return (simulated - level) * guess.span * to_rough_form
 
-    def misfit(parameters: Floats, usual_error: float) -> Floats:
-        """Large errors count for less, since a whiff may meet only one of the instruments."""
-        errors = simulate(_Guess(*parameters))[1] / usual_error
-        softened = errors * np.sqrt(2 / (1 + np.hypot(1, errors)))
-        return np.append(softened * weight, (parameters - rough) / prior_sd)
-
-    quickest, slowest = math.log(usual_interval_s(time_s) / 10), math.log(np.ptp(time_s))
-    lower = _Guess(-4, -np.inf, -np.inf, -9, -2, quickest, quickest, -np.inf)
-    upper = _Guess(4, np.inf, np.inf, 5, 4, slowest, slowest, np.inf)
-    best, errors = rough, simulate(rough)[1]
-    for _ in range(_REFITS):
-        usual = max(1.48 * float(np.median(np.abs(errors))), _LEAST_NOISE)
-        fit = least_squares(
-            misfit, best, bounds=(lower, upper), ftol=1e-4, max_nfev=30, args=[usual]
+    def model(self, parameters: Floats) -> SensorModel:
+        guess = _Guess(*parameters[: _AMBIENT.start])
+        warped, standardised, _ = self._measured(guess.power, *parameters[_AMBIENT])
+        clean_noise, full_noise = _noise_at_both_ends((standardised - guess.offset) / guess.span)
+        misfit = math.sqrt(np.mean(self.errors(parameters) ** 2)) / np.ptp(self.rough_signal)
+        return SensorModel(
+            scale=self._scale,
+            power=guess.power if self._is_positive else 1,
+            offset=warped.mean() + guess.offset * warped.std(),
+            span=guess.span * warped.std(),
+            knee=math.exp(guess.log_knee) * self._reference.highest,
+            exponent=guess.exponent,
+            rise_s=math.exp(guess.log_rise_s),
+            recovery_s=math.exp(guess.log_recovery_s),
+            delay_s=guess.delay_s,
+            clean_noise=clean_noise,
+            full_noise=full_noise,
+            misfit=max(misfit, constants.LEAST_NOISE),
         )
-        best = _Guess(*fit.x)
-        level, errors = simulate(best)
-    if np.mean(errors**2) > (1 - _LEAST_EXPLAINED) * rough_signal.var():
-        return None
-    warped = _warp(signal, best.power)
-    clean_noise, full_noise = _noise_at_both_ends(level)
-    return SensorModel(
-        scale=scale,
-        power=best.power if signal.min() > 0 else 1,
-        offset=warped.mean() + best.offset * warped.std(),
-        span=best.span * warped.std(),
-        knee=math.exp(best.log_knee) * reference.highest,
-        exponent=best.exponent,
-        rise_s=math.exp(best.log_rise_s),
-        recovery_s=math.exp(best.log_recovery_s),
-        delay_s=best.delay_s,
-        clean_noise=clean_noise,
-        full_noise=full_noise,
-        misfit=max(math.sqrt(np.mean(errors**2)) / np.ptp(rough_signal), _LEAST_NOISE),
-    )
+
+    def _warp_signal(self, power: float, *sensitivities: float) -> tuple[Floats, Floats, Floats]:
+        """The warped signal, the same standardised, and the rough form's derivative by that."""
+        log = self._log
+        signal = compensate(log.signal / self._scale, log.ambient, np.array(sensitivities))
+        warped = _warp(signal, power)
+        derivative = signal ** (self.rough.power - power if self._is_positive else 0)
+        return warped, _standardised(warped), derivative * float(warped.std())
+
+    def _delay_gas(self, delay_s: float) -> Floats:
+        return self._reference.before(self._log.time_s, delay_s) / self._reference.highest
+
+    def _settle(self, delay_s: float, log_knee: float, exponent: float) -> Floats:
+        return _curve(self._share(delay_s), log_knee, exponent)
 
 
 def _rough_fit(time_s: Floats, signal: Floats, reference: Reference) -> _Guess:
@@ -102,17 +166,22 @@ def _rough_fit(time_s: Floats, signal: Floats, reference: Reference) -> _Guess:
     powers = (1.0, 0.0, -1.0) if signal.min() > 0 else (1.0,)
     signals = np.array([_standardised(_warp(signal, power)) for power in powers])
     share = np.maximum(reference.at(time_s), 0) / reference.highest
-    steady = _curve(share, _TYPICAL_LOG_KNEE, _TYPICAL_EXPONENT)
+    steady = _curve(share, constants.TYPICAL_LOG_KNEE, constants.TYPICAL_EXPONENT)
     scales_s = usual_interval_s(time_s) * 2.0 ** np.arange(math.log2(len(time_s) / 8))
     guesses = []
-    for lag_s, delay_s in product(scales_s[::2], [0.0, *scales_s, *-scales_s[:-2]]):
-        lagged = follow(time_s, steady, steady, steady, lag_s, lag_s)
-        late = np.interp(time_s - delay_s, time_s, lagged)
-        covariances = signals @ (late - late.mean()) / len(late)
-        for power, covariance in zip(powers, covariances, strict=True):
-            span = covariance / (late.var() + 1e-12)
-            shape = _TYPICAL_LOG_KNEE, _TYPICAL_EXPONENT, math.log(lag_s), math.log(lag_s)
-            guess = _Guess(power, -span * late.mean(), span or 1.0, *shape, delay_s)
+    lagged = {lag: follow(time_s, steady, steady, steady, lag, lag) for lag in scales_s[::2]}
+    for lag_s, delay_s in product(lagged, [0.0, *scales_s, *-scales_s[:-2]]):
+        late = np.interp(time_s - delay_s, time_s, lagged[lag_s])
+        mean, variance = late.mean(), late.var()
+        for power, covariance in zip(powers, signals @ late / len(late), strict=True):
+            span = covariance / (variance + 1e-12)
+            shape = (
+                constants.TYPICAL_LOG_KNEE,
+                constants.TYPICAL_EXPONENT,
+                math.log(lag_s),
+                math.log(lag_s),
+            )
+            guess = _Guess(power, -span * mean, span or 1.0, *shape, delay_s)
             guesses.append((covariance * span, guess))
     return max(guesses)[1]
 
@@ -140,7 +209,9 @@ def white_noise(values: Floats, where: NDArray[np.bool_] | None = None) -> float
     if where is not None and where[1:-2].any():
         roughness = roughness[where[1:-2]]
     # The 80th percentile, unlike the median, is seldom zero in a coarsely rounded signal.
-    return max(float(np.quantile(roughness, 0.8)) / 1.28, _LEAST_NOISE * float(np.ptp(values)))
+    return max(
+        float(np.quantile(roughness, 0.8)) / 1.28, constants.LEAST_NOISE * float(np.ptp(values))
+    )
 
 
 def _noise_at_both_ends(level: Floats) -> tuple[float, float]:

@@ -7,50 +7,82 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.mox.calibration import ErrorModel, SensorModel
+from benchtwin.estimation.mox import constants
+from benchtwin.estimation.mox.calibration import ErrorModel, MoxCalibration, SensorModel
 from benchtwin.estimation.mox.fusion import Fused
 
-_REPEATABILITY = 0.02
-"""Allowed on top of the calibration's relative error, which a fit to its own data flatters."""
-_REMEMBERED_RESPONSES = 10
+SD_IN_95_PERCENT = 1.96
+_LEAST_WIDENING = 0.1
 
 
-def standard_deviation(fused: Fused, error: ErrorModel, array_size: int) -> Floats:
-    """It widens as sensors drop out of the array, by `error.alone` when one is left."""
+def standard_deviation(fused: Fused, calibration: MoxCalibration, ambient_sd: Floats) -> Floats:
+    """`ambient_sd` is the relative error of the signals' correction for humidity and temperature.
+
+    The sized parts widen as sensors drop out of the array, by `error.alone` when one is left.
+    """
+    error, array_size, value = calibration.error, len(calibration.sensors), fused["concentration"]
     shares = np.array([error.floor, error.relative, error.lag, error.filter]) ** 2
-    lost = (array_size / np.maximum(fused.sensors, 1) - 1) / max(array_size - 1, 1)
-    variance = shares @ _parts(fused) * (1 + lost * (error.alone**2 - 1))
-    return np.asarray(np.sqrt(variance + fused.disagreement**2))
+    lost = (array_size / np.maximum(fused["sensors"], 1) - 1) / max(array_size - 1, 1)
+    beyond = np.log(np.maximum(value / calibration.highest, 1))
+    variance: Floats = (
+        shares @ _parts(fused) * (1 + lost * (error.alone**2 - 1))
+        + fused["disagreement"] ** 2
+        + fused["per_log_signal"] ** 2 * (error.drift**2 + ambient_sd**2)
+        + (error.extrapolation * value * beyond) ** 2
+    )
+    return np.sqrt(variance)
 
 
-def size_errors(fused: Fused, each_alone: Sequence[Fused], reference: Floats) -> ErrorModel:
-    """The likeliest shares of each kind of error, scaled so that 1.96 sd hold 95 % of them."""
-    is_scored = np.isfinite(fused.concentration - reference)
-    squares, parts = (fused.concentration - reference)[is_scored] ** 2, _parts(fused)[:, is_scored]
+def size_errors(
+    fused: Fused, each_alone: Sequence[Fused], reference: Floats, stretches: Sequence[slice]
+) -> ErrorModel:
+    """The likeliest shares of each kind of error, scaled so that the interval holds 95 % of them.
+
+    The estimates must come from models that were fitted without their stretch.
+    """
+    errors = fused["concentration"] - reference
+    squares, parts = errors[np.isfinite(errors)] ** 2, _parts(fused[np.isfinite(errors)])
     units = squares.mean() / parts.mean(axis=1)
 
-    def surprise(logs: Floats) -> float:
+    def deviance(logs: Floats) -> float:
         variance = (units * np.exp(logs)) @ parts
         return float(np.mean(np.log(variance) + squares / variance))
 
-    def widening(estimates: Sequence[Fused]) -> float:
-        errors = [(e.concentration - reference) / np.sqrt(shares @ _parts(e)) for e in estimates]
-        return float(np.nanquantile(np.abs(errors), 0.95)) / 1.96
+    def unexplained(estimate: Fused) -> Floats:
+        """The variance that would just hold each error, less the sensors' disagreement."""
+        sd: Floats = (estimate["concentration"] - reference) / SD_IN_95_PERCENT
+        disagreement: Floats = estimate["disagreement"]
+        return np.maximum(sd**2 - disagreement**2, 0)
 
-    shares = units * np.exp(minimize(surprise, np.full(4, -1.0), bounds=[(-9, 3)] * 4).x)
+    def widening(estimates: Sequence[Fused]) -> float:
+        """The root mean square of what each stretch needs, so that a bad one is not outvoted."""
+        ratios = np.array([unexplained(each) / (shares @ _parts(each)) for each in estimates])
+        by_stretch = [ratios[:, rows] for rows in stretches]
+        needs = [np.nanquantile(each, 0.95) for each in by_stretch if np.isfinite(each).any()]
+        return math.sqrt(max(np.mean(needs), _LEAST_WIDENING**2))
+
+    shares = units * np.exp(minimize(deviance, np.full(4, -1.0), bounds=[(-9, 3)] * 4).x)
     floor, relative, lag, of_filter = (widening([fused]) * np.sqrt(shares)).tolist()
-    alone = max(widening(each_alone) / widening([fused]), 1)
     return ErrorModel(
         floor=floor,
-        relative=math.hypot(relative, _REPEATABILITY),
+        relative=relative,
         lag=lag,
         filter=of_filter,
-        alone=alone,
+        alone=max(widening(each_alone) / widening([fused]), 1),
+        drift=constants.DRIFT,
+        extrapolation=constants.EXTRAPOLATION,
     )
 
 
+def _parts(fused: Fused) -> Floats:
+    """The squares of what `floor`, `relative`, `lag` and `filter` multiply."""
+    value = fused["concentration"]
+    lag = value - fused["lagging"]
+    return np.array([np.ones(len(value)), value**2, lag**2, fused["filter_sd"] ** 2])
+
+
 class BlindSpot:
-    """A sensor that meets the gas late has yet to see the latest change.
+    """Widens the interval of sensors that meet the gas late, and have yet to see the last change.
 
     How large that may be is judged by how much the estimate has lately changed within one delay.
     """
@@ -58,7 +90,7 @@ class BlindSpot:
     def __init__(self, sensors: Sequence[SensorModel]) -> None:
         self._delay_s = max(float(np.median([each.delay_s for each in sensors])), 0.0)
         response_s = self._delay_s + float(np.median([each.recovery_s for each in sensors]))
-        self._memory_s = _REMEMBERED_RESPONSES * response_s
+        self._memory_s = constants.BLIND_SPOT_RESPONSES * response_s
         self._state = np.array([math.nan, math.nan, 0.0])
 
     def widen(self, time_s: Floats, concentration: Floats, sd: Floats) -> None:
@@ -83,8 +115,3 @@ def _widen(
             last_s, delayed = time_s[row], values[row] - change
         sd[row] = max(sd[row], math.sqrt(variance))
     state[0], state[1], state[2] = last_s, delayed, variance
-
-
-def _parts(fused: Fused) -> Floats:
-    value = fused.concentration
-    return np.array([np.ones(len(value)), value, value - fused.lagging, fused.filter_sd]) ** 2

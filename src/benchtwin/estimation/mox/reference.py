@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats
-
-_LONGEST_GAP_INTERVALS = 20
+from benchtwin.estimation.mox.constants import LONGEST_GAP_INTERVALS
 
 
 class Reference:
     def __init__(self, time_s: Floats, values: Floats) -> None:
         steps_s = np.diff(time_s)
         self.highest = float(values.max())
-        gaps = np.flatnonzero(steps_s > _LONGEST_GAP_INTERVALS * usual_interval_s(time_s))
+        gaps = np.flatnonzero(steps_s > LONGEST_GAP_INTERVALS * usual_interval_s(time_s))
         self._time_s = np.insert(time_s, gaps + 1, time_s[gaps] + steps_s[gaps] / 2)
         self._values = np.insert(values, gaps + 1, math.nan)
 
@@ -28,7 +27,7 @@ class Reference:
         """
         steps_s = np.diff(time_s, prepend=time_s[0])
         values = np.maximum(self.at(time_s - steps_s / 2 - delay_s), 0.0)
-        values[steps_s > _LONGEST_GAP_INTERVALS * steps_s.mean()] = math.nan
+        values[steps_s > LONGEST_GAP_INTERVALS * steps_s.mean()] = math.nan
         return values
 
 

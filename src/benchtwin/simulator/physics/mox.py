@@ -1,8 +1,9 @@
 """A metal-oxide gas sensor, and the air around it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from benchtwin.schema import Table
@@ -80,7 +81,7 @@ class MoxSensor:
         self._air = air
         self._step_s = step_s
         self._drift = Wander(world, f"{name} drift", _DRIFT_MEMORY_S)
-        self._noise = world.random(f"{name} noise")
+        self._noise = _deviates(world.random(f"{name} noise"))
         self._steps = math.floor(world.now() / step_s)
         self._surface = self._bulk = 1.0
 
@@ -96,7 +97,7 @@ class MoxSensor:
             settings.per_humidity_percent * (humidity_percent - _NOMINAL_HUMIDITY_PERCENT)
             + settings.per_kelvin * (self._air.temperature_c(now_s) - _NOMINAL_CELSIUS)
             + settings.drift * self._drift(now_s)
-            + settings.noise * self._noise.standard_normal()
+            + settings.noise * next(self._noise)
         )
         conductance = surface + settings.tail * (bulk - surface)
         return settings.clean_ohms / conductance * math.exp(-disturbance)
@@ -111,3 +112,9 @@ class MoxSensor:
             steady + (self._surface - steady) * math.exp(-elapsed_s / tau_s),
             steady + (self._bulk - steady) * math.exp(-elapsed_s / settings.tail_s),
         )
+
+
+def _deviates(random: np.random.Generator) -> Iterator[float]:
+    """Standard normal ones, drawn many at a time because that is several times faster."""
+    while True:
+        yield from random.standard_normal(256).tolist()

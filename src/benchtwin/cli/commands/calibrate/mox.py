@@ -1,4 +1,5 @@
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -25,22 +26,40 @@ def command(
             "--unit", metavar="UNIT", help="The reference's: as in the file, or else ppm."
         ),
     ] = None,
+    humidity: Annotated[
+        str | None, typer.Option(metavar="COL", help="The relative humidity in %, to correct for.")
+    ] = None,
+    temperature: Annotated[
+        str | None, typer.Option(metavar="COL", help="The temperature in °C, to correct for.")
+    ] = None,
 ) -> None:
-    """The curve, lag and delay of MOX sensors, against a reference."""
+    """Learn the curve, lag and delay of MOX sensors from a reference instrument.
+
+    The gas must both come and go in the recording, over the range that you will measure.
+    """
     from benchtwin import calibrate_mox, save_calibration
     from benchtwin.cli.common.compiling import announce_compilation
 
     sources.refuse_to_overwrite(out)
     recordings = [sources.read(path) for path in sources.files]
+    named = {"humidity": humidity, "temperature": temperature}
+    air = {quantity: column for quantity, column in named.items() if column is not None}
+    columns = [reference, *signals, *air.values()]
     # Columns given by number take their names from the first file.
-    names = [str(recordings[0].signal(reference).name), *recordings[0].signals(signals)]
+    names = list(recordings[0].signals(columns).columns)
     tables = [
-        each.signals([reference, *signals]).set_axis(names, axis=1).join(each.table["time_s"])
+        each.signals(columns).set_axis(names, axis=1).join(each.table["time_s"])
         for each in recordings
     ]
     announce_compilation()
     unit = unit or recordings[0].unit(reference) or "ppm"
-    calibration = calibrate_mox(tables, signals=names[1:], reference=names[0], unit=unit)
+    calibration = calibrate_mox(
+        tables,
+        reference=names[0],
+        signals=names[1 : 1 + len(signals)],
+        unit=unit,
+        **dict(zip(air, names[1 + len(signals) :], strict=True)),
+    )
     print(f"{save_calibration(calibration, out)}: 0 to {calibration.highest:.4g} {unit}")
     _print_sensors(calibration)
 
@@ -54,5 +73,11 @@ def _print_sensors(calibration: "MoxCalibration") -> None:
         )
         if count := sensor.faulty_readings:
             typer.echo(f"warning: {name}: left out {count} stuck or wild reading(s).", err=True)
+    for quantity, each in calibration.ambient.items():
+        effect = median(map(abs, each.sensitivities.values()))
+        print(
+            f"  {quantity} from {each.lowest:.3g} to {each.highest:.3g}: each unit changes a signal"
+            f" by {effect:.2%} ± {each.sensitivity_sd:.2%}"
+        )
     for name in calibration.unresponsive:
         typer.echo(f"warning: {name} does not follow the reference, and is left out.", err=True)

@@ -27,13 +27,34 @@ def command(
         ),
     ] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help=MOX_METHODS.describe())] = "default",
+    humidity: Annotated[
+        str | None,
+        typer.Option(metavar="COL", help="The humidity, if its column has another name here."),
+    ] = None,
+    temperature: Annotated[
+        str | None, typer.Option(metavar="COL", help="The same for the temperature.")
+    ] = None,
 ) -> None:
-    """The concentration at MOX sensors, without their lag."""
+    """Estimate the concentration at MOX sensors, without their lag.
+
+    If the calibration had humidity or temperature, the default method reads and corrects for them.
+    """
     from benchtwin import MoxCalibration, load_calibration
 
+    named = {"humidity": humidity, "temperature": temperature}
+    if method != "default" and (humidity or temperature):
+        raise InputError("only the default method corrects for humidity and temperature.")
     kind = MOX_METHODS.find(method)
     loaded = load_calibration(calibration, MoxCalibration)
+    for quantity, column in named.items():
+        if column and quantity not in loaded.ambient:
+            raise InputError(
+                f"{calibration} does not know how {quantity} acts on the sensors. Make it again"
+                f" with `calibrate mox --{quantity} COL`."
+            )
     columns, sensors = _pair(signals or list(loaded.sensors), loaded)
+    if method == "default":
+        columns += [named[quantity] or each.column for quantity, each in loaded.ambient.items()]
     estimate_each(sources, destination, partial(kind, loaded, sensors=sensors), columns)
 
 

@@ -59,6 +59,7 @@ class SwitchingEstimator(_EachSensorAlone):
     ) -> None:
         super().__init__(calibration, sensors=sensors)
         self._filters = [SwitchingFilter(model, is_hard=self._is_hard) for model in self._models]
+        self._compile()
 
     def _estimate(self, sensor: int, time_s: Floats, x: Floats) -> Floats:
         moments = self._filters[sensor].advance(time_s, x)
@@ -66,7 +67,7 @@ class SwitchingEstimator(_EachSensorAlone):
 
 
 class HardSwitchEstimator(SwitchingEstimator):
-    """The same filter, with the phase decided by the sign of the trend."""
+    """The same filter with its own tuning, and the phase decided by the sign of the trend."""
 
     _is_hard = True
 

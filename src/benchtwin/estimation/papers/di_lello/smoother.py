@@ -13,13 +13,13 @@ from benchtwin.estimation.papers.di_lello.scaling import to_estimate, to_state
 from benchtwin.estimation.papers.di_lello.switching import (
     RECOVERY,
     RISE,
+    TREND,
     SwitchingFilter,
     chance_of_rise,
-    discretise,
 )
 
-_COVARIANCE = np.array([[3, 4], [4, 6]])
-"""Where that of `x` and `u` stands in a `Gaussian`. The trend only follows these two."""
+_X_AND_U = slice(TREND)
+"""The states that are smoothed. The trend only follows these two."""
 _JITTER = np.diag([1e-2, 1e-8])
 """More process noise, in units of `r`. Without it a lag run backwards grows without bound."""
 
@@ -38,19 +38,24 @@ def smooth(
 def smooth_input(model: PaperModel, time_s: Floats, x: Floats) -> Floats:
     """For each reading: the mean and variance of `u`, and the probability of a rise."""
     forward = SwitchingFilter(model)
-    out, history = np.empty((len(x), 3)), np.empty((len(x), *forward.gaussians.shape))
+    out, history = np.empty((len(x), 3)), np.empty((len(x), 2), forward.phases.dtype)
     for row in range(len(x)):
         out[row] = forward.advance(time_s[row : row + 1], x[row : row + 1])[0]
-        history[row] = forward.gaussians
+        history[row] = forward.phases
     rows = np.flatnonzero(np.isfinite(out[:, 0]))
     if not len(rows):
         return out
-    means, covariances = history[-1, :, :2], history[-1][:, _COVARIANCE]
+    trends = history["state"]["mean"][..., TREND]
+    filtered_means = history["state"]["mean"][..., _X_AND_U]
+    filtered_covariances = history["state"]["covariance"][..., _X_AND_U, _X_AND_U]
+    transitions = history["transition"][..., _X_AND_U, _X_AND_U]
+    process_covariances = history["process_covariance"][..., _X_AND_U, _X_AND_U]
+    means, covariances = filtered_means[-1], filtered_covariances[-1]
     chances = np.array([out[-1, 2], 1 - out[-1, 2]])
     for row in rows[-2::-1]:
         # The first axis is the phase at this reading, and the second that at the next.
-        mean, covariance = history[row, :, None, :2], history[row][:, None, _COVARIANCE]
-        a, q = _matrices(forward.phases, time_s[row + 1] - time_s[row])
+        mean, covariance = filtered_means[row, :, None], filtered_covariances[row, :, None]
+        a, q = transitions[row + 1], process_covariances[row + 1]
         predicted = a @ covariance @ a.swapaxes(-1, -2) + q + _JITTER * model.r
         precision = np.linalg.inv(predicted)
         gain = covariance @ a.swapaxes(-1, -2) @ precision
@@ -58,9 +63,7 @@ def smooth_input(model: PaperModel, time_s: Floats, x: Floats) -> Floats:
         pair_means = mean + np.einsum("ijab,ijb->ija", gain, surprise)
         pair_covariances = covariance + gain @ (covariances - predicted) @ gain.swapaxes(-1, -2)
 
-        rise = [
-            chance_of_rise(p, history[row, p, 2], forward.trend_per_s) for p in (RISE, RECOVERY)
-        ]
+        rise = [chance_of_rise(p, trends[row, p], model.trend_per_s) for p in (RISE, RECOVERY)]
         prior = np.array([[out[row, 2]], [1 - out[row, 2]]]) * [[p, 1 - p] for p in rise]
         misfit = np.einsum("ija,ijab,ijb->ij", surprise, precision, surprise)
         log_weights = np.log(prior + math.ulp(0)) - (misfit + np.linalg.slogdet(predicted)[1]) / 2
@@ -70,16 +73,6 @@ def smooth_input(model: PaperModel, time_s: Floats, x: Floats) -> Floats:
         mean, covariance = _collapse(chances, means, covariances)
         out[row] = mean[1], max(covariance[1, 1], 0), chances[RISE]
     return out
-
-
-def _matrices(phases: Floats, step_s: float) -> tuple[Floats, Floats]:
-    """A and Q of each phase."""
-    a, q = [], []
-    for phase in (RISE, RECOVERY):
-        step = discretise(phases, phase, step_s)
-        a.append([[1 - step.gone, step.gain * step.gone], [0, 1]])
-        q.append([[step.noise_xx, step.noise_xu], [step.noise_xu, step.noise_uu]])
-    return np.array(a), np.array(q)
 
 
 def _collapse(shares: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
