@@ -21,7 +21,7 @@ from benchtwin.cli.common.summary import print_run
 from benchtwin.experiments.journal import Observer
 from benchtwin.experiments.sweeps.trial import _row
 from benchtwin.instruments.clock import WallClock
-from benchtwin.store import liveness
+from benchtwin.instruments.drivers.reglo_digital import RegloDigital
 from benchtwin.store.writer import RunWriter
 from support.commands import BENCHTWIN
 from support.served import pump_is_running, wait_for
@@ -40,7 +40,7 @@ def test_ctrl_c_on_a_full_disk_still_names_an_unsafe_instrument(monkeypatch):
 
     def experiment(run):
         monkeypatch.setattr(RunWriter, "add_event", refuse)
-        monkeypatch.setattr(type(run.bench.pump.stop.__wrapped__.__self__), "make_safe", refuse)
+        monkeypatch.setattr(RegloDigital, "make_safe", refuse)
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt) as ending:
@@ -76,11 +76,7 @@ def test_a_limit_binds_a_positional_argument(monkeypatch):
     def experiment(run):
         run.bench.pump.start(2.0)
 
-    def find_driver(run):
-        driver = type(run.bench.pump.stop.__wrapped__.__self__)
-        monkeypatch.setattr(driver, "start", lambda self, ml_per_min: None)
-
-    run_experiment(find_driver, bench="btex")
+    monkeypatch.setattr(RegloDigital, "start", lambda self, ml_per_min: None)
     with pytest.raises(InputError, match="ml_per_min=2 was not sent"):
         run_experiment(experiment, bench="btex", settings={"limits.max_ml_per_min": 1})
 
@@ -148,15 +144,6 @@ def test_a_run_that_could_not_begin_leaves_its_folder_free(monkeypatch):
         with pytest.raises(RunError):
             run_experiment(lambda run: None, bench="btex", out="r")
     assert run_experiment(lambda run: None, bench="btex", out="r").info["status"] == "finished"
-
-
-def test_a_read_only_copy_of_a_killed_run_has_no_writer(monkeypatch):
-    def deny(*_, **__):
-        raise PermissionError
-
-    Path("running.lock").touch()
-    monkeypatch.setattr(liveness, "FileLock", deny)
-    assert not liveness.has_writer(Path())
 
 
 def test_a_result_named_error_does_not_fail_a_row_of_a_sweep():

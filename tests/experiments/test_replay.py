@@ -50,7 +50,7 @@ def test_a_served_run_with_faults_replays_with_identical_results(serve):
 
 
 def test_the_first_differing_command_is_shown(btex_run):
-    with pytest.raises(RunError, match=r"(?s)recorded:  pump write '1f4000-4.*replayed:.*1f5000-4"):
+    with pytest.raises(RunError, match=r"recorded: +pump.start.ml_per_min=0.4.\n.*=0.5"):
         replay_run(btex_run, edited(btex_run, "ml_per_min=0.4", "ml_per_min=0.5"))
 
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchtwin import DenoiseEstimator, load_run
+from benchtwin.bench.rigs.broker import NetworkSettings
 from benchtwin.experiments.journal import open_journal
 from benchtwin.instruments.clock import WallClock
 from benchtwin.nodes.inbox import Delivery
@@ -18,10 +19,10 @@ from benchtwin.nodes.sequence import History
 from support.mqtt import message
 
 
-def store(*batches, max_nodes=10):
+def store(*batches, **settings):
     """Each batch is a list of (node, payload, arrival). Gives the run and the counts but zeros."""
     with open_journal("test", "run", {}, WallClock()) as journal:
-        ledger = Ledger(journal, max_nodes, DenoiseEstimator)
+        ledger = Ledger(journal, NetworkSettings(**settings), DenoiseEstimator)
         for batch in batches:
             ledger.store([Delivery(*each, None) for each in batch])
         journal.conclude_run()
@@ -85,6 +86,36 @@ def test_a_restart_that_is_not_announced_loses_nothing(after):
 
     assert counts == {"stored": 3, "reboots": 1}
     assert run.readings["north"]["time_s"].tolist() == pytest.approx([0, 1, 2])
+
+
+def test_a_restart_that_is_first_heard_at_a_higher_seq_is_dated_by_its_arrival():
+    before = [("north", payload, float(seq)) for seq, payload in enumerate(each_second(0, 1, 2))]
+    after = [("north", each_second(seq)[0], 2610.0 + seq) for seq in (500, 501)]
+
+    run, counts = store(*([each] for each in before + after))
+
+    assert counts == {"stored": 5, "reboots": 1}
+    assert run.readings["north"]["time_s"].tolist() == pytest.approx([0, 1, 2, 3110, 3111])
+
+
+def test_a_backlog_that_lost_its_head_is_no_restart():
+    backlog = [("north", payload, 600.0) for payload in each_second(*range(500, 601))]
+
+    run, counts = store(*one_by_one(*each_second(0, 1, 2)), backlog)
+
+    assert counts == {"stored": 104, "lost": 497}
+    assert run.readings["north"]["time_s"].tolist() == pytest.approx([0, 1, 2, *range(500, 601)])
+
+
+def test_a_node_beyond_the_message_rate_is_cut_back_to_it_and_the_others_are_not():
+    wild = [("wild", payload, float(seq)) for seq, payload in enumerate(each_second(*range(600)))]
+
+    run, counts = store(wild, [("calm", message(0), 600.0)], max_messages_per_s=0.1)
+
+    admitted = 0.1 * 1000 + 0.1 * 599  # The burst, and the rate.
+    assert len(run.readings["wild"]) == pytest.approx(admitted, abs=1)
+    assert counts == {"stored": int(admitted) + 1, "refused": 600 - int(admitted)}
+    assert "limit of 0.1 messages a second" in run.events.query("kind == 'warning'").text.item()
 
 
 @given(st.lists(st.integers(0, 40), min_size=1, max_size=80))

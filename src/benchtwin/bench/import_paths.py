@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
+from benchtwin.bench.local_modules import LocalModules
 from benchtwin.errors import InputError
 
 T = TypeVar("T")
@@ -48,6 +49,8 @@ def import_subclass(import_path: str, base: type[T]) -> type[T]:
 
 def _import_file(path: Path) -> ModuleType:
     """Under its own name, as a script would import it, unless another module has that name."""
+    if modules := LocalModules.current():
+        return modules.import_file(path)
     for name in (path.stem, str(path)):
         if name not in sys.modules:
             break

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
 from benchtwin.errors import InputError, RunError
 from benchtwin.instruments.clock import Clock
@@ -17,6 +17,10 @@ class Limits(Table):
     max_sccm: PositiveFloat | None = None
     max_power_dbm: float | None = None
     max_duration_s: PositiveFloat | None = None
+    max_silence_s: NonNegativeFloat = 600.0
+    """How long an instrument may be away, or a probe fail, before the run ends."""
+    stop_retry_s: NonNegativeFloat = 600.0
+    """How long the guardian keeps trying to stop a pump or a gas flow that it cannot reach."""
 
     def check_arguments(self, instrument: str, keywords: Mapping[str, float]) -> None:
         limits = vars(self)

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, cast
 
 from pyvisa import ResourceManager
 
+from benchtwin.bench.assembly import hardware_port
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.instrument_entry import InstrumentEntry
+from benchtwin.bench.libraries import library_port
 from benchtwin.bench.twin import Twin
 from benchtwin.errors import InputError
 from benchtwin.instruments.clock import Clock, WallClock
 from benchtwin.instruments.port import Port, VisaPort
 from benchtwin.instruments.roles import Detector, Digitizer, NetworkAnalyzer, Scanner
+from benchtwin.simulator.world import World
 
 _METERS = (NetworkAnalyzer, Scanner, Detector, Digitizer)
 
@@ -28,6 +31,11 @@ class Seam:
     """Present if it is the twin that is measured, so that its truth applies."""
     is_hardware: bool = False
 
+    @property
+    def is_real_time(self) -> bool:
+        """False for a twin that runs as fast as it can."""
+        return not isinstance(self.clock, World)
+
 
 def twin_seam(bench_file: BenchFile, seed: int, speed: float | None = None) -> Seam:
     """Virtual time: as fast as it goes, or held back to `speed` times real time."""
@@ -35,17 +43,22 @@ def twin_seam(bench_file: BenchFile, seed: int, speed: float | None = None) -> S
         raise InputError(f"the speed must be above zero, not {speed:g}.")
     twin = Twin(bench_file, seed)
     clock = twin.world if speed is None else _InStep(twin.world, WallClock(speed))
-    return Seam(clock, _visa_ports(twin.resource_manager), twin)
+    return Seam(clock, _twin_ports(twin.resource_manager), twin)
 
 
 def hardware_seam(bench_file: BenchFile, seed: int = 0) -> Seam:
     """The wall clock. Instruments that are marked as simulated stay in a twin that keeps step."""
     wall = WallClock(bench_file.connection.speed)
-    real_port = _visa_ports(lambda: ResourceManager(bench_file.connection.visa_library))
+    manager = cache(lambda: ResourceManager(bench_file.connection.visa_library))
+
+    def real_port(entry: InstrumentEntry) -> Port:
+        is_served = bench_file.connection.served
+        return library_port(entry, manager, reaches_twin=is_served) or hardware_port(entry, manager)
+
     if not bench_file.simulated:
         return Seam(wall, real_port, is_hardware=True)
     twin = Twin(bench_file, seed)
-    twin_port = _visa_ports(twin.resource_manager)
+    twin_port = _twin_ports(twin.resource_manager)
 
     def new_port(entry: InstrumentEntry) -> Port:
         def simulated(call: PortCall, method: str, *arguments: Any) -> bytes | None:
@@ -78,15 +91,18 @@ def intercepted(port: Port | None, around: PortCall) -> Port:
     class Intercepted:
         def __getattr__(self, method: str) -> PortCall:
             call = port and getattr(port, method)
-            vars(self)[method] = wrapped = lambda *arguments: around(call, method, *arguments)
+            vars(self)[method] = wrapped = partial(around, call, method)
             return wrapped
 
     return cast(Port, Intercepted())
 
 
-def _visa_ports(new_manager: Callable[[], ResourceManager]) -> Callable[[InstrumentEntry], Port]:
+def _twin_ports(new_manager: Callable[[], ResourceManager]) -> Callable[[InstrumentEntry], Port]:
     manager = cache(new_manager)
-    return lambda entry: VisaPort(manager, entry.address, entry.framing)
+    return lambda entry: (
+        library_port(entry, manager, reaches_twin=True)
+        or VisaPort(manager, entry.address, entry.framing)
+    )
 
 
 @dataclass(frozen=True)

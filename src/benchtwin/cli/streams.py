@@ -1,34 +1,41 @@
 """Standard output and error, made so that losing them does not end a run."""
 
+import errno
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TextIO
 
 
 def guard_streams() -> None:
     """A reader may leave, as `head` does. Results that a full disk refuses are still an error."""
-    sys.stdout = _Guarded(sys.stdout, BrokenPipeError)
-    sys.stderr = _Guarded(sys.stderr, OSError)
+    # Windows reports a closed pipe as an invalid argument.
+    sys.stdout = _Guarded(sys.stdout, lambda error: error.errno in (errno.EPIPE, errno.EINVAL))
+    sys.stderr = _Guarded(sys.stderr, lambda error: True)
 
 
 class _Guarded:
-    def __init__(self, stream: TextIO | None, harmless: type[OSError]) -> None:
+    def __init__(self, stream: TextIO | None, is_harmless: Callable[[OSError], bool]) -> None:
         self._stream = stream or Path(os.devnull).open("w")  # noqa: SIM115
-        self._harmless = harmless
+        self._is_harmless = is_harmless
         if hasattr(self._stream, "reconfigure"):
             # A legacy Windows code page lacks some signs, and a kill must not lose printed lines.
             self._stream.reconfigure(errors="replace", line_buffering=True)
 
     def write(self, text: str) -> int:
-        with suppress(self._harmless):
-            self._stream.write(text)
+        self._attempt(self._stream.write, text)
         return len(text)
 
     def flush(self) -> None:
-        with suppress(self._harmless):
-            self._stream.flush()
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, method: Callable[..., object], *arguments: str) -> None:
+        try:
+            method(*arguments)
+        except OSError as error:
+            if not self._is_harmless(error):
+                raise
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

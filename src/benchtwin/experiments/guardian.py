@@ -1,6 +1,7 @@
-"""A second process that makes the bench safe if the run's own is killed.
+"""A second process that makes the bench safe if the run cannot.
 
-It waits on a pipe from the run. The system closes the pipe when the run dies, however it dies.
+It reads what the run tells it from a pipe, a line of JSON at a time. The system closes the pipe
+when the run dies, however it dies.
 """
 
 import json
@@ -9,27 +10,33 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, suppress
 from io import StringIO
 from pathlib import Path
+from typing import Any
 from weakref import WeakSet
 
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.local_modules import LocalModules, Sources
 from benchtwin.bench.seam import hardware_seam
 from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, RunError
+from benchtwin.store import FILE_NAME
+from benchtwin.store.results import minutes_and_seconds
 from benchtwin.store.writer import RunWriter
 
 _LOCK_PATIENCE_S = 2.0
+_RETRY_INTERVAL_S = 1.0
 _GRACE_S = 10.0
 
-_guardians: WeakSet[subprocess.Popen[str]] = WeakSet()
+_processes: WeakSet[subprocess.Popen[str]] = WeakSet()
 
 
 def _let_go_of_the_pipes() -> None:
     """A script's forked workers may outlive it, and must not keep its guardian waiting."""
-    for process in _guardians:
+    for process in _processes:
         if process.stdin is not None:
             process.stdin.close()
 
@@ -38,38 +45,115 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_let_go_of_the_pipes)
 
 
-@contextmanager
-def guardian(bench_file: BenchFile) -> Iterator[Callable[[Path], None]]:
-    """Start a guardian, and dismiss it at the end. Tell the yielded function the run's folder."""
-    real = {
-        name: table
-        for name, table in bench_file.document.get("instruments", {}).items()
-        if name not in bench_file.simulated
-    }
-    document = {key: bench_file.document.get(key, {}) for key in ("connection", "limits")}
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        # It must find a user's own drivers, and must not hear a Ctrl-C that is meant for the run.
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        start_new_session=True,
-        # Windows ends every process of a console that is closed, so it gets a hidden one.
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    ) as process:
-        _guardians.add(process)
+class Guardian:
+    """The run's end of the pipe. Closing it dismisses the guardian, unless it has taken over."""
 
-        def tell(message: object) -> None:
-            print(json.dumps(message), file=process.stdin, flush=True)
+    def __init__(self, bench_file: BenchFile, modules: Sources) -> None:
+        self._bench_file = bench_file
+        real = {
+            name: {key: value for key, value in table.items() if key != "emulator"}
+            for name, table in bench_file.document.get("instruments", {}).items()
+            if name not in bench_file.simulated
+        }
+        self._facts: dict[str, object] = {
+            "bench": {"instruments": real, "connection": bench_file.connection.model_dump()},
+            "modules": modules,
+            "pid": os.getpid(),
+            "retry_s": bench_file.limits.stop_retry_s / bench_file.connection.speed,
+        }
+        self._mutex = threading.Lock()
+        self._process = self._start()
 
+    def begin(self, station: Station, folder: Path | None) -> None:
+        """Tell it that the instruments are about to be used: by the run in `folder`, if any."""
+        limit_s = folder and self._bench_file.limits.max_duration_s
+        speed = self._bench_file.connection.speed
+        self._tell(folder=folder, limit_s=limit_s and limit_s / speed)
+        station.on_connected = lambda: self._tell(identities=station.identities)
+
+    def _tell(self, **facts: object) -> None:
+        with self._mutex:
+            self._facts |= facts
+            _send(self._process, facts)
+
+    def revive(self) -> bool:
+        """Start another if it has died, and say whether it had."""
+        if self._process.poll() is None:
+            return False
+        process = self._start()
+        with self._mutex:
+            _end(self._process)
+            self._process = process
+            _send(process, self._facts)
+        return True
+
+    def take_over(self, unsafe: Collection[str]) -> str | None:
+        """Leave it the instruments that the run could not make safe. Say what it will do."""
+        movers = _movers(self._bench_file, set(unsafe) - self._bench_file.simulated)
+        if not (movers and self._bench_file.limits.stop_retry_s):
+            return None
+        with suppress(RunError):
+            self.revive()
+        self._tell(unsafe=movers)
+        return _promise(self._process.pid, movers, self._bench_file.limits.stop_retry_s)
+
+    def close(self) -> None:
+        if "unsafe" in self._facts:
+            _close_pipes(self._process)
+            threading.Thread(target=self._process.wait, daemon=True).start()
+        else:
+            _end(self._process)
+
+    def _start(self) -> subprocess.Popen[str]:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            # It must find a user's own drivers, and must not hear a Ctrl-C meant for the run.
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,
+            # Windows ends every process of a console that is closed, so it gets a hidden one.
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        _processes.add(process)
         try:
-            tell({"bench": document | {"instruments": real}, "pid": os.getpid()})
+            _send(process, dict(self._facts))
             if process.stdout is None or not process.stdout.readline():
-                raise RunError("the guardian process did not start, so the run did not begin.")
-            yield lambda folder: tell(str(folder.absolute()))
-        finally:
-            process.kill()
+                raise RunError("the guardian process did not start.")
+        except BaseException:
+            _end(process)
+            raise
+        return process
+
+
+def _send(process: subprocess.Popen[str], facts: object) -> None:
+    with suppress(OSError):  # It has died, and its successor will be told.
+        print(json.dumps(facts, default=str), file=process.stdin, flush=True)
+
+
+def _close_pipes(process: subprocess.Popen[str]) -> None:
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
+
+
+def _end(process: subprocess.Popen[str]) -> None:
+    process.kill()
+    process.wait()
+    _close_pipes(process)
+
+
+def _movers(bench_file: BenchFile, names: Collection[str]) -> list[str]:
+    entries = bench_file.instruments
+    return [name for name in entries if name in names and entries[name].model.driver.moves_matter]
+
+
+def _promise(pid: int, names: list[str], retry_s: float) -> str:
+    return (
+        f"the guardian (process {pid}) keeps trying to stop {', '.join(names)} for"
+        f" {minutes_and_seconds(retry_s)}"
+    )
 
 
 def _stand_guard() -> None:
@@ -77,36 +161,93 @@ def _stand_guard() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     # Nobody reads the pipe once the run is dead, and a user's driver may print.
     to_the_run, sys.stdout = sys.stdout, StringIO()
-    if not (line := sys.stdin.readline()):
+    facts: dict[str, Any] = {}
+    if not _listen(facts):
         return
-    orders = json.loads(line)
-    bench_file = BenchFile.parse(orders["bench"])
-    station = Station(bench_file, hardware_seam(bench_file))
-    print("ready", file=to_the_run, flush=True)
-    if not (line := sys.stdin.readline()):
-        return
-    with _ending_an_overdue_run(bench_file, orders["pid"]):
-        sys.stdin.read()
+    with LocalModules(Path(), facts["modules"]).active():
+        bench_file = BenchFile.parse(facts["bench"])
+        station = Station(bench_file, hardware_seam(bench_file))
+        with suppress(OSError):
+            print("ready", file=to_the_run, flush=True)
+        while "folder" not in facts:
+            if not _listen(facts):
+                return
+        with _ending_an_overdue_run(facts["limit_s"], facts["pid"]):
+            while _listen(facts):
+                pass
+        _step_in(station, facts)
+
+
+def _listen(facts: dict[str, Any]) -> bool:
+    """Add the run's next line to `facts`. False means that the run is over."""
     try:
-        with station.reserved(_LOCK_PATIENCE_S):
-            failures = list(station.make_safe(identify_first=True).values())
-    except BenchtwinError as error:
-        failures = [f"the bench may not be safe: {error}"]
-    outcome = "; ".join(failures) or "the guardian put the bench in its safe state"
-    text = f"the run was killed; {outcome}"
-    with suppress(BenchtwinError, OSError), closing(RunWriter(Path(json.loads(line)))) as writer:
-        writer.add_last_event("end", text)
-        writer.note(status="interrupted", error=text)
-    with suppress(OSError):
-        print(f"benchtwin: {text}", file=sys.stderr)
+        facts |= json.loads(sys.stdin.readline())
+    except ValueError:
+        return False
+    return True
+
+
+def _step_in(station: Station, facts: dict[str, Any]) -> None:
+    folder, identities = facts["folder"] and Path(facts["folder"]), facts.get("identities", {})
+    for name in identities.keys() & station.drivers.keys():
+        station.drivers[name].link.identity = identities[name]
+    if (unsafe := facts.get("unsafe")) is None:
+        failures = _make_safe(station, list(station.drivers))
+        outcome = list(failures.values()) or ["the guardian put the bench in its safe state"]
+        unsafe = _movers(station.bench_file, failures.keys() & identities.keys())
+        if unsafe and facts["retry_s"]:
+            outcome.append(_promise(os.getpid(), unsafe, facts["retry_s"]))
+        text = "; ".join(["the run was killed", *outcome])
+        _report(folder, "end", text, status="interrupted", error=text)
+    if unsafe and facts["retry_s"]:
+        if not os.isatty(2):  # Whoever reads the run's output would wait for us.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        if failures := keep_trying(station, unsafe, facts["retry_s"]):
+            _report(folder, "warning", "; ".join(["the guardian gave up", *failures.values()]))
+        else:
+            _report(folder, "note", f"the guardian has stopped {', '.join(unsafe)}")
+
+
+def keep_trying(station: Station, unsafe: list[str], retry_s: float) -> dict[str, str]:
+    """Make instruments safe as each comes within reach. Return the failures that remain."""
+    clock, speed = station.seam.clock, station.bench_file.connection.speed
+    end_s = clock.now() + retry_s * speed
+    while (failures := _make_safe(station, unsafe)) and clock.now() < end_s:
+        unsafe = list(failures)
+        clock.sleep_until(clock.now() + _RETRY_INTERVAL_S * speed)
+    return failures
+
+
+def _make_safe(station: Station, names: list[str]) -> dict[str, str]:
+    try:
+        with station.reserved(_LOCK_PATIENCE_S, guarding=names):
+            return station.make_safe(identify_first=True, only=names)
+    except RunError as taken:
+        return {name: f"{name} may not be safe: {taken}" for name in names}
+    except OSError:  # The locks cannot be had at all, and a stop must not depend on them.
+        return station.make_safe(identify_first=True, only=names)
+
+
+def _report(folder: Path | None, kind: str, text: str, **info: object) -> None:
+    if folder and (folder / FILE_NAME).exists():
+        with suppress(BenchtwinError), closing(RunWriter(folder)) as writer, writer.transaction():
+            writer.add_last_event(kind, text)
+            writer.note(**info)
+
+    def tell() -> None:
+        with suppress(OSError):
+            os.write(2, f"benchtwin: {text}\n".encode(errors="replace"))
+
+    # A terminal that is held must not hold up the next attempt.
+    threading.Thread(target=tell, daemon=True).start()
+    time.sleep(0.05)
 
 
 @contextmanager
-def _ending_an_overdue_run(bench_file: BenchFile, pid: int) -> Iterator[None]:
+def _ending_an_overdue_run(limit_s: float | None, pid: int) -> Iterator[None]:
     """A script that hangs never reaches the run's own check of the longest duration."""
     timers = []
-    if (limit_s := bench_file.limits.max_duration_s) is not None:
-        limit_s /= bench_file.connection.speed
+    if limit_s is not None:
         stops = {1: signal.SIGTERM, 6: getattr(signal, "SIGKILL", signal.SIGTERM)}
         timers = [threading.Timer(limit_s + n * _GRACE_S, os.kill, (pid, stops[n])) for n in stops]
     for timer in timers:

@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -14,14 +14,20 @@ from typing import Any
 from benchtwin.bench.twin import Twin
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.experiments.remarks import ExposureRemarks
 from benchtwin.experiments.stream import Stream
 from benchtwin.files.text import AnyPath
 from benchtwin.instruments.clock import Clock
 from benchtwin.instruments.roles import Missing, Trace
-from benchtwin.store.results import Result, quote, truth_name
+from benchtwin.store.filesystem import is_on_network_share
+from benchtwin.store.results import Result, quote
 from benchtwin.store.writer import RunWriter, claim_folder
 
 _RECORDED_PACKAGES = ("benchtwin", "numba", "numpy", "pyvisa", "pyvisa-py", "scipy", "simpy")
+_NETWORK_SHARE = (
+    "the run is stored on a network share, where SQLite's locks are unreliable and a lost"
+    " connection ends it. Store it on a local disk, and copy it afterwards."
+)
 
 
 class Observer:
@@ -33,14 +39,19 @@ class Observer:
 
     def on_reading(self, time_s: float, stream: Stream, findings: Mapping[str, Result]) -> None: ...
 
+    def wants_reading(self) -> bool:
+        """Whether to call `on_reading` for this one. Its findings take time to work out."""
+        return type(self).on_reading is not Observer.on_reading
+
 
 @dataclass
 class Subscription:
     estimator: Estimator
-    inputs: tuple[str, ...]
+    inputs: list[tuple[Stream, str]]
     signal_unit: str
     series: int
     finding_columns: dict[str, str]
+    remarks: ExposureRemarks | None
 
     def findings(self) -> dict[str, Result]:
         columns = self.finding_columns
@@ -61,14 +72,18 @@ class Journal:
     ) -> None:
         self.writer = writer
         self.subscriptions: list[Subscription] = []
-        self.take_traffic: Callable[[], list[Any]] = list
+        self.estimated: set[str] = set()
+        """The names of the results that came from estimators."""
         self.problems: list[str] = []
         """What went wrong after the script had ended."""
+        self.has_script = True
+        """Without one, nothing asks whether a stream is stable."""
         self.holds_errors = False
         """Set as the run ends: a full disk must not keep the bench from its safe state."""
         self._clock = clock
-        self._twin = twin
+        self.twin = twin
         self._observer = observer
+        self._wants_reading: Callable[[], bool] = getattr(observer, "wants_reading", lambda: True)
         self._feeds: dict[Stream, _Feed] = {}
         self._series_names = {"truth"}
         self._result_names: set[str] = set()
@@ -81,21 +96,35 @@ class Journal:
             world.announce_fault = lambda text: self._event_at(world.now(), "fault", text, {})
         observer.on_start(writer)
 
+    def keep(self, *, record: Callable[[], list[Any]], traffic: Callable[[], list[Any]]) -> None:
+        """Store what these give with each commit, so that they agree with all else after a kill."""
+
+        def add_entries() -> None:
+            self.writer.add_entries("record", record())
+            self.writer.add_entries("traffic", traffic())
+
+        self.writer.before_commit = add_entries
+
+    def note(self, **info: object) -> None:
+        """Add to the run's `info`, if the disk allows."""
+        with suppress(BenchtwinError):
+            self.writer.note(**info)
+
     def event(self, kind: str, text: str, **details: object) -> float:
         """Record an event, and return its time."""
         return self._event_at(self._clock.now(), kind, text, details)
 
     def _event_at(self, time_s: float, kind: str, text: str, details: object) -> float:
         held = [Exception] if self.holds_errors else []
-        with suppress(*held), self.writer.transaction():
+        with suppress(*held):
             self.writer.add_event(time_s, kind, text, details)
-            self.writer.add_traffic(self.take_traffic())
         with suppress(*held):
             self._observer.on_event(time_s, kind, text)
         return time_s
 
     def add_stream(self, name: str, channels: Mapping[str, str], signals: list[str]) -> Stream:
-        stream = Stream(_unused(name, self._series_names), channels, signals)
+        name = _unused(name, self._series_names)
+        stream = Stream(name, channels, signals, keeps_history=self.has_script)
         series = self.writer.add_series("readings", stream.name, channels, signals=signals)
         self._feeds[stream] = _Feed(series)
         return stream
@@ -107,33 +136,40 @@ class Journal:
         name: str | None,
         inputs: tuple[str, ...],
         *,
+        others: Sequence[Stream] = (),
         names_finding: bool = True,
     ) -> None:
+        """Feed `estimator` each reading of `stream`, with the latest values of the `others`."""
         findings = estimator.findings
         if names_finding and name and len(findings) == 1:
             findings = dict.fromkeys([name], *findings.values())
         name = name or type(estimator).__name__.removesuffix("Estimator").lower()
+        holders = {channel: each for each in (*others, stream) for channel in each.channels}
+        signals = [signal for each in (stream, *others) for signal in each.signals]
         for channel in inputs:
-            if channel not in stream.channels:
-                problem = unknown("channel", channel, stream.signals)
+            if channel not in holders:
+                problem = unknown("channel", channel, signals)
                 raise InputError(f"the {name} estimator cannot read {stream.name}: {problem}")
         if len(inputs) != (len(estimator.inputs) or 1):
             raise InputError(
                 f"the {name} estimator reads {len(estimator.inputs) or 1} channel(s), not"
-                f" {len(inputs)}. Pick from {', '.join(stream.signals)} with `channels=`."
+                f" {len(inputs)}. Pick from {', '.join(signals)} with `channels=`."
             )
-        signal_unit = stream.channels[inputs[0]]
+        signal_unit = holders[inputs[0]].channels[inputs[0]]
         series = self.writer.add_series(
             "estimates",
             _unused(name, self._series_names),
             {c: signal_unit if unit is None else unit for c, unit in estimator.columns.items()},
             stream=stream.name,
-            inputs=inputs,
+            inputs=[channel for channel in inputs if holders[channel] is stream],
+            other_inputs={c: holders[c].name for c in inputs if holders[c] is not stream},
             findings=findings,
             estimator=f"{type(estimator).__module__}.{type(estimator).__qualname__}",
             takes_exposures=isinstance(estimator, ExposureEstimator),
         )
-        subscription = Subscription(estimator, inputs, signal_unit, series, findings)
+        remarks = ExposureRemarks(estimator) if isinstance(estimator, ExposureEstimator) else None
+        sources = [(holders[channel], channel) for channel in inputs]
+        subscription = Subscription(estimator, sources, signal_unit, series, findings, remarks)
         self.subscriptions.append(subscription)
         self._feeds[stream].subscriptions.append(subscription)
 
@@ -146,7 +182,7 @@ class Journal:
         *,
         with_truth: bool = True,
     ) -> None:
-        """One that is older than the stream's last is stored, but estimators cannot go back."""
+        """Store a reading and feed it to the estimators. One out of order is only stored."""
         feed = self._feeds[stream]
         reading = {channel: float(values.get(channel, math.nan)) for channel in stream.channels}
         with self.writer.transaction():
@@ -156,49 +192,57 @@ class Journal:
             feed.last_time_s = time_s
             for name, trace in (traces or {}).items():
                 self.writer.add_trace(time_s, name, trace)
-            self.writer.add_traffic(self.take_traffic())
             if with_truth:
                 self.record_truth(time_s)
+            stream._append(time_s, reading)
             for each in feed.subscriptions:
-                estimate = each.estimator.update(time_s, [reading[name] for name in each.inputs])
+                estimate = each.estimator.update(time_s, [s.latest[c] for s, c in each.inputs])
                 self.writer.append(each.series, time_s, estimate.values())
-        stream._append(time_s, reading)
+                if each.remarks and each.remarks.waiting:
+                    self._warn_of(each.remarks.take())
         reasons = {name: each.reason for name, each in values.items() if isinstance(each, Missing)}
         for name, reason in reasons.items():
             if feed.reasons_missing.get(name) != reason:
                 self.event("gap", f"no reading of {name}: {reason}", channel=name)
         feed.reasons_missing = reasons
-        if type(self._observer).on_reading is not Observer.on_reading:
+        if self._wants_reading():
             findings = {k: v for each in feed.subscriptions for k, v in each.findings().items()}
             self._observer.on_reading(time_s, stream, findings)
 
     def record_truth(self, time_s: float | None = None) -> None:
-        if self._twin is not None and self._truth_series is not None:
-            time_s = self._twin.world.now() if time_s is None else time_s
-            self.writer.append(self._truth_series, time_s, self._twin.truth().values())
+        if self.twin is not None and self._truth_series is not None:
+            time_s = self.twin.world.now() if time_s is None else time_s
+            self.writer.append(self._truth_series, time_s, self.twin.truth().values())
 
     def forget_stability(self) -> None:
         for stream in self._feeds:
             stream._forget()
 
     def conclude_run(self) -> None:
-        """Store the findings of the estimators that take no notice of exposures."""
+        """Store the findings of estimators that ignore exposures, and remarks not yet made."""
         for subscription in self.subscriptions:
-            if not isinstance(subscription.estimator, ExposureEstimator):
+            if subscription.remarks:
+                self._warn_of(subscription.remarks.close_exposure())
+            else:
                 self.conclude(subscription)
 
     def conclude(self, subscription: Subscription, exposure: str | None = None) -> None:
         """Store an estimator's present findings as results."""
-        truth = {} if self._twin is None else self._twin.truth()
         for name, result in subscription.findings().items():
-            true_value = truth.get(truth_name(name, result.unit))
-            self.result(name, replace(result, truth=true_value, exposure=exposure))
-        for remark in subscription.estimator.remarks():
-            self.event("warning", remark)
+            truth = self.twin.true_value(name, result.unit) if self.twin else None
+            self.estimated.add(self.result(name, replace(result, truth=truth, exposure=exposure)))
+        remarks = subscription.remarks
+        self._warn_of(remarks.close_exposure() if remarks else subscription.estimator.remarks())
 
-    def result(self, name: str, result: Result) -> None:
-        stamped = replace(result, time_s=self._clock.now())
-        self.writer.add_result(_unused(name, self._result_names), stamped)
+    def result(self, name: str, result: Result) -> str:
+        """Store a result, and return the name that it got."""
+        name = _unused(name, self._result_names)
+        self.writer.add_result(name, replace(result, time_s=self._clock.now()))
+        return name
+
+    def _warn_of(self, remarks: list[str]) -> None:
+        for remark in remarks:
+            self.event("warning", remark)
 
 
 @contextmanager
@@ -217,12 +261,14 @@ def open_journal(
         "status": "running",
         "started": datetime.now().astimezone().isoformat(timespec="seconds"),
         "simulated": False,
-        "versions": _versions(),
+        "versions": versions(),
     }
     with closing(RunWriter(folder, basics | dict(info))) as writer:
         journal = Journal(writer, clock, twin, observer or Observer())
         status, errors = "finished", []
         try:
+            if is_on_network_share(folder):
+                journal.event("warning", _NETWORK_SHARE)
             yield journal
         except BaseException as ending:
             status = "interrupted" if isinstance(ending, KeyboardInterrupt) else "failed"
@@ -231,13 +277,11 @@ def open_journal(
         finally:
             journal.holds_errors = True
             journal.event("end", status)
-            with suppress(BenchtwinError):
-                error = "\n".join(dict.fromkeys(errors + journal.problems))
-                writer.note(status=status, error=error)
+            journal.note(status=status, error="\n".join(dict.fromkeys(errors + journal.problems)))
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {p: version(p) for p in _RECORDED_PACKAGES}
 
 

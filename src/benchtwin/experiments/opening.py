@@ -1,15 +1,18 @@
 """A bench's instruments without a script, as in a notebook."""
 
+import logging
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.seam import hardware_seam, twin_seam
 from benchtwin.bench.station import Station
 from benchtwin.experiments.checkup import connected
+from benchtwin.experiments.guardian import Guardian
 from benchtwin.experiments.interrupts import stop_signals_interrupt
 from benchtwin.experiments.script import find_bench_file
+from benchtwin.experiments.watchdog import Watchdog
 from benchtwin.files.text import AnyPath
 
 
@@ -32,7 +35,15 @@ def open_bench(
         bench_file = bench_file.changed(settings)
     with stop_signals_interrupt() as disarm, ExitStack() as stack:
         seam = hardware_seam(bench_file, seed) if hardware else twin_seam(bench_file, seed)
-        instruments = stack.enter_context(connected(Station(bench_file, seam)))
+        station = Station(bench_file, seam)
+        if hardware:
+            guardian = stack.enter_context(closing(Guardian(bench_file, {})))
+            guardian.begin(station, None)
+            stack.callback(lambda: guardian.take_over(station.unsafe))
+            stack.enter_context(
+                closing(Watchdog(guardian.revive, logging.getLogger("benchtwin").warning))
+            )
+        instruments = stack.enter_context(connected(station))
         try:
             yield instruments
         finally:

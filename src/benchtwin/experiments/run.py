@@ -119,7 +119,7 @@ class Run:
         if until is None and timeout is None and seconds is not None and not callable(seconds):
             _require_seconds("seconds", seconds)
             self._journal.event("wait", f"waiting {minutes_and_seconds(seconds)}")
-            self._sampler.run_until(lambda: False, self.time_s + seconds)
+            self._sampler.run_until(None, self.time_s + seconds)
             return True
         if seconds is not None or timeout is None or not callable(until):
             raise InputError(
@@ -209,7 +209,7 @@ class Run:
         """
         if sd < 0:
             raise InputError(f"the standard deviation of {name} cannot be negative.")
-        twin, unit = self._journal._twin, unit or ""
+        twin, unit = self._journal.twin, unit or ""
         earlier = self._truth_of_last_exposure if self._sample is None else None
         truth = twin.true_value(name, unit, earlier) if twin else None
         result = Result(float(value), float(sd), unit, truth=truth, exposure=self._sample)
@@ -217,7 +217,7 @@ class Run:
 
     def _flush(self, supply: Supply) -> None:
         sample, self._sample = self._sample, None
-        if twin := self._journal._twin:
+        if twin := self._journal.twin:
             self._truth_of_last_exposure = twin.truth()
         self._switch(supply, None)
         estimators = [estimator for _, estimator in self._exposure_estimators()]

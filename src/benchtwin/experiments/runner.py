@@ -1,66 +1,34 @@
 """Carries a script out from start to end."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, chdir, closing, contextmanager
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
-from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.seam import hardware_seam, twin_seam
-from benchtwin.bench.station import Station
+from benchtwin.bench.station import Call, Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
-from benchtwin.experiments.guardian import guardian
-from benchtwin.experiments.interrupts import stop_signals_interrupt
+from benchtwin.experiments.cell_progress import CellProgress
+from benchtwin.experiments.guardian import Guardian
+from benchtwin.experiments.interrupts import heeding_main_thread, stop_signals_interrupt
 from benchtwin.experiments.journal import Journal, Observer, open_journal
+from benchtwin.experiments.plan import Plan
+from benchtwin.experiments.record import Record, Recorder
 from benchtwin.experiments.run import Run
 from benchtwin.experiments.sampler import Sampler
-from benchtwin.experiments.script import Script, explain_failure, find_bench_file
-from benchtwin.experiments.traffic import Recorder
-from benchtwin.experiments.typed_values import Typed
+from benchtwin.experiments.script import explain_failure
+from benchtwin.experiments.terminal import unblocked_output
+from benchtwin.experiments.traffic import TrafficLog
+from benchtwin.experiments.watchdog import Watchdog
 from benchtwin.files.text import AnyPath
+from benchtwin.notebooks import in_notebook
 from benchtwin.store.reader import StoredRun, load_run
 
-_SUPERVISION_INTERVAL_S = 10.0
+__all__ = ["Plan", "follow_script", "run_experiment", "run_plan"]
 
-
-@dataclass(frozen=True)
-class Plan:
-    """What to run, on what."""
-
-    script: Script
-    bench_file: BenchFile
-    settings: Mapping[str, object]
-    """The script's parameters and, under dotted names, changes that `bench_file` has had."""
-
-    @classmethod
-    def load(
-        cls,
-        experiment: AnyPath | Callable[..., object],
-        bench: AnyPath | None,
-        settings: Mapping[str, object],
-    ) -> Self:
-        script = Script.find(experiment)
-        path = script.path.with_name("bench.toml") if bench is None else find_bench_file(bench)
-        if bench is None and not path.exists():
-            raise InputError(f"there is no {path} beside the script. Name a bench with --bench.")
-        return cls(script, BenchFile.load(path), {}).changed(settings)
-
-    def changed(self, settings: Mapping[str, object]) -> Self:
-        """With further settings."""
-        settings = {name: self._plain(name, value) for name, value in settings.items()}
-        changes = {name: value for name, value in settings.items() if "." in name}
-        bench_file = self.bench_file.changed(changes) if changes else self.bench_file
-        return type(self)(self.script, bench_file, {**self.settings, **settings})
-
-    def parameters(self) -> dict[str, Any]:
-        return self.script.bind({k: v for k, v in self.settings.items() if "." not in k})
-
-    def _plain(self, name: str, value: object) -> object:
-        if not isinstance(value, Typed):
-            return value
-        return value.value() if "." in name else self.script.interpret(name, value)
+_ORDERS = ("start", "stop", "select", "set_flow")
+_WATCHDOG_INTERVAL_S = 10.0
 
 
 def run_experiment(
@@ -73,17 +41,23 @@ def run_experiment(
     out: AnyPath | None = None,
     speed: float | None = None,
     observer: Observer | None = None,
+    tags: Mapping[str, object] | None = None,
 ) -> StoredRun:
     """Run a bundled experiment, a script or a function, on the twin unless `hardware` is set.
 
     `bench` is by default the `bench.toml` beside the script. `settings` has values for the script's
     parameters and, under dotted names, for keys of the bench file. `out` is the run's own folder;
     by default a new one under `runs`. `speed` holds the twin back to so many times real time.
+    `tags` are stored as text, to find the run by.
     """
     if hardware and speed is not None:
         raise InputError("a run on hardware keeps real time, and takes no speed.")
     plan = Plan.load(experiment, bench, settings or {})
-    return run_plan(plan, hardware=hardware, seed=seed, out=out, speed=speed, observer=observer)
+    if observer is None and in_notebook():
+        observer = CellProgress()
+    return run_plan(
+        plan, hardware=hardware, seed=seed, out=out, speed=speed, observer=observer, tags=tags
+    )
 
 
 def run_plan(
@@ -94,62 +68,84 @@ def run_plan(
     out: AnyPath | None = None,
     speed: float | None = None,
     observer: Observer | None = None,
+    tags: Mapping[str, object] | None = None,
 ) -> StoredRun:
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}.")
-    info = _describe(plan, hardware, seed)
-    with stop_signals_interrupt() as disarm, ExitStack() as stack:
-        guard = stack.enter_context(guardian(plan.bench_file)) if hardware else None
-        seam = (
-            hardware_seam(plan.bench_file, seed)
-            if hardware
-            else twin_seam(plan.bench_file, seed, speed)
-        )
-        recorder = Recorder(seam)
-        station = Station(plan.bench_file, recorder.seam)
-        stack.enter_context(station.reserved())
-        journal = stack.enter_context(
-            open_journal(plan.script.name, out, info, recorder, seam.twin, observer)
-        )
-        journal.take_traffic = recorder.take
-        if guard:
-            guard(journal.writer.folder)
+    bench_file, info = plan.bench_file, _describe(plan, hardware, seed, tags or {})
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        if hardware:
+            enter(unblocked_output())
+        disarm = enter(stop_signals_interrupt())
+        enter(plan.script.own_modules())
+        guardian = enter(closing(Guardian(bench_file, plan.script.sources))) if hardware else None
+        seam = hardware_seam(bench_file, seed) if hardware else twin_seam(bench_file, seed, speed)
+        recorder = Recorder(heeding_main_thread(seam.clock) if hardware else seam.clock)
+        traffic = TrafficLog(seam)
+        station = Station(bench_file, traffic.seam, recorder)
+        enter(station.reserved())
+        journal = enter(open_journal(plan.script.name, out, info, recorder, seam.twin, observer))
+        journal.keep(record=recorder.take, traffic=traffic.take)
+        sampler = Sampler(station, recorder, journal)
+        if guardian:
+            guardian.begin(station, journal.writer.folder)
+            watchdog = enter(closing(Watchdog(guardian.revive, partial(journal.event, "warning"))))
+            sampler.add_check(watchdog.report, _WATCHDOG_INTERVAL_S)
         ending = None
         try:
             try:
-                follow_script(plan, station, journal)
+                with closing(sampler):
+                    follow_script(plan, station, recorder, journal, sampler)
             finally:
                 disarm()  # A signal may land even here, hence the outer `try`.
         except BaseException as error:
             ending = error
-        recorder.mark_end_of_script()
-        _leave_safe(station, journal)
+        recorder.mark_end()
+        traffic.mark_end_of_script()
+        _leave_safe(station, journal, guardian)
+        if plan.script.sources != info["modules"]:  # It imported one by a name that it worked out.
+            journal.note(modules=plan.script.sources)
         _raise_for(ending, journal.problems)
-    return load_run(journal.writer.folder)
+    return load_run(journal.writer.folder_as_given)
 
 
-def follow_script(plan: Plan, station: Station, journal: Journal) -> None:
+def follow_script(
+    plan: Plan, station: Station, record: Record, journal: Journal, sampler: Sampler
+) -> None:
     """Connect, and call the script. A failure names the script's line in place of a traceback."""
-    station.on_order = lambda name, order: journal.event(
-        "command", f"{name}: {order}", instrument=name
-    )
+    station.carry_out = partial(_carry_out, record, journal, sampler)
     for driver in station.drivers.values():
         driver.link.notify = partial(journal.event, "fault")
     if (speed := plan.bench_file.connection.speed) != 1 and station.seam.is_hardware:
         journal.event("note", f"the clock runs at {speed:g} times real time, for a served twin")
     try:
-        station.connect()
+        record.ask(("run", "connect", {}), station.connect)
         journal.writer.note(instruments=station.identities)
-        with closing(Sampler(station.bench.clock, journal)) as sampler:
-            sampler.add_check(station.supervise, _SUPERVISION_INTERVAL_S)
+        # If the script changes the working folder, its caller gets the old one back.
+        with plan.script.own_modules(), chdir("."), _blaming_a_hang_on_the_limit(station):
             run = Run(station.bench, plan.bench_file.calibration, journal, sampler)
-            with _blaming_a_hang_on_the_limit(station):
-                plan.script.function(run, **plan.parameters())
-            run._require_no_idle_exposure()
+            plan.script.function(run, **plan.parameters())
+        run._require_no_idle_exposure()
+        sampler.close()
         journal.conclude_run()
     except (Exception, SystemExit) as error:
         kind = InputError if isinstance(error, InputError) else RunError
         raise kind(explain_failure(error, plan.script.path)) from error
+
+
+def _carry_out(record: Record, journal: Journal, sampler: Sampler, call: Call) -> Any:
+    ask = partial(record.ask, (call.instrument, call.method, call.arguments), call.send)
+    answer = sampler.insist(ask) if call.is_repeatable else ask()
+    if call.method in _ORDERS:
+        words = [
+            f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+            for name, value in call.arguments.items()
+        ]
+        words[: call.positional] = map(str, list(call.arguments.values())[: call.positional])
+        text = " ".join([f"{call.instrument}: {call.method}", *words])
+        journal.event("command", text, instrument=call.instrument)
+    return answer
 
 
 @contextmanager
@@ -175,17 +171,22 @@ def _raise_for(ending: BaseException | None, problems: list[str]) -> None:
         raise ending
 
 
-def _leave_safe(station: Station, journal: Journal) -> None:
+def _leave_safe(station: Station, journal: Journal, guardian: Guardian | None) -> None:
     journal.holds_errors = True
     journal.problems += station.make_safe().values()
+    if guardian and (promise := guardian.take_over(station.unsafe)):
+        journal.problems.append(promise)
     for problem in journal.problems:
         journal.event("warning", problem)
     if station.drivers and len(station.identities) == len(station.drivers) and not journal.problems:
         journal.event("note", "the bench is in its safe state")
 
 
-def _describe(plan: Plan, hardware: bool, seed: int) -> dict[str, object]:
+def _describe(plan: Plan, hardware: bool, seed: int, tags: object) -> dict[str, object]:
+    if not (isinstance(tags, Mapping) and all(isinstance(key, str) and key for key in tags)):
+        raise InputError(f'write the tags as {{"operator": "A"}}, not as {tags!r}.')
     return {
+        "tags": {key: str(value) for key, value in tags.items()},
         "simulated": not hardware,
         "simulated_parts": sorted(plan.bench_file.simulated) if hardware else [],
         "served": hardware and plan.bench_file.connection.served,
@@ -194,6 +195,7 @@ def _describe(plan: Plan, hardware: bool, seed: int) -> dict[str, object]:
         "parameters": plan.parameters(),
         "script": plan.script.source,
         "script_path": str(plan.script.path) if plan.script.is_a_file else None,
+        "modules": dict(plan.script.sources),
         "bench_text": plan.bench_file.text,
         "bench": plan.bench_file.document,
     }

@@ -1,19 +1,31 @@
 """Takes each probe's readings on an absolute schedule, while the script waits."""
 
 import math
-from collections import Counter
+import sys
+import threading
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Protocol, TypeVar
 
 from benchtwin.bench.probes import Probe
+from benchtwin.bench.station import Station
 from benchtwin.errors import InputError, InstrumentError, unknown
 from benchtwin.experiments.journal import Journal
+from benchtwin.experiments.record import Record, Turn
 from benchtwin.experiments.stream import Stream
-from benchtwin.instruments.clock import Clock
+from benchtwin.instruments.link import UnreachableError
+from benchtwin.store.results import minutes_and_seconds
 
-_MOST_FAILURES_IN_A_ROW = 10
+T = TypeVar("T")
+
+_SUPERVISION_INTERVAL_S = 10.0
+_FEWEST_FAILURES = 3
+_REST_AFTER_FAILURE_S = 1.0
+_ORDER_RETRY_INTERVAL_S = 5.0
+_FULL_RECOVERY_S = 30.0
+"""How long a driver's attempts on a silent instrument may take, unless it is hurried."""
 
 
 class Source(Protocol):
@@ -28,97 +40,176 @@ class Source(Protocol):
 
 @dataclass
 class _Schedule:
-    action: Callable[[], None]
     every_s: float
-    stream_name: str | None
+    stream: str | None = None
+    check: Callable[[], None] = lambda: None
+    """What is done if there is no stream to read."""
     origin_s: float | None = None
     """Set by the first wait, so that the script's own set-up does not make a reading late."""
     slot: int = 0
+    due_s: float = math.inf
 
-    @property
-    def due_s(self) -> float:
-        return (self.origin_s or 0.0) + self.slot * self.every_s
+    def advance(self, time_s: float) -> int:
+        """Go to the first slot from `time_s` on, and return the number of slots that passed."""
+        slots = max(math.ceil((time_s - self.due_s) / self.every_s), 1)
+        self.slot += slots
+        self.due_s = (self.origin_s or 0.0) + self.slot * self.every_s
+        return slots
+
+
+@dataclass
+class _Outage:
+    since_s: float
+    failures: int = 0
 
 
 class Sampler:
-    def __init__(self, clock: Clock, journal: Journal) -> None:
-        self._clock = clock
+    def __init__(self, station: Station, record: Record, journal: Journal) -> None:
+        self._station = station
+        self._record = record
         self._journal = journal
+        self._patience_s = station.bench_file.limits.max_silence_s
         self._schedules: list[_Schedule] = []
-        self._failures_in_a_row: Counter[object] = Counter()
-        self._overrun: set[str | None] = {None}
+        self._probes: dict[str, tuple[Probe, Stream, _Schedule]] = {}
+        self._outages: dict[object, _Outage] = {}
+        self._reason_to_end = ""
+        self._overrun: set[str] = set()
+        self._is_waiting = False
+        self._thread = threading.current_thread()
+        self._callers_error = sys.exception()
         self._sources = ExitStack()
+        self.add_check(self._supervise, _SUPERVISION_INTERVAL_S)
 
     def add_probe(self, probe: Probe, stream: Stream, every_s: float) -> None:
-        self._schedules.append(_Schedule(lambda: self._read(probe, stream), every_s, stream.name))
+        question = ("run", "sample", {"name": stream.name, "every": every_s})
+        self._record.ask(question, lambda: None)
+        self._schedules.append(schedule := _Schedule(every_s, stream.name))
+        self._probes[stream.name] = probe, stream, schedule
 
     def add_source(self, source: Source, every_s: float) -> None:
         source.open(self._journal)
         self._sources.callback(source.close)
-        self._schedules.append(_Schedule(source.poll, every_s, None))
+        self._schedules.append(_Schedule(every_s, check=source.poll))
 
     def add_check(self, check: Callable[[], None], every_s: float) -> None:
-        """Its failures are recorded as faults, and end the run only if they persist."""
-
-        def attempt() -> None:
-            try:
-                check()
-            except InstrumentError as error:
-                self._journal.event("fault", str(error))
-                self._count_failure(check, error)
-            else:
-                self._failures_in_a_row[check] = 0
-
-        self._schedules.append(_Schedule(attempt, every_s, None, slot=1))
+        """Call `check` at this interval in a live run. A playback leaves it out."""
+        self._schedules.append(_Schedule(every_s, check=check, slot=1))
 
     def close(self) -> None:
         self._sources.close()
 
-    def run_until(self, is_done: Callable[[], object], deadline_s: float) -> bool:
+    def run_until(self, is_done: Callable[[], object] | None, deadline_s: float) -> bool:
         """Sample until `is_done()`, which is asked after every reading, or until the deadline."""
+        now_s = self._record.now()
         for schedule in self._schedules:
             if schedule.origin_s is None:
-                schedule.origin_s = self._clock.now()
-        while not is_done():
-            first = min(self._schedules, key=lambda schedule: schedule.due_s)
-            self._clock.sleep_until(min(first.due_s, deadline_s))
-            if first.due_s >= deadline_s:
-                return bool(is_done())
-            first.action()
-            self._advance(first)
+                schedule.origin_s, schedule.due_s = now_s, now_s + schedule.slot * schedule.every_s
+        # Until a timed wait is over, the script can report nothing that a kill might lose.
+        gathers = is_done is None and not self._station.seam.is_real_time
+        was_waiting, self._is_waiting = self._is_waiting, True
+        try:
+            with self._journal.writer.gathering() if gathers else nullcontext():
+                return self._take_turns(is_done or bool, deadline_s)
+        finally:
+            self._is_waiting = was_waiting
+
+    def insist(self, order: Callable[[], T]) -> T:
+        """Repeat a script's order to an instrument that is away, and go on sampling meanwhile."""
+        is_tidying_up = sys.exception() is not self._callers_error
+        if self._is_waiting or is_tidying_up or threading.current_thread() is not self._thread:
+            return order()
+        end_s = None
+        while True:
+            try:
+                return order()
+            except UnreachableError as error:
+                now_s = self._record.now()
+                if end_s is None:
+                    end_s, patience = (
+                        now_s + self._patience_s,
+                        minutes_and_seconds(self._patience_s),
+                    )
+                    self._journal.event("fault", f"{error} The run waits for up to {patience}.")
+                elif now_s >= end_s:
+                    raise UnreachableError(self._out_of_patience(error)) from None
+            self.run_until(None, min(now_s + _ORDER_RETRY_INTERVAL_S, end_s))
+
+    def _take_turns(self, is_done: Callable[[], object], deadline_s: float) -> bool:
+        record, await_turn = self._record, partial(self._await_turn, deadline_s)
+        while not record.is_met(bool(is_done())):
+            if (turn := record.next_turn(deadline_s, await_turn)) is None:
+                return record.is_met(bool(is_done()), is_last=True)
+            if turn.stream is not None:
+                self._read(turn.stream, deadline_s)
         return True
 
-    def _read(self, probe: Probe, stream: Stream) -> None:
-        start_s = self._clock.now()
-        try:
-            values = probe.read()
-        except InstrumentError as error:
-            self._journal.reading(stream, (start_s + self._clock.now()) / 2, {})
-            self._journal.event("gap", f"no reading of {stream.name}: {error}")
-            self._count_failure(stream, error)
-        else:
-            self._failures_in_a_row[stream] = 0
-            _require_its_channels(stream, values)
-            traces = getattr(probe, "traces", None)
-            self._journal.reading(stream, (start_s + self._clock.now()) / 2, values, traces)
+    def _await_turn(self, deadline_s: float) -> Turn | None:
+        if self._reason_to_end:
+            reason, self._reason_to_end = self._reason_to_end, ""
+            raise InstrumentError(reason)
+        clock = self._station.bench.clock
+        first = min(self._schedules, key=lambda schedule: schedule.due_s)
+        clock.sleep_until(min(due_s := first.due_s, deadline_s))
+        if due_s >= deadline_s:
+            return None
+        if first.stream is None:
+            first.check()
+            first.advance(clock.now())
+        return Turn(first.stream, due_s)
 
-    def _count_failure(self, task: object, error: InstrumentError) -> None:
-        self._failures_in_a_row[task] += 1
-        if self._failures_in_a_row[task] >= _MOST_FAILURES_IN_A_ROW:
-            raise InstrumentError(f"{_MOST_FAILURES_IN_A_ROW} failures in a row. {error}") from None
-
-    def _advance(self, schedule: _Schedule) -> None:
-        """Slots that have passed are skipped, so that the rest stay on the grid."""
-        late_s = self._clock.now() - schedule.due_s
-        slots = max(math.ceil(late_s / schedule.every_s), 1)
-        schedule.slot += slots
-        if slots > 1 and schedule.stream_name not in self._overrun:
-            self._overrun.add(schedule.stream_name)
+    def _read(self, name: str, deadline_s: float) -> None:
+        probe, stream, schedule = self._probes[name]
+        has_neighbours = len(self._probes) > 1
+        is_urgent = has_neighbours or deadline_s - schedule.due_s < _FULL_RECOVERY_S
+        with self._station.hurried(is_urgent or stream in self._outages):
+            start_s, end_s, outcome = self._record.read(name, probe.read)
+        time_s, late_s = (start_s + end_s) / 2, end_s - schedule.due_s
+        if isinstance(outcome, InstrumentError):
+            # The rest leaves the other streams most of the time.
+            schedule.advance(
+                end_s + has_neighbours * min(end_s - start_s, 1) * _REST_AFTER_FAILURE_S
+            )
+            self._journal.reading(stream, time_s, {})
+            self._journal.event("gap", f"no reading of {name}: {outcome}")
+            self._note_failure(stream, outcome, start_s, end_s)
+            return
+        self._outages.pop(stream, None)
+        slots = schedule.advance(end_s)
+        _require_its_channels(stream, outcome)
+        self._journal.reading(stream, time_s, outcome, getattr(probe, "traces", None))
+        if slots > 1 and name not in self._overrun:
+            self._overrun.add(name)
             self._journal.event(
                 "warning",
-                f"{schedule.stream_name} skips readings: one ended {late_s:.3g} s after it was due,"
-                f" and the interval is {schedule.every_s:g} s",
+                f"{name} skips readings: one ended {late_s:.3g} s after it was due, and the"
+                f" interval is {schedule.every_s:g} s",
             )
+
+    def _supervise(self) -> None:
+        """Ask each instrument whether it still does as it was told."""
+        clock = self._station.bench.clock
+        with self._station.hurried(True):
+            for driver in self._station.movers_first.values():
+                start_s = clock.now()
+                try:
+                    driver.supervise()
+                except InstrumentError as error:
+                    if driver not in self._outages:
+                        self._journal.event("fault", str(error))
+                    self._note_failure(driver, error, start_s, clock.now())
+                else:
+                    self._outages.pop(driver, None)
+
+    def _note_failure(
+        self, task: object, error: InstrumentError, start_s: float, end_s: float
+    ) -> None:
+        outage = self._outages.setdefault(task, _Outage(start_s))
+        outage.failures += 1
+        if outage.failures >= _FEWEST_FAILURES and end_s - outage.since_s >= self._patience_s:
+            self._reason_to_end = self._out_of_patience(error)
+
+    def _out_of_patience(self, error: InstrumentError) -> str:
+        return f"{error} It has failed for longer than limits.max_silence_s = {self._patience_s:g}."
 
 
 def _require_its_channels(stream: Stream, values: object) -> None:

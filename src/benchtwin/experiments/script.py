@@ -1,21 +1,27 @@
 """Finding and loading an experiment script, and binding its parameters."""
 
 import inspect
-import linecache
+import json
+import pickle
 import sys
+import threading
 import traceback
+import zlib
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from benchtwin.bench.local_modules import LocalModules, Sources, execute
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.experiments.typed_values import Typed
 from benchtwin.files.text import AnyPath, blaming, read_text
+from benchtwin.schema import in_plain_words
 
 _BUNDLED = Path(__file__).with_name("bundled")
 _MODULE_NAME = "benchtwin_experiment"
@@ -23,6 +29,8 @@ _KINDS_BY_DEFAULT: dict[type, object] = {
     **{kind: kind for kind in (str, bool, list, tuple)},
     **dict.fromkeys((int, float), int | float),
 }
+
+_loading = threading.RLock()
 
 
 def bundled_experiments() -> dict[str, Path]:
@@ -47,14 +55,31 @@ class Script:
     path: Path
     source: str
     function: Callable[..., object]
-    is_a_file: bool
-    """If not, `source` is a function's alone, and cannot be run by itself."""
+    modules: LocalModules | None = None
+    """Only a file has its own. A function's `source` cannot be run by itself."""
 
     def __post_init__(self) -> None:
         if not callable(self.function) or not inspect.signature(self.function).parameters:
             raise InputError(f"{self.path} must define a function `experiment(run)`.")
         if inspect.isgeneratorfunction(self.function) or inspect.iscoroutinefunction(self.function):
             raise InputError(f"{self.path}: an experiment is a plain function: no yield, no async.")
+
+    @property
+    def is_a_file(self) -> bool:
+        return self.modules is not None
+
+    @property
+    def sources(self) -> Sources:
+        """Of the local modules that it and its bench file import."""
+        return self.modules.sources if self.modules else {}
+
+    def own_modules(self) -> AbstractContextManager[None]:
+        """Inside this, an import finds the modules that belong to this script."""
+        return self.modules.active() if self.modules else nullcontext()
+
+    def adopt_modules(self, stored: Sources) -> None:
+        """Fall back on a stored run's modules, for those that it does not import itself."""
+        self.sources.update(stored | self.sources)
 
     @classmethod
     def find(cls, experiment: AnyPath | Callable[..., object]) -> Self:
@@ -64,7 +89,7 @@ class Script:
             if not hasattr(inner, "__code__"):
                 raise InputError(f"{experiment!r} is not a function.")
             name, path = inner.__name__.strip("<>"), Path(inspect.getfile(inner))
-            return cls(name, path, _source_of(inner), experiment, is_a_file=False)
+            return cls(name, path, _source_of(inner) + _bound_values(experiment), experiment)
         bundled, path = bundled_experiments(), Path(experiment)
         if str(experiment) in bundled and not path.is_file():
             name, path = str(experiment), bundled[str(experiment)] / "experiment.py"
@@ -79,27 +104,29 @@ class Script:
         return cls.from_source(name, path, source)
 
     @classmethod
-    def from_source(cls, name: str, path: Path, source: str) -> Self:
+    def from_source(
+        cls, name: str, path: Path, source: str, sources: Sources | None = None
+    ) -> Self:
+        """Modules beside the script are read now, unless they are among the given `sources`."""
         module = sys.modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
         module.__file__ = str(path)
-        # As under `python script.py`, modules beside the script can be imported.
-        if (folder := str(path.absolute().parent)) not in sys.path:
-            sys.path.append(folder)
-        linecache.cache[str(path)] = (len(source), None, source.splitlines(True), str(path))
+        modules = LocalModules(path.parent, sources)
         try:
-            exec(compile(source, str(path), "exec"), vars(module))
+            modules.read_imports(source)
+            with _loading, modules.active():
+                execute(str(path), source, module)
         except SyntaxError as error:
             # It may lie in a module that the script imports.
             place = f"{error.filename}, line {error.lineno}" if error.lineno else path
             raise InputError(f"{place}: {error.msg}.") from None
         except (Exception, SystemExit) as error:
             raise InputError(explain_failure(error, path)) from None
-        return cls(name, path, source, vars(module).get("experiment"), is_a_file=True)  # type: ignore[arg-type]
+        return cls(name, path, source, vars(module).get("experiment"), modules)  # type: ignore[arg-type]
 
     def interpret(self, name: str, typed: Typed) -> object:
         """Its value or, for a parameter that takes text and not that value, the text as typed."""
         value = typed.value()
-        if parameter := self._parameters().get(name):
+        if parameter := self.parameters().get(name):
             for candidate, is_strict in ((value, True), (str(typed), False)):
                 with suppress(ValidationError):
                     self._adapter(parameter).validate_python((candidate,), strict=is_strict)
@@ -108,7 +135,7 @@ class Script:
 
     def bind(self, values: Mapping[str, object]) -> dict[str, Any]:
         """Every parameter after `run`: its default, or the given value in the parameter's type."""
-        parameters = self._parameters()
+        parameters = self.parameters()
         for name in values.keys() - parameters.keys():
             raise unknown(f"parameter of {self.name}", name, parameters)
         bound = {}
@@ -121,7 +148,7 @@ class Script:
                 bound[name] = parameter.default
         return bound
 
-    def _parameters(self) -> dict[str, inspect.Parameter]:
+    def parameters(self) -> dict[str, inspect.Parameter]:
         _, *listed = inspect.signature(self.function).parameters.values()
         return {p.name: p for p in listed if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
 
@@ -144,8 +171,7 @@ class Script:
         try:
             return self._adapter(parameter).validate_python((value,))[0]
         except ValidationError as error:
-            problem = error.errors()[-1]["msg"].removeprefix("Input ").partition(", unable")[0]
-            raise InputError(f"{parameter.name}: {problem}, not {value!r}.") from None
+            raise InputError(f"{parameter.name}: {in_plain_words(error.errors()[-1])}") from None
 
 
 def explain_failure(error: BaseException, script: Path) -> str:
@@ -161,3 +187,32 @@ def _source_of(function: Callable[..., object]) -> str:
         return inspect.getsource(function)
     except OSError:
         return ""
+
+
+def _bound_values(function: Callable[..., object]) -> str:
+    """A comment with what `partial` or an enclosing function gave it, as its source omits that."""
+    values: dict[str, object] = {}
+    while isinstance(function, partial):
+        numbered = enumerate(function.args, start=len(values))
+        values = function.keywords | {f"argument {n}": each for n, each in numbered} | values
+        function = function.func
+    if inspect.isfunction(function):
+        for name, cell in zip(
+            function.__code__.co_freevars, function.__closure__ or (), strict=True
+        ):
+            with suppress(ValueError):  # It has no value yet.
+                values[name] = cell.cell_contents
+        parameters = inspect.signature(function).parameters.values()
+        values = {p.name: p.default for p in parameters if p.default is not p.empty} | values
+    elif inspect.ismethod(function):
+        values["self"] = getattr(function.__self__, "__dict__", None)
+    return f"# with {json.dumps({k: _fingerprint(v) for k, v in values.items()})}\n" * bool(values)
+
+
+def _fingerprint(value: object) -> object:
+    if isinstance(value, str | int | float | None):
+        return value
+    try:
+        return f"{type(value).__name__} {zlib.crc32(pickle.dumps(value)):08x}"
+    except Exception:
+        return repr(value)

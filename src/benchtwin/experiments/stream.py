@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from benchtwin.estimation.robust import white_noise_sd
+
 _HISTORY_READINGS = 20_000
 _FEWEST_READINGS = 10
 
@@ -14,13 +16,20 @@ _FEWEST_READINGS = 10
 class Stream:
     """What `run.sample` returns."""
 
-    def __init__(self, name: str, channels: Mapping[str, str], signals: Sequence[str]) -> None:
+    def __init__(
+        self,
+        name: str,
+        channels: Mapping[str, str],
+        signals: Sequence[str],
+        *,
+        keeps_history: bool = True,
+    ) -> None:
         self.name = name
         self.channels = dict(channels)
         self.signals = tuple(signals)
         self.latest = dict.fromkeys(channels, math.nan)
         """The last reading, by channel."""
-        self._history: deque[tuple[float, ...]] = deque(maxlen=_HISTORY_READINGS)
+        self._history: deque[tuple[float, ...]] = deque(maxlen=_HISTORY_READINGS * keeps_history)
 
     def is_stable(self, window_s: float = 600.0) -> bool:
         """Whether each signal has kept to a straight line, within its noise, for `window_s`.
@@ -55,6 +64,7 @@ def _is_straight(time_s: NDArray[np.float64], signal: NDArray[np.float64]) -> bo
     is_present = np.isfinite(signal)
     if is_present.sum() < max(_FEWEST_READINGS, len(signal) / 2):
         return False
+    step = _rounding_step(signal[is_present])
     time_s, signal = time_s[is_present], signal[is_present] - signal[is_present][0]
     powers = np.vander(np.interp(time_s, (time_s[-1], time_s[0]), (-1, 1)), 3)
     is_kept = np.ones(len(signal), bool)
@@ -67,7 +77,14 @@ def _is_straight(time_s: NDArray[np.float64], signal: NDArray[np.float64]) -> bo
         if (is_kept == was_kept).all():
             break
     # From differences, so that a response that no parabola fits does not pass for noise.
-    noise = 1.4826 * np.median(np.abs(np.diff(signal, 2))) / math.sqrt(6)
+    noise = max(white_noise_sd(signal), step / math.sqrt(12))
     bend = abs(parabola[0]) * np.std(powers[:, 0])
     rounding = 1e-9 * np.ptp(signal)
     return bool(bend <= noise / 2 + rounding and typical <= 2 * noise + rounding)
+
+
+def _rounding_step(signal: NDArray[np.float64]) -> float:
+    """The last digit of readings that are rounded. A lone jump may be a response, and is none."""
+    kinks = np.abs(np.diff(signal, 2))
+    kinks = kinks[kinks > 16 * np.spacing(np.abs(signal).max())]
+    return float(kinks.min()) if len(kinks) > 2 else 0.0

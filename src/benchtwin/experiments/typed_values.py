@@ -2,8 +2,9 @@
 
 import datetime
 import re
-import tomllib
 from contextlib import suppress
+
+from benchtwin.files.text import parse_toml
 
 
 class Typed(str):
@@ -30,4 +31,4 @@ class Typed(str):
 
 
 def _as_toml(text: str) -> object:
-    return tomllib.loads(f"value = {text}")["value"]
+    return parse_toml(f"value = {text}")["value"]

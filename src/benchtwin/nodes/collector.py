@@ -36,7 +36,8 @@ def collect(
     """Store and filter what nodes publish, until `duration_s` is over, `stop` is set or Ctrl-C.
 
     `estimator` makes the filter of one channel. `network` takes the keys of `[wiring.nodes]`:
-    `broker`, `listen`, `topic`, `username`, `password_file`, `ca_file`, `client_id`, `max_nodes`.
+    `broker`, `listen`, `topic`, `username`, `password_file`, `ca_file`, `client_id`, `max_nodes`,
+    `max_messages_per_s`.
     """
     settings = NetworkSettings.parse({k: v for k, v in network.items() if v is not None})
     if settings.broker and not settings.client_id:
@@ -52,6 +53,7 @@ def collect(
             closing(open_inbox(settings, clock)) as inbox,
             open_journal("collect", out, info, clock, observer=observer) as journal,
         ):
+            journal.has_script = False
             intake = Intake(inbox, journal, settings, estimator)
             intake.announce(settings)
             end_s = clock.now() + duration_s
@@ -63,7 +65,7 @@ def collect(
             with journal.writer.transaction():
                 intake.conclude()
                 journal.conclude_run()
-        return journal.writer.folder
+        return journal.writer.folder_as_given
 
     # Signals reach the main thread alone, so Ctrl-C never cuts a batch in two.
     with stop_signals_interrupt() as disarm, ThreadPoolExecutor(1) as pool:

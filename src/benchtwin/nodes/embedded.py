@@ -43,7 +43,7 @@ class _HeldQueue(asyncio.Queue[Any]):
         super().put_nowait(item)
 
 
-class Doorman(BaseAuthPlugin):  # type: ignore[misc]
+class PublishHook(BaseAuthPlugin):  # type: ignore[misc]
     """Admits every client, and gives it a held queue."""
 
     receive: Callable[[Any], _Receipt]
@@ -100,10 +100,10 @@ class EmbeddedBroker(Inbox):
         loop = asyncio.get_running_loop()
         # Whatever a client does to its connection is its own affair.
         loop.set_exception_handler(lambda *_: None)
-        plugins: dict[str, object] = {f"{__name__}.{Doorman.__name__}": {}}
+        plugins: dict[str, object] = {f"{__name__}.{PublishHook.__name__}": {}}
         listeners = {"default": {"type": "external"}}
         broker = Broker({"listeners": listeners, "plugins": plugins})
-        broker.plugins_manager.get_plugin(Doorman.__name__).receive = self._receive
+        broker.plugins_manager.get_plugin(PublishHook.__name__).receive = self._receive
         await broker.start()
         connected = partial(broker.stream_connected, listener_name="default")
         server = await asyncio.start_server(connected, sock=listener, backlog=_BACKLOG)

@@ -33,7 +33,7 @@ class Intake:
         settings: NetworkSettings,
         new_filter: Callable[[], Estimator],
     ) -> None:
-        self.ledger = Ledger(journal, settings.max_nodes, new_filter)
+        self.ledger = Ledger(journal, settings, new_filter)
         self._inbox = inbox
         self._journal = journal
         journal.writer.note(broker=inbox.address, messages=self.ledger.counts)

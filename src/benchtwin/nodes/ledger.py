@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from benchtwin.bench.rigs.broker import NetworkSettings
 from benchtwin.errors import InputError
 from benchtwin.estimation.estimator import Estimator
 from benchtwin.experiments.journal import Journal
@@ -19,6 +20,7 @@ from benchtwin.nodes.message import (
     require_channel_name,
     split_unit,
 )
+from benchtwin.nodes.rate_limit import RateLimit
 from benchtwin.nodes.sequence import Boot, History
 
 COUNTS = ("stored", "lost", "repeated", "late", "malformed", "refused", "reboots", "outages")
@@ -42,13 +44,15 @@ class _Accepted(NamedTuple):
 
 class Ledger:
     def __init__(
-        self, journal: Journal, max_nodes: int, new_filter: Callable[[], Estimator]
+        self, journal: Journal, settings: NetworkSettings, new_filter: Callable[[], Estimator]
     ) -> None:
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
         self.streams: dict[str, Stream] = {}
         self.filters: dict[str, Estimator] = {}
         self._journal = journal
-        self._max_nodes = max_nodes
+        self._max_nodes = settings.max_nodes
+        self._max_messages_per_s = settings.max_messages_per_s
+        self._rate_limits = defaultdict[str, RateLimit](lambda: RateLimit(self._max_messages_per_s))
         self._new_filter = new_filter
         self._histories: defaultdict[str, History] = defaultdict(History)
         self._told: defaultdict[str, set[str]] = defaultdict(set)
@@ -84,6 +88,10 @@ class Ledger:
             if count > 0:
                 self._tell("fault", kind, _NOTICES[kind].format(node=node))
         if counts["repeated"]:
+            return None
+        if not self._rate_limits[node].admits(delivery.arrival_s):
+            limit = f"{self._max_messages_per_s:g} messages a second"
+            self._drop("refused", f"{node} is beyond the limit of {limit}")
             return None
         return _Accepted(stream, message, delivery.arrival_s, boot, counts["late"] > 0)
 

@@ -48,7 +48,7 @@ class NodeNetwork:
     def open(self, journal: Journal) -> None:
         settings, nodes = self._settings, self._bench.simulation(NodeWiring)
         if nodes:
-            own = {"topic": settings.topic, "max_nodes": settings.max_nodes}
+            own = settings.model_dump(include={"topic", "max_nodes", "max_messages_per_s"})
             settings = NetworkSettings.parse({"listen": "127.0.0.1:0", **own})
         self._estimator()  # It compiles now, and not while messages wait.
         with ExitStack() as resources:

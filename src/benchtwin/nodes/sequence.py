@@ -10,12 +10,15 @@ _REMEMBERED_MESSAGES = 1024
 _REMEMBERED_BOOTS = 4
 _CLOCK_TOLERANCE = 0.005
 """How slow a node's clock may run: that of a ceramic resonator."""
+_LONGEST_DELAY_S = 30.0
 
 
 class Boot:
     """A node from one start to the next."""
 
-    def __init__(self, first: Message) -> None:
+    def __init__(self, first: Message, suspected_after: "Boot | None" = None) -> None:
+        self.suspected_after = suspected_after
+        """The boot that this one may turn out to be a part of."""
         self._lowest_seq = self._highest_seq = first.seq
         self._received = 0
         self._fingerprints = array("q", bytes(8 * _REMEMBERED_MESSAGES))
@@ -36,6 +39,20 @@ class Boot:
             return message.uptime_s >= self._uptime_s
         is_recent = message.seq > self._highest_seq - _REMEMBERED_MESSAGES
         return is_recent and not self._fingerprints[message.seq % _REMEMBERED_MESSAGES]
+
+    def is_on_time(self, message: Message, arrival_s: float) -> bool:
+        """Whether the message's uptime says that the node started when this boot did."""
+        drift_s = _CLOCK_TOLERANCE * (message.uptime_s - self._uptime_s)
+        return arrival_s - message.uptime_s < self._started_s + drift_s + _LONGEST_DELAY_S
+
+    def skips_to(self, message: Message) -> bool:
+        return message.seq > self._highest_seq + 1
+
+    def take_in(self, earlier: "Boot") -> None:
+        """Count an earlier boot's messages as this one's own."""
+        self._lowest_seq = min(self._lowest_seq, earlier._lowest_seq)
+        self._received += earlier._received
+        self.suspected_after = None
 
     def add(self, message: Message, arrival_s: float) -> bool:
         """Note a new message, and say whether a later one has overtaken it."""
@@ -72,17 +89,29 @@ class History:
         boot = self._boots.get(message.boot)
         if boot and boot.has_seen(message):
             return boot, Counter(repeated=1)
-        is_reboot = False
-        if boot and boot.could_send(message):
-            lost_before = boot.lost
+        could_send = boot is not None and boot.could_send(message)
+        # A restart whose first messages went unheard, or else a backlog that lost its head.
+        is_suspect = bool(
+            boot
+            and could_send
+            and boot.skips_to(message)
+            and not boot.is_on_time(message, arrival_s)
+        )
+        if boot and could_send and not is_suspect:
+            reboots, lost_before = 0, boot.lost
         else:
-            is_reboot, lost_before = bool(self._boots), 0
-            self._boots.pop(message.boot, None)
-            boot = self._boots[message.boot] = Boot(message)
+            reboots, lost_before = int(bool(self._boots)), 0
+            if boot:
+                boot.suspected_after = None
+                del self._boots[message.boot]
+            boot = self._boots[message.boot] = Boot(message, boot if is_suspect else None)
             if len(self._boots) > _REMEMBERED_BOOTS:
                 del self._boots[next(iter(self._boots))]
+        if (earlier := boot.suspected_after) and earlier.is_on_time(message, arrival_s):
+            reboots, lost_before = reboots - 1, lost_before + earlier.lost  # It has caught up.
+            boot.take_in(earlier)
         is_late = boot.add(message, arrival_s)
-        return boot, Counter(reboots=is_reboot, late=is_late, lost=boot.lost - lost_before)
+        return boot, Counter(reboots=reboots, late=is_late, lost=boot.lost - lost_before)
 
 
 def _fingerprint(message: Message) -> int:

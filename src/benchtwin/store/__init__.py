@@ -2,9 +2,11 @@
 
 import sqlite3
 
+from benchtwin.files.guard import RUN_APPLICATION_ID
+
 FILE_NAME = "run.sqlite"
 FORMAT_VERSION = 2
-APPLICATION_ID = int.from_bytes(b"bTwn", "big")
+APPLICATION_ID = RUN_APPLICATION_ID
 
 # Each series has a table `series_<id>` of `time_s, c0, c1, ...`, so no user's text is ever SQL.
 SCHEMA = """
@@ -13,6 +15,8 @@ CREATE TABLE series (id INTEGER PRIMARY KEY, kind TEXT, name TEXT, units TEXT, d
 CREATE TABLE events (time_s REAL, kind TEXT, text TEXT, details TEXT);
 CREATE TABLE traces (time_s REAL, name TEXT, frequency_hz BLOB, s21 BLOB);
 CREATE TABLE traffic (entries BLOB);
+CREATE TABLE record (entries BLOB);
+CREATE TABLE backlogs (name TEXT PRIMARY KEY);
 CREATE TABLE results (
     name TEXT PRIMARY KEY, value REAL, sd REAL, unit TEXT, sd_measurement REAL, truth REAL,
     exposure TEXT, time_s REAL, detection_limit REAL, tau_s REAL, tau_s_sd REAL,

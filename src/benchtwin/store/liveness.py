@@ -3,7 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
+
+from benchtwin.store.filesystem import is_locked
 
 _LOCK_NAME = "running.lock"
 
@@ -23,12 +25,9 @@ class WritersLock:
 
 
 def has_writer(folder: Path) -> bool:
-    if not (folder / _LOCK_NAME).exists():
-        return False
-    try:
-        with FileLock(folder / _LOCK_NAME, timeout=0):
-            return False
-    except Timeout:
-        return True
-    except OSError:  # A read-only copy.
-        return False
+    return was_left_open(folder) and is_locked(folder / _LOCK_NAME)
+
+
+def was_left_open(folder: Path) -> bool:
+    """Whether a writer has, or died with, this very folder."""
+    return (folder / _LOCK_NAME).exists()

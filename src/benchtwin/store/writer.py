@@ -2,10 +2,13 @@
 
 import itertools
 import json
+import math
 import sqlite3
+import threading
+import time
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import astuple
 from datetime import datetime
 from pathlib import Path
@@ -22,8 +25,21 @@ from benchtwin.store import (
     SCHEMA,
     last_time_s,
 )
+from benchtwin.store.backlog import Statement
+from benchtwin.store.database import Database
 from benchtwin.store.liveness import WritersLock
 from benchtwin.store.results import Result
+
+_GATHER_S = 0.1
+
+_gathering: set["RunWriter"] = set()
+
+
+def commit_gathered(folder: Path) -> None:
+    """Let a reader in the writer's own process see every reading."""
+    for writer in list(_gathering):
+        if writer.folder == folder.absolute():
+            writer.commit()
 
 
 def claim_folder(out: Path | None, name: str) -> Path:
@@ -47,44 +63,62 @@ class RunWriter:
 
     def __init__(self, folder: Path, info: Mapping[str, object] | None = None) -> None:
         """Start a run with its `info` or, given none, add to one that has stopped."""
-        self.folder = folder
+        self.folder = folder.absolute()
+        self.folder_as_given = folder
+        self.before_commit: Callable[[], None] = lambda: None
+        """May add to each commit."""
         self._inserts: dict[int, str] = {}
-        self._lock = WritersLock(folder)
-        self._database = sqlite3.connect(folder / FILE_NAME, isolation_level=None)
+        self._statements: list[Statement] = []
+        self._depth = 0
+        self._gather_until_s = -math.inf
+        self._mutex = threading.RLock()
         try:
-            self._prepare(info)
+            with ExitStack() as cleanup, self._explaining():
+                cleanup.callback(WritersLock(self.folder).release)
+                self._database = cleanup.enter_context(closing(Database(self.folder)))
+                if info is not None:
+                    self._begin(info)
+                self._cleanup = cleanup.pop_all()
         except BaseException:
-            self.close()
             if info is not None:
                 (folder / FILE_NAME).unlink()  # Else the folder would pass for a run's.
             raise
 
-    def _prepare(self, info: Mapping[str, object] | None) -> None:
-        # With a write-ahead log a commit needs no disk sync, and readers never block it.
-        self._execute("PRAGMA synchronous = OFF")
-        self._execute("PRAGMA journal_mode = WAL")
-        self._execute("PRAGMA synchronous = NORMAL")
-        if info is not None:
-            with self.transaction():
-                self._execute(f"PRAGMA application_id = {APPLICATION_ID}")
-                self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-                for statement in SCHEMA.split(";"):
-                    self._execute(statement)
-                self.note(**info)
+    def _begin(self, info: Mapping[str, object]) -> None:
+        with self.transaction():
+            self._execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            for definition in SCHEMA.split(";"):
+                self._create(definition)
+            self.note(**info)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Commit the calls inside as one, also if an error cuts them short. It may be nested."""
-        if self._database.in_transaction:
-            yield
-            return
+        with self._mutex:
+            depth = self._depth
+            try:
+                self._depth = depth + 1
+                yield
+            finally:
+                self._depth = depth
+                self._commit_if_due()
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Commit only ten times a second, and at the end. For readings that can be made again."""
         try:
-            self._execute("BEGIN")
+            _gathering.add(self)
             yield
         finally:
-            # SQLite rolls back by itself when the disk is full.
-            if self._database.in_transaction:
-                self._execute("COMMIT")
+            _gathering.discard(self)
+            self.commit()
+
+    def commit(self) -> None:
+        """Store what has been gathered."""
+        with self._mutex:
+            self._gather_until_s = -math.inf
+            self._commit_if_due()
 
     def note(self, **info: object) -> None:
         for key, value in info.items():
@@ -99,9 +133,10 @@ class RunWriter:
     ) -> int:
         series = len(self._inserts) + 1
         columns = "".join(f", c{index} REAL" for index in range(len(units)))
-        self._execute(f"CREATE TABLE series_{series} (time_s REAL{columns})")
         row = (series, kind, name, _json(dict(units)), _json(details))
-        self._execute("INSERT INTO series VALUES (?, ?, ?, ?, ?)", row)
+        with self.transaction():
+            self._create(f"CREATE TABLE series_{series} (time_s REAL{columns})")
+            self._execute("INSERT INTO series VALUES (?, ?, ?, ?, ?)", row)
         self._inserts[series] = f"INSERT INTO series_{series} VALUES (?{', ?' * len(units)})"
         return series
 
@@ -118,30 +153,54 @@ class RunWriter:
         )
 
     def add_last_event(self, kind: str, text: str) -> None:
-        self.add_event(last_time_s(self._database), kind, text, {})
+        self.add_event(last_time_s(self._database.connection), kind, text, {})
 
-    def add_traffic(self, entries: list[Any]) -> None:
+    def add_entries(self, table: Literal["record", "traffic"], entries: list[Any]) -> None:
         if entries:
-            self._execute("INSERT INTO traffic VALUES (?)", (zlib.compress(to_json(entries), 1),))
+            self._execute(f"INSERT INTO {table} VALUES (?)", (zlib.compress(to_json(entries), 1),))
 
     def add_result(self, name: str, result: Result) -> None:
         row = (name, *astuple(result))
         self._execute(f"INSERT INTO results VALUES ({', '.join('?' * len(row))})", row)
 
     def close(self) -> None:
-        # Folding the log in leaves one file that can be copied. A reader may be in the way.
-        with suppress(sqlite3.Error):
-            self._database.execute("PRAGMA busy_timeout = 0")
-            self._database.execute("PRAGMA journal_mode = DELETE")
-        self._database.close()
-        self._lock.release()
+        with self._mutex:
+            self._cleanup.close()
+
+    def _create(self, definition: str) -> None:
+        definition = definition.replace("CREATE TABLE", "CREATE TABLE IF NOT EXISTS")
+        self._database.remember(definition)
+        self._execute(definition)
 
     def _execute(self, statement: str, values: tuple[Any, ...] = ()) -> None:
+        with self._mutex:
+            self._statements.append((statement, values))
+            if not self._depth:
+                self._commit_if_due()
+
+    def _commit_if_due(self) -> None:
+        if self._depth or (self in _gathering and time.monotonic() < self._gather_until_s):
+            return
         try:
-            self._database.execute(statement, values)
-        except sqlite3.OperationalError as error:
+            self._depth = 1
+            self.before_commit()
+            if self._statements:
+                with self._explaining():
+                    self._database.commit(self._statements)
+        except Exception:
+            self._statements.clear()  # They would fail every later commit too.
+            raise
+        finally:
+            self._depth = 0
+        self._gather_until_s = time.monotonic() + _GATHER_S
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.OperationalError, OSError) as error:
             raise RunError(
-                f"cannot write to {self.folder}: {error}. What was stored before is kept."
+                f"cannot write to {self.folder_as_given}: {error}. What was stored before is kept."
             ) from None
 
 

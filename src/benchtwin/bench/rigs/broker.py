@@ -62,6 +62,8 @@ class NetworkSettings(Table):
     client_id: str | None = Field(None, min_length=1, max_length=200)
     """The name under which the broker keeps messages from one run for the next."""
     max_nodes: int = Field(2000, ge=1)
+    max_messages_per_s: float = Field(50.0, gt=0)
+    """From one node, on average."""
 
     @field_validator("broker", "listen")
     @classmethod

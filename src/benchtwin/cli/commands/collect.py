@@ -29,6 +29,9 @@ def command(
     max_nodes: Annotated[
         int | None, typer.Option(metavar="N", help="Refuse nodes beyond these. By default 2000.")
     ] = None,
+    max_messages_per_s: Annotated[
+        float | None, typer.Option(metavar="N", help="Refuse more from a node. By default 50.")
+    ] = None,
     method: Method = "default",
     duration: Duration = None,
     out: Annotated[
@@ -40,10 +43,11 @@ def command(
     from benchtwin.cli.common.compiling import announce_compilation
     from benchtwin.cli.common.progress import Progress
     from benchtwin.cli.common.summary import print_results
+    from benchtwin.experiments.terminal import unblocked_output
     from benchtwin.store.results import minutes_and_seconds
 
     announce_compilation()
-    with Progress() as progress:
+    with unblocked_output(), Progress() as progress:
         run = collect(
             out=out,
             duration_s=duration,
@@ -53,6 +57,7 @@ def command(
             listen=listen,
             client_id=client_id,
             max_nodes=max_nodes,
+            max_messages_per_s=max_messages_per_s,
             **asdict(access),
         )
     print(f"Collected for {minutes_and_seconds(run.duration_s)} into {run.folder}")

@@ -1,11 +1,14 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from benchtwin.cli.common.options import RunFolder
+
+if TYPE_CHECKING:
+    from benchtwin.experiments.replay import Replay
 
 
 def command(
@@ -14,20 +17,39 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Try this script in the stored one's place.")
     ] = None,
 ) -> None:
-    """Run a script again on its recorded traffic. No instruments are needed.
+    """Run a script again on what a run recorded. No instruments are needed.
 
-    This executes the Python script stored in the run, so replay only runs that you trust.
+    This executes the Python script stored in the run. Even with --script, it imports the run's
+    own drivers and parts. So replay only runs that you trust.
     """
-    from benchtwin import load_run, replay_run
+    from benchtwin import load_run
     from benchtwin.cli.common.compiling import announce_compilation
     from benchtwin.cli.common.summary import print_results, where
+    from benchtwin.experiments.replay import replay
 
     announce_compilation()
     stored = load_run(run)
     with redirect_stdout(sys.stderr):
-        results = replay_run(stored, script)
-    print(f"Replayed {stored.info['experiment']} ({where(stored)}): the same commands and results.")
-    print_results(list(results.items()))
+        outcome = replay(stored, script)
+    heading = f"Replayed {stored.info['experiment']} ({where(stored)}): the same commands"
+    if outcome.differences():
+        print(f"{heading}. Today's estimators and probes give other results.")
+        _print_side_by_side(outcome)
+    else:
+        print(f"{heading} and results.")
+        print_results(list(outcome.results.items()))
     if stored.info["status"] != "finished":
         ending = f"{stored.info['status']}. {stored.info.get('error', '')}"
         print(f"The recorded run did not finish: {ending}".rstrip())
+
+
+def _print_side_by_side(outcome: "Replay") -> None:
+    rows = [("", "Recorded", "Now")] + [
+        (name, str(outcome.recorded.get(name, "absent")), str(outcome.results.get(name, "absent")))
+        for name in outcome.recorded | outcome.results
+    ]
+    name_width, width = (max(len(row[column]) for row in rows) for column in (0, 1))
+    for name, recorded, now in rows:
+        print(f"  {name:<{name_width}}   {recorded:<{width}}   {now}")
+    for departure in outcome.departures:
+        print(f"Note: {departure}.")

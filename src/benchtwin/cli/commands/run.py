@@ -1,5 +1,5 @@
 import sys
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack, nullcontext, redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -32,15 +32,21 @@ def command(
     ] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page of the run.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+    tags: Annotated[
+        list[str] | None,
+        typer.Option("--tag", metavar="KEY=VALUE", help="A label to find the run by. Repeatable."),
+    ] = None,
 ) -> None:
     """Run an experiment: on the twin, unless --hardware is given."""
     from benchtwin import run_experiment
     from benchtwin.cli.common.compiling import announce_compilation
     from benchtwin.cli.common.progress import Progress
     from benchtwin.cli.common.summary import print_run, print_run_as_json
+    from benchtwin.experiments.terminal import unblocked_output
 
     announce_compilation()
     settings = parse_assignments("--set", assignments)
+    labels = parse_assignments("--tag", tags)
     _tell("Running on hardware." if hardware else "Running on the simulated twin.")
     if watch and not hardware and speed is None:
         _tell("It will be over in moments; --speed 60 leaves time to watch.")
@@ -48,7 +54,11 @@ def command(
         progress = Progress(partial(_try_watch, pages)) if watch else Progress()
         try:
             # What a script prints is progress, and must not end up in the JSON.
-            with redirect_stdout(sys.stderr), progress:
+            with (
+                unblocked_output() if hardware else nullcontext(),
+                redirect_stdout(sys.stderr),
+                progress,
+            ):
                 run = run_experiment(
                     experiment,
                     bench=bench,
@@ -58,6 +68,7 @@ def command(
                     out=out,
                     speed=speed,
                     observer=progress,
+                    tags=labels,
                 )
         except BaseException as ending:
             if progress.folder:

@@ -41,8 +41,8 @@ class Progress(Observer):
         self._status.stop()
 
     def on_start(self, writer: RunWriter) -> None:
-        self.folder = writer.folder
-        self._console.print(Text(f"Storing the run in {writer.folder}"))
+        self.folder = writer.folder_as_given
+        self._console.print(Text(f"Storing the run in {self.folder}"))
         self._on_folder(writer.folder)
 
     def on_event(self, time_s: float, kind: str, text: str) -> None:
@@ -52,10 +52,11 @@ class Progress(Observer):
             line = f"{clock_time(time_s):>8}  {prefix}{text}"
             self._console.print(Text(line, "yellow" if prefix else ""))
 
+    def wants_reading(self) -> bool:
+        return time.monotonic() >= self._next_line_s
+
     def on_reading(self, time_s: float, stream: Stream, findings: Mapping[str, Result]) -> None:
-        if (now_s := time.monotonic()) < self._next_line_s:
-            return
-        self._next_line_s = now_s + self._interval_s
+        self._next_line_s = time.monotonic() + self._interval_s
         # Readings stand in until there is an estimate.
         known = {name: each for name, each in findings.items() if math.isfinite(each.value)} or {
             signal: Result(stream.latest[signal], math.nan, stream.channels[signal])

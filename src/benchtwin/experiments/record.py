@@ -1,0 +1,163 @@
+"""A run's record: all that its script learns from outside, in the order in which it did.
+
+Times, instruments' answers and the sampler's turns reach a script only through a `Record`. Given
+the same record, a script and its probes therefore do the same again, with no driver involved.
+A stored entry is a reading of the clock (a number) or a `Step` (a list).
+"""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
+
+from benchtwin.errors import InstrumentError
+from benchtwin.experiments.recorded_values import encode, encode_error
+from benchtwin.instruments.clock import Clock
+
+T = TypeVar("T")
+
+Question = tuple[str, str, Mapping[str, Any]]
+"""Who is asked, the method, and its arguments by name."""
+
+Kind = Literal["answer", "error", "turn", "reading", "timeout", "met", "end"]
+
+
+class Step(NamedTuple):
+    """`subject` and `outcome` are, for each kind:
+
+    answer, error: the question (None for an error between turns), and what came of it
+    turn: the stream to be read (None for a check), and when that was due
+    reading: when it began, and the entries that its probe made
+    timeout: nothing, and the deadline that came before any turn
+    met: nothing, and whether the wait's condition held at its end
+    end: nothing. The script ended here, or was interrupted
+    """
+
+    kind: Kind
+    time_s: float
+    """When it was over."""
+    subject: Any = None
+    outcome: Any = None
+
+
+class Turn(NamedTuple):
+    stream: str | None
+    """The one to read now. None if it was a check's turn, which is over."""
+    due_s: float
+
+
+class Reading(NamedTuple):
+    start_s: float
+    end_s: float
+    outcome: Mapping[str, float] | InstrumentError
+
+
+class Record(Clock, Protocol):
+    """A `Recorder` carries each action out and notes the outcome. A `Playback` looks it up."""
+
+    def ask(self, question: Question, action: Callable[[], T]) -> T:
+        """Get an answer, or an error, from outside. What `action` does is not recorded."""
+
+    def next_turn(self, deadline_s: float, wait: Callable[[], Turn | None]) -> Turn | None:
+        """Wait for whatever is due next. None means that the deadline came first."""
+
+    def read(self, stream: str, probe: Callable[[], Mapping[str, float]]) -> Reading:
+        """Take a reading. The probe runs in a playback too, so that it keeps its state."""
+
+    def is_met(self, holds: bool, *, is_last: bool = False) -> bool:
+        """Whether the wait's condition counts as met here, given whether it `holds` now."""
+
+
+class _Nesting(threading.local):
+    entries: list[Any] | None = None
+    """Where this thread's entries go while it is inside a step."""
+
+
+class Recorder:
+    """Makes the record of a live run. `take` the entries from time to time, to store them."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._entries: deque[Any] = deque()
+        self._nesting = _Nesting()
+        self._callers_error = sys.exception()
+
+    def now(self) -> float:
+        self._add(time_s := self._clock.now())
+        return time_s
+
+    def sleep_until(self, time_s: float) -> None:
+        self._nested([], lambda: self._clock.sleep_until(time_s))
+
+    def ask(self, question: Question, action: Callable[[], T]) -> T:
+        subject = encode_question(question)
+        answer = self._attempt(subject, action)
+        self._add(("answer", self._clock.now(), subject, encode(answer)))
+        return answer
+
+    def next_turn(self, deadline_s: float, wait: Callable[[], Turn | None]) -> Turn | None:
+        turn, time_s = self._attempt(None, wait), self._clock.now()
+        self._add(("turn", time_s, *turn) if turn else ("timeout", time_s, None, deadline_s))
+        return turn
+
+    def read(self, stream: str, probe: Callable[[], Mapping[str, float]]) -> Reading:
+        start_s = self._clock.now()
+        entries: list[Any] = []
+        try:
+            outcome = self._nested(entries, lambda: outcome_of(probe))
+        except Exception:
+            self._add(("reading", self._clock.now(), start_s, entries))
+            raise
+        self._add(("reading", end_s := self._clock.now(), start_s, entries))
+        return Reading(start_s, end_s, outcome)
+
+    def is_met(self, holds: bool, *, is_last: bool = False) -> bool:
+        if holds or is_last:
+            self._add(("met", self._clock.now(), None, holds))
+        return holds
+
+    def mark_end(self) -> None:
+        """A playback stops here. It cannot follow a script into its handling of a Ctrl-C."""
+        self._entries.append(("end", self._clock.now()))
+
+    def take(self) -> list[Any]:
+        return [self._entries.popleft() for _ in range(len(self._entries))]
+
+    def _add(self, entry: object) -> None:
+        if (nested := self._nesting.entries) is not None:
+            nested.append(entry)
+            return
+        if isinstance(error := sys.exception(), KeyboardInterrupt) and error != self._callers_error:
+            self.mark_end()
+        self._entries.append(entry)
+
+    def _attempt(self, subject: object, action: Callable[[], T]) -> T:
+        try:
+            return self._nested([], action)
+        except Exception as error:
+            self._add(("error", self._clock.now(), subject, encode_error(error)))
+            raise
+
+    def _nested(self, entries: list[Any], action: Callable[[], T]) -> T:
+        outer = self._nesting.entries
+        try:
+            self._nesting.entries = entries
+            return action()
+        except KeyboardInterrupt:
+            self.mark_end()
+            raise
+        finally:
+            self._nesting.entries = outer
+
+
+def encode_question(question: Question) -> list[Any]:
+    who, method, arguments = question
+    return [who, method, {name: encode(value) for name, value in arguments.items()}]
+
+
+def outcome_of(probe: Callable[[], Mapping[str, float]]) -> Mapping[str, float] | InstrumentError:
+    try:
+        return probe()
+    except InstrumentError as error:
+        return error
