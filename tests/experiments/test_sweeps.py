@@ -6,9 +6,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from distributed import Client
+from scipy.stats import binomtest
 
 from benchtwin import InputError, sweep_experiment
-from benchtwin.experiments.sweeps.sweep import _summarise
+from benchtwin.experiments.sweeps.sweep import Sweep, _summarise
+from benchtwin.reports.sweep import document_of
 from support.commands import benchtwin_command
 
 SCRIPT = """
@@ -53,6 +55,7 @@ def test_a_cluster_that_is_interrupted_and_loses_a_worker_gives_the_rows_of_one_
         *("--workers", 1, "--out", "local.csv"),
     )
     assert "6 runs failed" in done.stderr
+    assert "Mean of shift" in Path("local-chart.html").read_text(encoding="utf-8")
     counts = []
 
     def disturb(count, total):
@@ -89,3 +92,26 @@ def test_the_summary():
         5,
     )
     assert row["rms_error"] == pytest.approx(5**0.5)
+
+
+def test_the_rates_of_detection_and_of_false_alarms_and_their_chart():
+    runs = pd.DataFrame(
+        {
+            "level": [0] * 4 + [5] * 4,
+            "x": [0, 0, 0, 2, 1, 4, 5, 9],
+            "x_truth": [0] * 4 + [5] * 4,
+            "x_low": [0, 0, 0, 1, 0, 2, 3, 6],
+            "x_high": [1, 1, 1, 4, 3, 8, 9, 20],
+            "x_detected": [0, 0, 0, 1, 0, 1, 1, 1],
+            "x_unit": "ppb",
+        }
+    )
+    summary = _summarise(runs, varied_count=1, seeds=4)
+    assert summary.coverage_95.tolist() == [0.75, 0.5]
+    assert summary.false_alarm_rate.fillna(-1).tolist() == [0.25, -1]
+    assert summary.detection_rate.fillna(-1).tolist() == [-1, 0.75]
+    rates, _ = document_of(Sweep(runs, summary)).charts
+    (points,) = [layer.columns for layer in rates.layers if layer.style == "points"]
+    exact = binomtest(3, 4).proportion_ci(method="wilson")
+    found = (points["low"][1] / 100, points["high"][1] / 100)
+    assert found == pytest.approx((exact.low, exact.high), abs=1e-4)

@@ -23,7 +23,7 @@ def amounts(written: Mapping[str, object]) -> dict[str, Amount]:
     for key, value in written.items():
         analyte, _, unit = key.replace("_per_", "/").rpartition("_")
         unit = unit.replace("percent", "%")
-        if not (analyte and any(converts(unit, other) for other in _A_UNIT_OF_EACH_KIND)):
+        if not (analyte and is_concentration(unit)):
             raise InputError(
                 f"write {key!r} as an analyte and its unit, such as benzene_ppb, ethanol_percent,"
                 " protein_nM or protein_ug_per_ml."
@@ -34,6 +34,10 @@ def amounts(written: Mapping[str, object]) -> dict[str, Amount]:
             raise InputError(f"{analyte} is given twice.")
         found[analyte] = Amount(float(value), unit)
     return found
+
+
+def is_concentration(unit: str) -> bool:
+    return any(converts(unit, other) for other in _A_UNIT_OF_EACH_KIND)
 
 
 def converts(unit: str, other: str) -> bool:

@@ -23,14 +23,28 @@ def command(
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes; by default one a core.")
     ] = None,
+    chart: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="HTML, PNG, SVG or PDF. By default NAME-chart.html beside the CSV."
+        ),
+    ] = None,
 ) -> None:
-    """Simulate an experiment over seeds and settings. Repeat the command to resume it."""
+    """Simulate an experiment for many seeds and settings.
+
+    Shows its errors, and how often it detects an analyte or raises a false alarm. If it is
+    interrupted, the same command continues it.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     from benchtwin import sweep_experiment
     from benchtwin.experiments.interrupts import stop_signals_interrupt
+    from benchtwin.files.guard import require_replaceable
+    from benchtwin.reports.sweep import document_of
 
+    if chart:
+        require_replaceable(chart, [out])
     vary = {k: v.split_values() for k, v in parse_assignments("--vary", variations).items()}
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     try:
@@ -55,6 +69,8 @@ def command(
     print(f"{len(sweep.runs)} simulated runs -> {out}")
     if len(sweep.summary):
         print(sweep.summary.to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
+        drawn = document_of(sweep).write(chart or out.with_name(f"{out.stem}-chart.html"))
+        typer.echo(f"Chart: {drawn}", err=True)
     errors = [error for error in sweep.runs["error"] if error]
     if len(errors) == len(sweep.runs):
         raise RunError(f"every run failed. The first: {errors[0]}")

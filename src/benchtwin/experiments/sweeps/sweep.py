@@ -12,8 +12,10 @@ import pandas as pd
 
 from benchtwin.errors import InputError
 from benchtwin.experiments.runner import Plan
+from benchtwin.experiments.script import find_bench_file
 from benchtwin.experiments.sweeps.cluster import attempt_all
 from benchtwin.experiments.sweeps.trial import Job, Row
+from benchtwin.files.guard import require_replaceable
 from benchtwin.files.tables import write_csv
 from benchtwin.files.text import AnyPath, writing
 
@@ -54,6 +56,8 @@ def sweep_experiment(
         dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())
     ]
     plan = Plan.load(experiment, bench, {})
+    bench_path = find_bench_file(bench or plan.script.path.with_name("bench.toml"))
+    require_replaceable(Path(out), [plan.script.path, bench_path])
     _require_one_sound(plan, [settings | varied for varied in combinations])
     script = plan.script
     function = None if script.is_a_file else script.function
@@ -111,18 +115,28 @@ def _summarise(runs: pd.DataFrame, varied_count: int, seeds: int) -> pd.DataFram
     summary = []
     for start, name in itertools.product(range(0, len(runs), seeds), names):
         group = runs.iloc[start : start + seeds]
-        error = (group[name].astype(float) - group[f"{name}_truth"].astype(float)).dropna()
         summary.append(
             group.iloc[0, :varied_count].to_dict()
-            | {
-                "result": name,
-                "unit": runs[f"{name}_unit"].dropna().iloc[0],
-                "runs": group[name].count(),
-                "mean": group[name].mean(),
-                "bias": error.mean(),
-                "rms_error": np.sqrt((error**2).mean()),
-                "coverage_95": (error.abs() <= 1.96 * group[f"{name}_sd"][error.index]).mean(),
-                "time_to_result_s": group[f"{name}_time_s"].median(),
-            }
+            | {"result": name, "unit": runs[f"{name}_unit"].dropna().iloc[0]}
+            | _scores(group, name)
         )
     return pd.DataFrame(summary)
+
+
+def _scores(runs: pd.DataFrame, name: str) -> Row:
+    """Of one result, over the seeds of one combination."""
+    endings = ("", "_sd", "_truth", "_low", "_high", "_detected", "_time_s")
+    table = runs.reindex(columns=[name + ending for ending in endings]).astype(float)
+    value, sd, truth, low, high, is_detected, time_s = (table[column] for column in table)
+    error = (value - truth).dropna()
+    is_covered = truth.between(low.fillna(value - 1.96 * sd), high.fillna(value + 1.96 * sd))
+    return {
+        "runs": value.count(),
+        "mean": value.mean(),
+        "bias": error.mean(),
+        "rms_error": np.sqrt((error**2).mean()),
+        "coverage_95": is_covered[error.index].mean(),
+        "time_to_result_s": time_s.median(),
+        "detection_rate": is_detected[truth > 0].mean(),
+        "false_alarm_rate": is_detected[truth == 0].mean(),
+    }

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +12,12 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rigs.supply import is_concentration
 from benchtwin.errors import BenchtwinError
 from benchtwin.experiments.runner import Plan, run_plan
 from benchtwin.experiments.script import Script
 from benchtwin.store.reader import StoredRun
+from benchtwin.store.results import Result
 
 Row = dict[str, Any]
 
@@ -66,7 +69,24 @@ def _row(run: StoredRun) -> Row:
             f"{name}_unit": result.unit,
             f"{name}_time_s": result.time_s - (starts_s[-1] if result.exposure else 0.0),
         }
+        if result.low is not None and result.high is not None:
+            row |= {f"{name}_low": result.low, f"{name}_high": result.high}
+        if (is_detected := _is_detected(result)) is not None:
+            row[f"{name}_detected"] = int(is_detected)
     return row
+
+
+def _is_detected(result: Result) -> bool | None:
+    """Whether a reader would take the analyte to be present. None for other kinds of result."""
+    if not is_concentration(result.unit):
+        return None
+    if not math.isfinite(result.value):
+        return False
+    if result.low is not None:
+        return result.low > 0 and not result.is_below_limit
+    if result.detection_limit is not None:
+        return not result.is_below_limit
+    return None if math.isnan(result.sd) else result.value > 1.96 * result.sd
 
 
 def _hashed(content: object) -> str:
