@@ -60,7 +60,8 @@ class TwinFixture:
         settings: Mapping[str, object] | None = None,
     ) -> StoredRun:
         """Run a script, a bundled experiment or a function, as `run_experiment` does."""
-        from benchtwin.experiments.runner import Plan, run_plan
+        from benchtwin.experiments.plan import Plan
+        from benchtwin.experiments.runner import run_plan
 
         if any(name.startswith("twin.") for name in settings or ()):
             self._require_twin()
@@ -69,7 +70,8 @@ class TwinFixture:
             self._hardware or (bench and self._find(bench)),
             settings or {},
         )
-        plan = replace(plan, bench_file=self._with_faults(plan.bench_file))
+        with plan.script.own_modules():
+            plan = replace(plan, bench_file=self._with_faults(plan.bench_file))
         out = next(self._run_folders)
         return run_plan(plan, hardware=bool(self._hardware), seed=self.seed, out=out)
 

@@ -5,9 +5,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchtwin import DelayLinePair, InputError, RunError, load_run, run_experiment
-from benchtwin.bench.bench_file import BenchFile
-from benchtwin.bench.probes.meters import MeterChannels
+from benchtwin import (
+    DelayLinePair,
+    Estimator,
+    InputError,
+    MeterChannels,
+    RunError,
+    load_run,
+    run_experiment,
+)
 from benchtwin.concentrations import Amount
 from benchtwin.experiments.script import find_bench_file
 
@@ -216,6 +222,20 @@ def test_a_delay_line_takes_any_film_and_samples_by_hand():
     assert np.mean(shift_hz[-4:]) - np.mean(shift_hz[1:5]) == pytest.approx(-750, abs=20)
 
 
-def test_the_instruments_load_whatever_is_wrong_with_the_rest():
-    Path("bench.toml").write_text(f'calibration = "gone.toml"\n{GAS_BENCH}nonsense = 1')
-    assert "meter" in BenchFile.load("bench.toml", instruments_only=True).instruments
+def test_an_estimator_takes_an_input_from_another_stream():
+    class Echo(Estimator):
+        def __init__(self):
+            super().__init__({"damp": "%"}, {"damp": "damp"}, ["polymer_ohms", "humidity_percent"])
+
+        def _advance(self, time_s, readings, out):
+            out[:, 0] = readings[:, 1]
+
+    def experiment(run):
+        film = run.sample(MeterChannels(run.bench, "meter", ["polymer"]), every=5)
+        air = run.sample(MeterChannels(run.bench, "meter", ["humidity"]), every=20, name="air")
+        run.estimate(Echo(), on=[film, air])
+        run.wait(90)
+
+    Path("bench.toml").write_text(GAS_BENCH)
+    run = run_experiment(experiment, bench="bench.toml")
+    assert run.results["damp"].value == pytest.approx(40, abs=0.01)

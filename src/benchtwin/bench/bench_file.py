@@ -81,22 +81,17 @@ class BenchFile:
     """The instruments that stay in the twin when the rest are real."""
 
     @classmethod
-    def load(cls, path: AnyPath, *, instruments_only: bool = False) -> Self:
-        """With `instruments_only`, no mistake in another table keeps it from loading."""
+    def load(cls, path: AnyPath) -> Self:
         with blaming(path):
             text = read_text(Path(path))
-            document = _for_instruments(parse_toml(text)) if instruments_only else parse_toml(text)
-            return cls.parse(_resolved(document, Path(path).parent), text)
+            return cls.parse(_resolved(parse_toml(text), Path(path).parent), text)
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """With new values for these dotted keys."""
         return self.parse(_changed(self.document, changes), self.text)
 
     @classmethod
-    def parse(
-        cls, document: dict[str, Any], text: str = "", *, instruments_only: bool = False
-    ) -> Self:
-        document = _for_instruments(document) if instruments_only else document
+    def parse(cls, document: dict[str, Any], text: str = "") -> Self:
         layout = _Layout.parse(document)
         twin_tables = layout.twin.model_extra or {}
         for name in layout.twin.instruments.keys() - layout.instruments.keys():
@@ -136,13 +131,6 @@ class BenchFile:
             layout.twin.faults,
             _simulated(layout, instruments),
         )
-
-
-def _for_instruments(document: dict[str, Any]) -> dict[str, Any]:
-    """What it takes to reach the instruments. A file that has none is left to be judged whole."""
-    if "instruments" not in document:
-        return document
-    return {key: document[key] for key in ("instruments", "connection") if key in document}
 
 
 def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:

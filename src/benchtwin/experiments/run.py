@@ -83,16 +83,20 @@ class Run:
         self,
         estimator: AnyEstimator,
         *,
-        on: Stream,
+        on: Stream | Sequence[Stream],
         channels: Sequence[str] | None = None,
         name: str | None = None,
     ) -> AnyEstimator:
         """Feed `estimator` each new reading of a stream, store its estimates, and return it.
 
-        Its findings become results at the end of each exposure or, if it takes no notice of
-        exposures, at the end of the run. `name` also names the result, if there is only one.
+        Given several streams, as in `on=[film, air]`, the first sets the pace and the others lend
+        their latest values. Its findings become results at the end of each exposure or, if it takes
+        no notice of exposures, at the end of the run. `name` also names a sole result.
         """
-        if not (isinstance(estimator, Estimator) and isinstance(on, Stream)):
+        streams: Sequence[Any] = on if isinstance(on, list | tuple) and on else [on]
+        stream, *others = streams
+        are_streams = all(isinstance(each, Stream) for each in streams)
+        if not (isinstance(estimator, Estimator) and are_streams):
             raise InputError(
                 "`estimate` takes an estimator and what `run.sample` returned, as in"
                 " `run.estimate(TransientEstimator(), on=shift)`."
@@ -100,8 +104,8 @@ class Run:
         if self._sample is not None and isinstance(estimator, ExposureEstimator):
             raise InputError("call `estimate` before the exposure, so that it sees the baseline.")
         channels = [channels] if isinstance(channels, str) else channels
-        inputs = tuple(channels or estimator.inputs or on.signals)
-        self._journal.subscribe(estimator, on, name, inputs)
+        inputs = tuple(channels or estimator.inputs or stream.signals)
+        self._journal.subscribe(estimator, stream, name, inputs, others=others)
         return estimator
 
     def wait(

@@ -66,9 +66,9 @@ def _axis(values: "pd.Series[float]") -> tuple[Axis, Floats]:
     label = _short(str(values.name))
     if values.dtype.kind in "iuf":
         is_log = values.min() > 0 and values.max() >= _LOG_AXIS_FROM_RATIO * values.min()
-        return Axis(label, is_log=bool(is_log)), values.to_numpy(float)
+        return Axis(label, is_log=bool(is_log)), np.asarray(values, np.float64)
     places, names = pd.factorize(values.astype(str))
-    return Axis(label, categories=list(names)), places.astype(float)
+    return Axis(label, categories=list(names)), np.asarray(places, np.float64)
 
 
 def _wilson_percent(rate: Floats, runs: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchtwin.errors import InputError
-from benchtwin.experiments.runner import Plan
+from benchtwin.experiments.plan import Plan
 from benchtwin.experiments.script import find_bench_file
 from benchtwin.experiments.sweeps.cluster import attempt_all
 from benchtwin.experiments.sweeps.trial import Job, Row
@@ -61,7 +61,8 @@ def sweep_experiment(
     _require_one_sound(plan, [settings | varied for varied in combinations])
     script = plan.script
     function = None if script.is_a_file else script.function
-    job = Job(script.name, str(script.path), script.source, function, plan.bench_file.document)
+    document = plan.bench_file.document
+    job = Job(script.name, str(script.path), script.source, function, document, script.sources)
     layout = [
         (job.fingerprint(settings | varied, seed), varied, seed)
         for varied in combinations

@@ -11,10 +11,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.local_modules import Sources
 from benchtwin.bench.rigs.supply import is_concentration
 from benchtwin.errors import BenchtwinError
-from benchtwin.experiments.runner import Plan, run_plan
+from benchtwin.experiments.plan import Plan
+from benchtwin.experiments.runner import run_plan
 from benchtwin.experiments.script import Script
 from benchtwin.store.reader import StoredRun
 from benchtwin.store.results import Result
@@ -32,10 +33,12 @@ class Job:
     function: Callable[..., object] | None
     """Only for an experiment that is not a file."""
     bench: dict[str, Any]
+    modules: Sources
+    """The user's own, which the script or the bench file imports."""
 
     @cached_property
     def _digest(self) -> str:
-        return _hashed([version("benchtwin"), self.source, self.bench])
+        return _hashed([version("benchtwin"), self.source, self.bench, self.modules])
 
     def fingerprint(self, settings: Mapping[str, object], seed: int) -> str:
         """The same for two trials only if they would give the same row."""
@@ -43,11 +46,11 @@ class Job:
 
     def plan(self, settings: Mapping[str, object]) -> Plan:
         script = (
-            Script.from_source(self.name, Path(self.path), self.source)
+            Script.from_source(self.name, Path(self.path), self.source, self.modules)
             if self.function is None
             else Script.find(self.function)
         )
-        return Plan(script, BenchFile.parse(self.bench), {}).changed(settings)
+        return Plan.from_document(script, self.bench).changed(settings)
 
     def attempt(self, settings: Mapping[str, object], seed: int) -> Row:
         with TemporaryDirectory(prefix="benchtwin-") as folder:

@@ -44,7 +44,7 @@ class Transducer(Part):
     settings: Settings
 
     def __init__(self, name: str, world: World, vessel: Vessel, settings: Settings) -> None:
-        self.film = settings.film and build_film(name, world, vessel, settings.film)
+        self.film = build_film(name, world, vessel, settings.film) if settings.film else None
         self._white = world.random(f"{name} white noise")
         self._correlated = Wander(world, f"{name} correlated noise", settings.correlation_s)
         self._slope = RandomSlope(world.random(f"{name} slope"), settings.drift_memory_s)
