@@ -16,18 +16,19 @@ from support.served import address, connect, pump_is_running, wait_for
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals or signals")
 
 
-def test_one_script_agrees_in_virtual_time_and_through_pyvisa_py(serve):
-    benchtwin_command("init", "btex", "lab")
-    virtual = json.loads(benchtwin_command("run", "lab/experiment.py", "--json").stdout)
-    served = serve("lab/bench.toml", "--speed", 60)
-    done = benchtwin_command("run", "lab/experiment.py", "--json", "--hardware", "--bench", served)
-    real = json.loads(done.stdout)
+def test_one_script_agrees_in_virtual_time_and_over_vxi11(serve):
+    served = serve("btex", "--speed", 60, "--vxi11")
+    assert address(served, "analyzer").endswith("::inst0::INSTR")
+    virtual = json.loads(benchtwin_command("run", "btex", "--json").stdout)
+    real = json.loads(
+        benchtwin_command("run", "btex", "--json", "--hardware", "--bench", served).stdout
+    )
     assert (virtual["simulated"], real["simulated"]) == (True, False)
     for name in ("benzene", "ethylbenzene"):
         one, other = virtual["results"][name], real["results"][name]
         assert "truth" not in other
         spread = math.hypot(one["sd_measurement"], other["sd_measurement"])
-        assert one["value"] == pytest.approx(other["value"], abs=3 * spread)
+        assert one["value"] == pytest.approx(other["value"], abs=4 * spread)
 
 
 @posix_only

@@ -1,48 +1,22 @@
-"""What each role promises, held against every driver that plays it.
+"""What each role promises, held against every driver on every transport and in every dialect.
 
-With `--hardware-bench FILE` the same tests also run on that bench. They turn its pumps at 0.4
-mL/min, move its valves between ports 1 and 2, let 5 % of full scale through its flow controllers,
-sweep at -10 dBm and connect the reference line.
+`benchtwin check --thorough` holds real instruments to the same clauses.
 """
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from benchtwin import InputError
+from benchtwin import InputError, InstrumentError
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.catalog import MODELS
-from benchtwin.bench.seam import hardware_seam
-from benchtwin.bench.station import Station
-from benchtwin.experiments.checkup import connected
-from benchtwin.instruments import (
-    Detector,
-    Digitizer,
-    Driver,
-    FlowController,
-    Missing,
-    NetworkAnalyzer,
-    Pump,
-    Scanner,
-    Switch,
-    Valve,
-)
+from benchtwin.bench.contract import CLAUSES, Amounts, clauses_for
+from benchtwin.instruments import FlowController, NetworkAnalyzer, Pump, Scanner, Valve
 from benchtwin.instruments.port import is_bus
 from support.stations import EVERY_MODEL, SWEEP, TABLES, bench_of, on_twin, serving, through_pyvisa
 
-ROLES = {
-    "instrument": Driver,
-    "analyzer": NetworkAnalyzer,
-    "switch": Switch,
-    "pump": Pump,
-    "valve": Valve,
-    "scanner": Scanner,
-    "detector": Detector,
-    "controller": FlowController,
-    "digitizer": Digitizer,
-}
 ENTRIES = BenchFile.load(EVERY_MODEL).instruments
 DIALECTS = {
     f"{name}: {dialect}": (name, keys)
@@ -58,161 +32,103 @@ PLACES = {
 ROUTES = {"switch": ([100, 110], [101, 111]), "scanner": ([2101, 2201], [2102, 2202])}
 
 
-def hardware_bench(config):
-    path = config.getoption("hardware_bench", None)
-    return path and BenchFile.load(config.invocation_params.dir / path)
+def amounts(station, name):
+    return replace(Amounts.within_limits(station, name), routes=ROUTES.get(name))
 
 
-def pytest_generate_tests(metafunc):
-    places = dict(PLACES)
-    if hardware := hardware_bench(metafunc.config):
-        places["hardware"] = hardware.instruments
-    for role in ROLES.keys() & set(metafunc.fixturenames):
-        players = [
-            (place, name)
-            for place, entries in places.items()
-            for name, entry in entries.items()
-            if issubclass(entry.model.driver, ROLES[role])
-        ]
-        metafunc.parametrize("player", players, ids="-".join)
+def players(role):
+    return [name for name, entry in ENTRIES.items() if issubclass(entry.model.driver, role)]
+
+
+def alone(name, **twin_keys):
+    names = filter(None, (name, ENTRIES[name].scanner))
+    return on_twin(bench_of(*names, twin={name: twin_keys}))
 
 
 @pytest.fixture(scope="module")
-def stations(request, tmp_path_factory):
+def connect(tmp_path_factory):
+    """Gives the station at one of the places. Each place is set up once."""
+    stations = {}
+
+    def station_at(place):
+        if place in DIALECTS:
+            return alone(DIALECTS[place][0], **DIALECTS[place][1])[0]
+        if place == "in-process":
+            return on_twin(bench_of(*TABLES))[0]
+        document, folder = bench_of(*PLACES[place]), tmp_path_factory.mktemp("twin")
+        _, served = stack.enter_context(serving(document, folder, vxi11=place == "VXI-11"))
+        return stack.enter_context(through_pyvisa(BenchFile.load(served)))
+
+    def connect(place):
+        if place not in stations:
+            stations[place] = station_at(place)
+        return stations[place]
+
     with ExitStack() as stack:
-        stations = {"in-process": on_twin(bench_of(*TABLES))[0]}
-        for place in ("served", "VXI-11"):
-            names, folder = PLACES[place], tmp_path_factory.mktemp("twin")
-            _, served = stack.enter_context(
-                serving(bench_of(*names), folder, vxi11=place != "served")
-            )
-            stations[place] = stack.enter_context(through_pyvisa(BenchFile.load(served)))
-        if hardware := hardware_bench(request.config):
-            stations["hardware"] = Station(hardware, hardware_seam(hardware))
-            stack.enter_context(connected(stations["hardware"]))
-        yield stations
-
-
-@pytest.fixture
-def driver(player, stations):
-    place, name = player
-    if place not in stations:
-        names = filter(None, (name, ENTRIES[name].scanner))
-        stations[place] = on_twin(bench_of(*names, twin={name: DIALECTS[place][1]}))[0]
-    yield stations[place].drivers[name]
-    stations[place].drivers[name].make_safe()
-
-
-# A test names the role that it is about by its argument.
-for _role in ROLES:
-    globals()[_role] = pytest.fixture(name=_role)(lambda driver: driver)
+        yield connect
 
 
 def test_every_model_is_on_the_bench():
     assert {table["model"] for table in TABLES.values()} == set(MODELS)
 
 
-def test_it_can_be_made_safe_twice_and_is_still_itself(instrument):
-    identity = instrument.identify()
-    instrument.make_safe()
-    instrument.make_safe()
-    instrument.supervise()
-    assert instrument.identify() == identity != ""
+@pytest.mark.parametrize(("place", "name"), [(p, name) for p in PLACES for name in PLACES[p]])
+def test_the_contract_is_kept_without_any_trouble(connect, place, name):
+    driver, notices = connect(place).drivers[name], []
+    allowed = amounts(connect(place), name)
+    driver.link.notify = notices.append
+    for clause in clauses_for(type(driver), allowed).values():
+        clause.check(driver, allowed)
+    driver.make_safe()
+    assert not [notice for notice in notices if "recovered" in notice]
 
 
-def test_a_marker_brings_the_link_in_step(instrument):
-    identity, notices = instrument.identify(), []
-    instrument.link.notify = notices.append
-    for _ in range(2):
-        instrument.link.distrust()
-        assert instrument.identify() == identity
-    assert len(notices) <= 1  # One of the two may be unknown to it.
+@pytest.mark.parametrize(
+    ("name", "clause", "method", "broken"),
+    [
+        ("pump", "pumping", "stop", lambda: None),
+        ("valve", "moving", "select", lambda port: None),
+        ("air", "flow", "flow_sccm", lambda: 500),
+        ("logger", "scan", "scan", lambda channels: dict.fromkeys(channels, math.nan)),
+        ("pid", "detection", "read_ppm", lambda: math.inf),
+    ],
+)
+def test_a_broken_promise_is_noticed(name, clause, method, broken):
+    station, _ = alone(name)
+    setattr(station.drivers[name], method, broken)
+    with pytest.raises(InstrumentError):
+        CLAUSES[clause].check(station.drivers[name], amounts(station, name))
 
 
-def test_a_sweep_has_the_points_that_were_asked_for(analyzer):
-    for points, center_hz in ((3, 103e6), (21, 50e6), (21, 200e6)):
-        trace = analyzer.sweep(**SWEEP | {"points": points, "center_hz": center_hz})
-        np.testing.assert_allclose(trace.frequency_hz, center_hz + np.linspace(-1e5, 1e5, points))
-        assert trace.s21.shape == (points,)
-        assert np.isfinite(trace.s21).all()
-
-
-def test_each_sweep_is_a_new_one(analyzer):
-    assert (analyzer.sweep(**SWEEP).s21 != analyzer.sweep(**SWEEP).s21).any()
-
-
-def test_an_impossible_sweep_is_refused(analyzer):
+@pytest.mark.parametrize("name", ROUTES)
+def test_a_route_replaces_the_last_one(name):
+    station, twin = alone(name)
+    for route in ROUTES[name]:
+        station.drivers[name].route(route)
+    first, second = map(set, ROUTES[name])
+    assert twin.world.terminals[name].output & (first | second) == second
     with pytest.raises(InputError):
-        analyzer.sweep(**SWEEP | {"center_hz": 1e12})
+        station.drivers[name].route([99_999])
 
 
-def test_a_route_replaces_the_last_one(switch, player, stations):
-    place, name = player
-    if place == "hardware":
-        saw = stations[place].bench_file.rigs.get("saw")
-        if saw is None or saw.switch != name:
-            pytest.skip("the bench file does not say which channels may be closed")
-        first, second = next(iter(saw.sensing.values())), saw.reference
-    else:
-        first, second = ROUTES[name]
-    switch.route(first)
-    switch.route(second)
-    for channel in {*first, *second}:
-        assert switch.link.query(f"ROUT:CLOS? (@{channel})", int) == (channel in second)
+IMPOSSIBLE = [
+    (NetworkAnalyzer, lambda analyzer: analyzer.sweep(**SWEEP | {"center_hz": 1e12})),
+    (Valve, lambda valve: valve.select(0)),
+    (Scanner, lambda scanner: scanner.scan({scanner.channel_range[0] + 1: "amperes"})),
+    (FlowController, lambda gas: gas.set_flow(sccm=1.1 * gas.settings.full_scale_sccm)),
+]
+
+
+@pytest.mark.parametrize(("name", "ask"), [(n, ask) for r, ask in IMPOSSIBLE for n in players(r)])
+def test_an_impossible_order_is_refused(connect, name, ask):
     with pytest.raises(InputError):
-        switch.route([99_999])
+        ask(connect("in-process").drivers[name])
 
 
-def test_a_pump_starts_and_stops(pump):
-    for stop in (pump.stop, pump.make_safe):
-        pump.start(ml_per_min=0.4)
-        pump.supervise()
-        assert pump.is_running()
-        stop()
-        assert not pump.is_running()
-
-
+@pytest.mark.parametrize("name", players(Pump))
 @pytest.mark.parametrize("ml_per_min", [-1, 0, 1e4, math.nan])
-def test_an_impossible_rate_leaves_a_pump_standing(pump, ml_per_min):
+def test_an_impossible_rate_leaves_a_pump_standing(connect, name, ml_per_min):
+    pump = connect("in-process").drivers[name]
     with pytest.raises(InputError):
         pump.start(ml_per_min=ml_per_min)
     assert not pump.is_running()
-
-
-def test_a_valve_is_there_when_select_returns(valve):
-    for port in (2, 2, 1):
-        valve.select(port)
-        assert valve.port() == port
-    with pytest.raises(InputError):
-        valve.select(0)
-
-
-def test_a_scan_answers_each_channel_in_the_order_asked(scanner):
-    first = scanner.channel_range[0] + 1
-    readings = scanner.scan({first + 1: "volts", first: "volts"})
-    assert list(readings) == [first + 1, first]
-    assert all(isinstance(v, Missing) or abs(v) < 400 for v in readings.values())
-    with pytest.raises(InputError):
-        scanner.scan({first: "amperes"})
-
-
-def test_a_detector_gives_a_number_or_a_reason(detector):
-    ppm = detector.read_ppm()
-    assert ppm.reason if isinstance(ppm, Missing) else math.isfinite(ppm)
-
-
-def test_a_flow_follows_its_setpoint(controller):
-    full_scale_sccm = controller.settings.full_scale_sccm
-    for sccm in (0.05 * full_scale_sccm, 0):
-        controller.set_flow(sccm=sccm)
-        controller.pause(1)
-        assert controller.flow_sccm() == pytest.approx(sccm, abs=0.01 * full_scale_sccm)
-    with pytest.raises(InputError):
-        controller.set_flow(sccm=1.1 * full_scale_sccm)
-
-
-@pytest.mark.parametrize("averages", [1, 8])
-def test_a_waveform_has_a_time_for_each_sample(digitizer, averages):
-    waveform = digitizer.acquire(1, averages=averages, points=250)
-    assert 0 < len(waveform.volts) == len(waveform.time_s) <= 250
-    assert (np.diff(waveform.time_s) > 0).all()

@@ -3,8 +3,6 @@
 import os
 import signal
 import socket
-import threading
-import time
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -14,32 +12,39 @@ from pyvisa import ResourceManager
 from benchtwin import InstrumentError
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.instruments import Framing
-from benchtwin.instruments.link import Link
+from benchtwin.instruments.link import Link, Reply
 from benchtwin.instruments.port import VisaPort
 from benchtwin.simulator.emulator import command
 from benchtwin.simulator.emulators.agilent34970a import Agilent34970AEmulator
 from support.stations import SWEEP, bench_of, serving, through_pyvisa
 
 TRANSPORTS = ["socket", "serial over a socket", *["pseudo-terminal"] * (os.name == "posix")]
-TIMEOUT_S = 3
+SHORT_S = 0.1
+"""Only for replies that never come, so that a busy computer changes nothing."""
 
 
 class Troublesome(Agilent34970AEmulator):
-    """Times are the twin's, as the timeouts are."""
-
     @command(r"ECHO\? (\d+)")
     def echo(self, digits):
         return digits
 
     @command(r"LATE\? (\d*),(\d+)")
     def late(self, head, tail):
+        """The tail comes only once the client has given up and speaks again."""
         self.transmit(head.encode())
-        yield self.wait(1.6 * TIMEOUT_S)
+        while not self._lines:
+            yield self.wait(0.1)
         return tail
+
+    @command(r"BLOCK\? (\d),(\d+)")
+    def block(self, size, delay_s):
+        self.transmit(f"#1{size}\n\r\n".encode())
+        yield self.wait(int(delay_s))
+        return b"\r\n" * (delay_s != "0")
 
     @command(r"TRICKLE\?")
     def trickle(self):
-        for _ in range(400):
+        while not self._lines:
             self.transmit(b"1")
             yield self.wait(0.05)
         return "1"
@@ -55,7 +60,7 @@ def connect(request, tmp_path):
             if request.param == "serial over a socket":
                 _, host, port, _ = served.addresses[name][0].split("::")
                 changes[f"instruments.{name}.address"] = f"ASRLsocket://{host}:{port}::INSTR"
-            with through_pyvisa(BenchFile.load(path).changed(changes), hurried=True) as station:
+            with through_pyvisa(BenchFile.load(path).changed(changes)) as station:
                 yield station.drivers[name], served._twin
 
     return connect
@@ -69,7 +74,7 @@ def link(connect):
 
 def echo(link, number):
     """The line may still be busy with what went before, but no answer may be wrong."""
-    for _ in range(20):
+    for _ in range(200):
         try:
             return link.query(f"ECHO? {number}", int)
         except InstrumentError:
@@ -100,23 +105,31 @@ def test_a_block_with_line_feeds_is_read_whole_with_or_without_a_terminator(conn
 @pytest.mark.parametrize("reply", [",1234", "12,34"], ids=["whole", "its tail"])
 def test_a_reply_after_a_timeout_does_not_answer_the_next_query(link, reply):
     with pytest.raises(InstrumentError, match="no reply"):
-        link.query(f"LATE? {reply}", int)
+        link.query(f"LATE? {reply}", int, SHORT_S)
     assert [echo(link, 5), echo(link, 6)] == [5, 6]
+
+
+@pytest.mark.parametrize("delay_s", [0, 1], ids=["none", "a late one"])
+def test_a_blocks_line_end_never_answers_the_next_query(link, delay_s):
+    for number in (5, 6):
+        assert link.fetch_twice(f"BLOCK? 3,{delay_s}", Reply.block, 60) == b"\n\r\n"
+        assert link.query(f"ECHO? {number}", int, 60) == number
 
 
 def test_bytes_that_trickle_in_still_time_out(link):
     with pytest.raises(InstrumentError, match="no reply"):
-        link.query("TRICKLE?", str)
+        link.query("TRICKLE?", str, SHORT_S)
     assert echo(link, 5) == 5
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_in_mid_query_leaves_the_link_usable(link):
-    ctrl_c = threading.Timer(0.2, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
-    ctrl_c.start()
+    def interrupted(reply):
+        signal.raise_signal(signal.SIGINT)
+        return reply.line()
+
     with pytest.raises(KeyboardInterrupt):
-        link.query("LATE? ,1234", int, timeout_s=100)
-    assert link.query("ECHO? 5", int) == 5
+        link.exchange("LATE? ,1234", interrupted, timeout_s=600)
+    assert echo(link, 5) == 5
 
 
 def test_a_peer_that_closes_is_reached_again(connect):
@@ -131,6 +144,7 @@ def test_a_peer_that_closes_is_reached_again(connect):
 def test_a_peer_that_stays_away_is_an_error_and_no_hang(connect):
     with connect("logger") as (scanner, twin):
         twin.inject("dropped_link", duration_s=1e6)
+        scanner.link.is_hurried = True
         with pytest.raises(InstrumentError, match="Check its power, cable and address"):
             scanner.make_safe()
 
@@ -145,7 +159,7 @@ def test_a_port_that_refuses_is_named_in_the_error(address):
 
         def ask(link):
             link.open()
-            link.query("*IDN?", str)
+            link.query("*IDN?", str, SHORT_S)
 
         with (
             closing(Link("it", port, Framing())) as link,
@@ -159,5 +173,4 @@ def test_clear_flush_and_the_status_byte_are_never_relied_on(link, monkeypatch):
         monkeypatch.setattr(ResourceManager("@py").visalib, method, pytest.fail)
     link.write("ECHO? 4")
     link.distrust()
-    time.sleep(0.05)
     assert echo(link, 5) == 5

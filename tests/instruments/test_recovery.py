@@ -7,7 +7,7 @@ import pytest
 
 import faults as benchmark
 from benchtwin import InstrumentError, RunError
-from benchtwin.instruments.link import Link
+from benchtwin.instruments.link import Link, Marker
 from support.stations import SWEEP, bench_of, on_twin
 
 LINK_FAULTS = [
@@ -89,13 +89,18 @@ def test_settings_that_a_power_cut_took_unnoticed_are_restored(name):
         pass_time(twin, 60)
 
 
-def test_no_pattern_of_late_and_lost_replies_lets_one_answer_another_query():
+@pytest.mark.parametrize("unit", ["usual", "lacks a marker", "in a hurry"])
+def test_no_pattern_of_late_and_lost_replies_lets_one_answer_another_query(unit):
     """Each of the first five replies is on time, lost, late, or later than two timeouts."""
-    station, twin = on_twin(bench_of("logger"))
+    station, twin = on_twin(bench_of("logger", logger={"address": "ASRL1::INSTR"}))
     driver, emulator = station.drivers["logger"], twin.emulators["logger"]
+    driver.link.is_hurried = unit == "in a hurry"
+    if unit == "lacks a marker":
+        driver.link.markers = (Marker("WHO?", "nobody"), driver.link.markers[0])
     numbers = itertools.count(101)
     for pattern in itertools.product((0, None, 4, 7), repeat=5):
         delays_s = iter(pattern)
+        driver.link._backlog._known = None
 
         def interfere(data, delays_s=delays_s):
             delay_s = next(delays_s, 0)

@@ -3,14 +3,13 @@
 import threading
 import tomllib
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import tomlkit
 
 from benchtwin import ServedBench
 from benchtwin.bench.bench_file import BenchFile
-from benchtwin.bench.seam import hardware_seam, intercepted, twin_seam
+from benchtwin.bench.seam import hardware_seam, twin_seam
 from benchtwin.bench.station import Station
 
 EVERY_MODEL = Path(__file__).with_name("every_model.toml")
@@ -57,16 +56,9 @@ def serving(document, folder, **options):
 
 
 @contextmanager
-def through_pyvisa(bench_file, *, hurried=False):
-    """A connected station. If `hurried`, its timeouts keep step with a served twin's clock."""
-
-    def hurry(call, method, *arguments):
-        return call(*arguments[:-1], arguments[-1] / SPEED) if arguments else call()
-
-    seam = real = hardware_seam(bench_file)
-    if hurried:
-        seam = replace(real, new_port=lambda entry: intercepted(real.new_port(entry), hurry))
-    station = _connected(bench_file, seam)
+def through_pyvisa(bench_file):
+    """A connected station on real ports."""
+    station = _connected(bench_file, hardware_seam(bench_file))
     try:
         yield station
     finally:

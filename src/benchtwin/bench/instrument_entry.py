@@ -169,13 +169,14 @@ def parse_instruments(
 
 def _require_told_apart(entry: InstrumentEntry, neighbour: InstrumentEntry) -> None:
     where = f"instruments.{entry.name}"
-    for each in (entry, neighbour):
+    for each, other in ((entry, neighbour), (neighbour, entry)):
         key = each.model.driver.line_id_key
         if key is None:
             raise InputError(f"{where}.address: {neighbour.name} has this address already.")
         if getattr(each.driver_settings, key) == "":
             raise InputError(
-                f"instruments.{each.name}.{key}: it shares a line, so it needs this key."
+                f"instruments.{each.name}.address: {other.name} has this address already. To share"
+                f" the line, give {each.name} a {key}."
             )
     if _prefixes(entry, neighbour) & _prefixes(neighbour, entry):
         key = "channel" if _icc_channel(entry) else entry.model.driver.line_id_key

@@ -1,21 +1,38 @@
 """Working with a bench outside any run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.seam import hardware_seam
 from benchtwin.bench.station import Station
+from benchtwin.bench.stopping import load_for_stopping
 from benchtwin.errors import BenchtwinError, RunError
 from benchtwin.experiments.interrupts import stop_signals_interrupt
 from benchtwin.experiments.script import find_bench_file
 from benchtwin.files.text import AnyPath
 
 
-def check_bench(bench: AnyPath) -> dict[str, str | BenchtwinError]:
-    """Each instrument's identity, or the error that it gave. No setting is changed."""
-    station = _on_hardware(bench)
+def check_bench(
+    bench: AnyPath,
+    *,
+    thorough: bool = False,
+    out: AnyPath = "check.json",
+    confirm: Callable[[list[str]], bool] = lambda moves: True,
+) -> dict[str, str | BenchtwinError]:
+    """Return each instrument's identity, or the error that it gave. No setting is changed.
+
+    With `thorough`, each is tried out instead, which moves pumps, valves and gas. `confirm` is
+    first given a line on each instrument, and may refuse. Verdicts and traffic go to `out`.
+    """
+    bench_file = BenchFile.load(find_bench_file(bench))
+    if thorough:
+        from benchtwin.experiments.thorough_check import check_thoroughly
+
+        return check_thoroughly(bench_file, Path(out), confirm)
+    station = Station(bench_file, hardware_seam(bench_file))
     outcomes: dict[str, str | BenchtwinError] = {}
     with station.reserved():
         for name in station.drivers:
@@ -29,13 +46,13 @@ def check_bench(bench: AnyPath) -> dict[str, str | BenchtwinError]:
 
 def make_bench_safe(bench: AnyPath) -> dict[str, str | BenchtwinError]:
     """Make each instrument safe. The outcome is "safe", or the error that stood in the way."""
-    station = _on_hardware(bench)
+    bench_file, mistakes = load_for_stopping(find_bench_file(bench))
+    station = Station(bench_file, hardware_seam(bench_file))
     with station.reserved(), stop_signals_interrupt() as disarm:
         disarm()
         failures = station.make_safe(identify_first=True)
-    return {
-        name: RunError(failures[name]) if name in failures else "safe" for name in station.drivers
-    }
+    errors = {name: RunError(failure) for name, failure in failures.items()}
+    return {**dict.fromkeys(station.drivers, "safe"), **errors, **mistakes}
 
 
 @contextmanager
@@ -47,8 +64,3 @@ def connected(station: Station) -> Iterator[Bench]:
         finally:
             if failures := station.make_safe():
                 raise RunError("\n".join(failures.values()))
-
-
-def _on_hardware(bench: AnyPath) -> Station:
-    bench_file = BenchFile.load(find_bench_file(bench))
-    return Station(bench_file, hardware_seam(bench_file))

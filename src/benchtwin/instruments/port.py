@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, Protocol, cast
 
 from pyvisa import ResourceManager
@@ -97,10 +98,13 @@ class VisaPort:
             self.close()
             raise _as_builtin(error) from None
         self._resource, self._timeout_s = resource, None
+        self._visa_read = partial(resource.visalib.read, resource.session)
+        self._visa_write = partial(resource.visalib.write, resource.session)
 
     def write(self, data: bytes, timeout_s: float) -> None:
         try:
-            self._ready(timeout_s).write_raw(data)
+            self._ready(timeout_s)
+            self._visa_write(data)
         except Exception as error:
             raise _as_builtin(error) from None
 
@@ -160,8 +164,8 @@ class VisaPort:
         return self._resource
 
     def _read_piece(self, most: int, timeout_s: float) -> bytes:
-        resource = self._ready(timeout_s)
-        piece, _ = resource.visalib.read(resource.session, most)
+        self._ready(timeout_s)
+        piece, _ = self._visa_read(most)
         if not piece:
             raise TimeoutError
         return bytes(piece)
@@ -170,8 +174,9 @@ class VisaPort:
         """Go by the bytes: pyvisa-py's status of a full piece is wrong on VXI-11 and on USB."""
         size = _BUS_PIECE_BYTES if self._marks_ends else _STREAM_PIECE_BYTES
         line = piece = self._read_piece(size, timeout_s)
-        deadline_s = time.monotonic() + timeout_s
+        deadline_s = 0.0
         while len(piece) == size and piece[-1:] != self._terminator:
+            deadline_s = deadline_s or time.monotonic() + timeout_s
             if time.monotonic() > deadline_s:
                 raise TimeoutError
             line += (piece := self._read_piece(size, timeout_s))

@@ -16,6 +16,7 @@ from benchtwin.simulator.world import World
 
 _numbers = itertools.count(1)
 _SUCCESS, _AT_TERMINATOR = StatusCode.success, StatusCode.success_termination_character_read
+_MORE_TO_READ = StatusCode.success_max_count_read
 
 
 def resource_manager(world: World, wires: Mapping[str, Wire]) -> ResourceManager:
@@ -76,17 +77,19 @@ class _TwinLibrary(VisaLibraryBase):
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
         opened = self._alive(session)
         wire, terminator = opened.wire, opened.terminator
-        unread = wire.unread
-        if not self.world.run_until(
-            lambda: bool(unread and wire.readable(count, terminator)), opened.timeout_s
-        ):
-            wire.time_out()
-            raise VisaIOError(StatusCode.error_timeout)
-        data = wire.take(wire.readable(count, terminator))
+        unread, env = wire.unread, self.world.env
+        deadline_s = env.now + opened.timeout_s
+        while not (unread and (size := wire.readable(count, terminator))):
+            if env.peek() > deadline_s:
+                self.world.sleep_until(deadline_s)
+                wire.time_out()
+                raise VisaIOError(StatusCode.error_timeout)
+            env.step()
+        data = wire.take(size)
         if data[-1] == terminator:
             return data, _AT_TERMINATOR
         is_at_end = wire.is_bus and wire.has_end and not unread
-        return data, _SUCCESS if is_at_end else StatusCode.success_max_count_read
+        return data, _SUCCESS if is_at_end else _MORE_TO_READ
 
     def clear(self, session: Any) -> StatusCode:
         wire = self._alive(session).wire

@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import cached_property, lru_cache
 from types import GeneratorType
-from typing import Any, ClassVar, TypeAlias, TypeVar, cast
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
-from simpy import Event
+from simpy import Event, Timeout
 
 from benchtwin.schema import Table
 from benchtwin.simulator.wire import Wire
@@ -59,7 +59,7 @@ class Emulator:
         self.settings = settings
         self.terminals = world.terminals[name]
         self._partial_line = b""
-        self._lines: deque[str] = deque()
+        self._lines: deque[bytes] = deque()
         self._worker: Generator[Event, Any, None] | None = None
         self._awaited: Event | None = None
         self._deaf_until_s = 0.0
@@ -94,7 +94,7 @@ class Emulator:
         self.wire.reply(data)
 
     def wait(self, duration_s: float) -> Event:
-        return self.world.env.timeout(duration_s)
+        return Timeout(self.world.env, duration_s)
 
     def cut_power(self, duration_s: float) -> None:
         """Forget all settings and commands, and hear nothing for a while."""
@@ -131,7 +131,7 @@ class Emulator:
         if rest and self.wire.is_bus:  # END ends a message, as a line end does.
             lines, rest = [*lines, rest], b""
         self._partial_line = rest[-_LONGEST_LINE_BYTES:]
-        self._lines += [line.decode("latin-1") for line in lines if line]
+        self._lines.extend(filter(None, lines))
         if self._lines and not self._is_busy():
             self._worker, self._awaited = self._work(), None
             self._resume(None)
@@ -153,7 +153,7 @@ class Emulator:
 
     def _work(self) -> Generator[Event, Any, None]:
         while self._lines:
-            if commands := list(self.split(self._lines.popleft())):
+            if commands := list(self.split(self._lines.popleft().decode("latin-1"))):
                 if self.wire.unread and self.wire.is_bus:
                     self.on_unread_reply()
                 yield self.wait(self.latency_s)
@@ -174,17 +174,17 @@ class Emulator:
         self.wire.has_end = len(data) == len(whole)
 
     def execute(self, text: str) -> Slow:
-        found = _find_handler(cast(type, type(self)), text)
+        found = _find_handler(type(self), text)  # type: ignore[arg-type]
         if found is None:
             return self.refuse(None)
         handler, arguments = found
         try:
-            answer = handler(self, *arguments)
+            answer: Answer = handler(self, *arguments)
             if isinstance(answer, GeneratorType):
                 answer = yield from answer
         except ValueError as error:
             return self.refuse(error)
-        return cast(Answer, answer)
+        return answer
 
 
 @lru_cache(maxsize=1024)

@@ -38,7 +38,7 @@ class _Procedure(IntEnum):
 
 class _Read(NamedTuple):
     call_id: int
-    count: int
+    most_bytes: int
     terminator: int | None
     deadline_s: float
 
@@ -77,10 +77,10 @@ class Vxi11Session:
         if (read := self._read) is None:
             return
         wire = self._wire
-        if (count := wire.readable(read.count, read.terminator)) or not read.count:
+        if (count := wire.readable(read.most_bytes, read.terminator)) or not read.most_bytes:
             data = wire.take(count)
             reason = (
-                _REASON_COUNT * (count == read.count)
+                _REASON_COUNT * (count == read.most_bytes)
                 + _REASON_TERMINATOR * (bool(data) and data[-1] == read.terminator)
                 + _REASON_END * (wire.has_end and not wire.unread)
             )
