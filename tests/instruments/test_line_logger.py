@@ -22,11 +22,11 @@ def clock_printer(twin=None, **keys):
 
 
 def printing(data, **keys):
-    """A logger that has just printed these bytes, and then falls silent."""
+    """A logger that has just printed these bytes twice, and then falls silent."""
     station, twin = on_twin(bench({"line": "H1,T2"} if keys else {}, **keys))
     twin.emulators["logger"].cut_power(1e6)
     twin.world.sleep_until(twin.world.now() + 10)
-    twin.world.after(0.5, lambda: twin.emulators["logger"].wire.reply(data))
+    twin.world.after(0.5, lambda: twin.emulators["logger"].wire.reply(2 * data))
     return station.bench.logger
 
 
@@ -70,8 +70,8 @@ def test_lines_from_before_a_silence_are_not_given_and_it_is_heard_again_after(k
     [
         b"45.2,-3.5\r\n",
         b"45.2\t-3.5\n",
-        b"4 5.2\xff,1\r\nDHT22 test!\r\n\r\nhumidity;temperature\r\n+45.2;-35e-1\r\n",
-        "Humidity: 45.20%  Temperature: -3.50°C\r\n".encode(),
+        b"4 5.2\xff,1\r\nDHT22 test!\r\n\r\n" + b"+45.2;-35e-1\r\n" * 2 + b"Sensor 1, 2\r\n",
+        "Humidité: 45.20%  Température: -3.50°C\r\n".encode(),
         b"RH1=45.2 T_2=-3.5\xb0C\r\n",
         b'{"CO2": 45.2, "PM2.5": -3.5}\n',
         b"H45.2,T-3.5\n",

@@ -1,11 +1,14 @@
 import math
+import os
 
 import pytest
 
 from benchtwin import InputError, InstrumentError
+from benchtwin.bench.bench_file import BenchFile
 from benchtwin.instruments.drivers.agilent34970a import Agilent34970A
 from benchtwin.instruments.drivers.agilent34980a import Agilent34980A
 from support.dialogue import dialogue
+from support.stations import bench_of, serving, through_pyvisa
 
 
 def accepted(*commands):
@@ -55,6 +58,17 @@ def test_a_reply_that_is_not_one_whole_reading_of_each_channel_is_refused(reply)
         scanner.prepare()
         with pytest.raises(InstrumentError, match="unreadable"):
             scanner.scan(CHANNELS)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_34970a_on_a_serial_port_may_pause_the_host(tmp_path):
+    serial = {"address": "ASRL1::INSTR"}
+    document = bench_of("logger", logger=serial, twin={"logger": {"pauses_the_host": True}})
+    with (
+        serving(document, tmp_path) as (_, served),
+        through_pyvisa(BenchFile.load(served)) as station,
+    ):
+        assert station.bench.logger.scan({101: "volts"})[101] == pytest.approx(0, abs=1e-4)
 
 
 def test_an_rf_module_is_never_told_to_open():

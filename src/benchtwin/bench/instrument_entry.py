@@ -9,6 +9,7 @@ from pyvisa.rname import InvalidResourceName, to_canonical_name
 
 from benchtwin.bench.catalog import Model, find_model
 from benchtwin.bench.import_paths import import_subclass
+from benchtwin.bench.own_drivers import import_driver
 from benchtwin.errors import InputError, unknown
 from benchtwin.files.text import blaming
 from benchtwin.instruments.adapters import USB_SERIAL_PREFIX
@@ -71,19 +72,18 @@ class _CommonKeys(Table):
             return f"{USB_SERIAL_PREFIX}{self.usb_serial_number}::INSTR"
         return self.address
 
-    def find_model(self, key: str) -> Model:
+    def find_model(self, key: str, table: Mapping[str, Any]) -> Model:
         """A listed model, a user's own, or a listed one with either half replaced."""
         if not (self.model or self.driver):
             raise InputError(f"{key}.model: this key is missing. Add it.")
         with blaming(f"{key}.model"):
             driver, emulator = find_model(self.model) if self.model else (None, Emulator)
+        with blaming(f"{key}.emulator"):
+            emulator = import_subclass(self.emulator, Emulator) if self.emulator else emulator
         with blaming(f"{key}.driver"):
             if self.driver or driver is None:
-                driver = import_subclass(self.driver, Driver)  # type: ignore[type-abstract]
-        with blaming(f"{key}.emulator"):
-            return Model(
-                driver, import_subclass(self.emulator, Emulator) if self.emulator else emulator
-            )
+                return import_driver(self.driver, emulator, table)
+        return Model(driver, emulator)
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class InstrumentEntry:
     def parse(cls, name: str, table: dict[str, Any], twin_table: dict[str, Any]) -> Self:
         key = f"instruments.{name}"
         first = {k: v for k, v in table.items() if k in ("model", "driver", "emulator")}
-        model = _CommonKeys.parse(first, key).find_model(key)
+        model = _CommonKeys.parse(first, key).find_model(key, table)
         # A driver's own key stays its own, should it have the name of a common one.
         shared = [
             k

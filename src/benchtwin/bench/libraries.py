@@ -1,50 +1,22 @@
-"""PyMeasure and QCoDeS drivers on a bench: their model, their port, and what a script sees."""
+"""PyMeasure and QCoDeS drivers on a bench: their port, and what a script sees of them."""
 
 import json
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 from pyvisa import ResourceManager
 
-from benchtwin.bench.catalog import Model
-from benchtwin.bench.import_paths import import_subclass
+from benchtwin.bench.instrument_entry import InstrumentEntry
 from benchtwin.errors import InputError
-from benchtwin.instruments.driver import Driver
-from benchtwin.instruments.library import LibraryDriver, LibraryFlowController, LibraryScanner
-from benchtwin.instruments.library_port import LibraryPort, library_of
+from benchtwin.instruments.library import LibraryDriver
+from benchtwin.instruments.library_port import LibraryPort
 from benchtwin.instruments.library_values import from_plain, to_plain
 from benchtwin.instruments.port import Port
-from benchtwin.simulator.emulator import Emulator
 from benchtwin.simulator.emulators.stand_in import StandInEmulator
-
-if TYPE_CHECKING:
-    from benchtwin.bench.instrument_entry import InstrumentEntry
-
-_ROLES = {"reads": LibraryScanner, "flow": LibraryFlowController}
-_PORT_KEYS = ("prologix", "baud_rate", "data_bits", "parity", "stop_bits", "xon_xoff")
-
-
-def import_driver(import_path: str, emulator: type[Emulator], keys: Mapping[str, Any]) -> Model:
-    """Import a user's driver, or wrap a library's. `emulator` is that of the model, if any."""
-    found = import_subclass(import_path, object)
-    if issubclass(found, Driver):
-        return Model(found, emulator)
-    if (library := library_of(found)) is None:
-        raise InputError(
-            f"{found.__name__} must be a subclass of Driver, of PyMeasure's Instrument or of"
-            " QCoDeS's VisaInstrument."
-        )
-    for key in keys.keys() & _PORT_KEYS:
-        raise InputError(f"{library} sets up the port, so remove {key}. Use `options` for that.")
-    roles = tuple(role for key, role in _ROLES.items() if key in keys) or (LibraryDriver,)
-    if emulator is Emulator:
-        facts = {"library_class": found, "has_parameters": library == "QCoDeS"}
-        emulator = type(found.__name__, (StandInEmulator,), facts)
-    return Model(type(found.__name__, roles, {"library_class": found}), emulator)
 
 
 def library_port(
-    entry: "InstrumentEntry", manager: Callable[[], ResourceManager], *, reaches_twin: bool
+    entry: InstrumentEntry, manager: Callable[[], ResourceManager], *, reaches_twin: bool
 ) -> Port | None:
     """Make the port that runs a library's driver. A stand-in in the twin needs none."""
     driver, settings = entry.model.driver, entry.driver_settings

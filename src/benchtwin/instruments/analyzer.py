@@ -14,6 +14,7 @@ from benchtwin.instruments.link import REPLY_TIMEOUT_S
 from benchtwin.instruments.roles import Trace
 
 _PRESET_DBM = 0.0
+_TOLERANCE = 0.05
 
 
 class Stimulus(NamedTuple):
@@ -65,6 +66,16 @@ class Analyzer(ErrorQueueDriver):
         if self._read_setting(self._headers.source) != 0:
             raise self.link.failure(turn_off, "the RF source is still on. Turn it off by hand.")
 
+    @insistent
+    def supervise(self) -> None:
+        """After a power cut it comes up preset, which may be above the bench's limit."""
+        if self.max_power_dbm < _PRESET_DBM and self._read_setting(self._headers.source):
+            power_dbm = self._read_setting(self._headers.stimulus[-1])
+            if power_dbm > self.max_power_dbm + _TOLERANCE:
+                self.make_safe()
+                self.may_have_lost_settings = True
+                self.link.notify(f"{self.link.label} was at {power_dbm:g} dBm, and is turned off")
+
     @repeatable
     def sweep(
         self,
@@ -111,7 +122,7 @@ class Analyzer(ErrorQueueDriver):
         command = self._settings_line(values)
         self.send(command)
         for header, value in values.items():
-            if not abs((adopted := self._read_setting(header)) - value) <= 0.05:
+            if not abs((adopted := self._read_setting(header)) - value) <= _TOLERANCE:
                 problem = f"it adopted {header} {adopted:.10g}. Ask for a value that it supports."
                 raise self.link.failure(command, problem)
 

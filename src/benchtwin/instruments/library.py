@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, cast
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from benchtwin.errors import BenchtwinError, InputError, InstrumentError, unknown
 from benchtwin.instruments.driver import Driver, insistent, repeatable
@@ -43,6 +43,16 @@ class LibraryDriver(Driver):
                     " safe = {} if it drives nothing."
                 )
             return keys
+
+        @field_validator("safe", "setup")
+        @classmethod
+        def _join_dotted_names(cls, steps: dict[str, Any]) -> dict[str, Any]:
+            """TOML reads `smua.output = false` as a table in a table."""
+            joined: dict[str, Any] = {}
+            for name, value in steps.items():
+                inner = cls._join_dotted_names(value) if isinstance(value, dict) else {}
+                joined |= {f"{name}.{k}": v for k, v in inner.items()} or {name: value}
+            return joined
 
     settings: Settings
     library_class: ClassVar[type]

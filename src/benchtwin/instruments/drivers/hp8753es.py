@@ -47,7 +47,8 @@ class HP8753ES(Analyzer):
 
     @insistent
     def supervise(self) -> None:
-        """Ask for errors here, as it takes one query at a time and each would cost every sweep."""
+        """Ask for errors here, since it cannot add them to the reply that ends a sweep."""
+        super().supervise()
         for error in self.take_errors():
             self.may_have_lost_settings = True
             self.link.notify(f"{self.link.label} reports {error}")

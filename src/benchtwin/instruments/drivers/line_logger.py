@@ -25,7 +25,6 @@ _UNITS = {"volts": ("V",), "ohms": ("Ω", "ohm", "Ohm"), "celsius": ("°C", "C",
 # A number that is no part of a name such as CO2, or what Arduino prints in place of one.
 _NUMBER = r"(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|(?:nan|inf|ovf)\b)"
 _NAME_OR_NUMBER = re.compile(rf"({_NUMBER})|[a-z_]\w*(?:\.\d+)?", re.IGNORECASE | re.ASCII)
-_TEXT = re.compile(r"[\t -~°µμ²³Ω]*")
 
 
 class LineLogger(Driver):
@@ -53,6 +52,8 @@ class LineLogger(Driver):
     _is_line_whole = False
     """False while the next line may have lost its head."""
     _is_silent = False
+    _usual_words: str | None = None
+    _last_words: str | None = None
 
     @property
     def channel_range(self) -> tuple[int, int]:
@@ -144,11 +145,19 @@ class LineLogger(Driver):
         return head + self.link.listen(Reply.raw_line, REPLY_TIMEOUT_S + self.settings.interval_s)
 
     def _take(self, line: bytes, after_s: float) -> list[float] | None:
-        """Keep the line as the newest, unless it is a heading, a message or damaged."""
+        """Keep the line as the newest, unless it is a heading, a message or damaged.
+
+        Those can hold as many numbers by chance, but not twice between the same words.
+        """
         is_whole, self._is_line_whole = self._is_line_whole, True
-        texts = _numbers(line, self.settings.pattern)
+        words, texts = _split(line, self.settings.pattern)
         if not is_whole or len(texts) != len(self.settings.columns):
             return None
+        is_usual = words in (self._usual_words, self._last_words)
+        self._last_words = words
+        if not is_usual:
+            return None
+        self._usual_words = words
         self._newest = list(map(_value, texts, self.settings.columns))
         self._newest_after_s = after_s
         return self._newest
@@ -161,15 +170,14 @@ def _byte_if_any(reply: Reply) -> bytes:
         return b""
 
 
-def _numbers(line: bytes, pattern: re.Pattern[str] | None) -> list[str]:
-    # Sketches print the degree sign in UTF-8 or as one byte.
-    text = re.sub(rb"\xc2?\xb0", "°".encode(), line).decode(errors="replace").strip()
-    if not _TEXT.fullmatch(text):
-        return []
-    if pattern is None:
-        return [number for number in _NAME_OR_NUMBER.findall(text) if number]
-    match = pattern.search(text)
-    return list(match.groups("")) if match else []
+def _split(line: bytes, pattern: re.Pattern[str] | None) -> tuple[str, list[str]]:
+    """Give what stands between a line's numbers, and the numbers."""
+    text = line.decode(errors="replace").strip()
+    if pattern is not None:
+        match = pattern.search(text)
+        return "", list(match.groups("")) if match else []
+    words = _NAME_OR_NUMBER.sub(lambda match: "#" if match[1] else match[0], text)
+    return "".join(words.split()), list(filter(None, _NAME_OR_NUMBER.findall(text)))
 
 
 def _value(text: str, column: str) -> float:

@@ -4,11 +4,19 @@ Chosen here because no source confirms them: the error numbers, and that all cha
 in the middle of a scan. Only immediate, single scans are known.
 """
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from benchtwin.simulator.emulator import Slow, command
 from benchtwin.simulator.emulators.multimeter import FUNCTION, FUNCTIONS, Setup
 from benchtwin.simulator.scpi_emulator import ScpiEmulator, parse_channels, scpi
+
+
+class _Plan(NamedTuple):
+    """How a list of channels is scanned, until a setting changes."""
+
+    half_s: float
+    setups: list[Setup]
+    template: str
 
 
 class ScanningEmulator(ScpiEmulator):
@@ -20,7 +28,8 @@ class ScanningEmulator(ScpiEmulator):
     def reset(self) -> None:
         super().reset()
         self._setups: dict[int, Setup] = {}
-        self._scan_list: list[int] = []
+        self._plans: dict[tuple[int, ...], _Plan] = {}
+        self._scan_list: tuple[int, ...] = ()
         self._fields: set[str] = set()
         self._readings = ""
 
@@ -32,11 +41,13 @@ class ScanningEmulator(ScpiEmulator):
         setup = Setup(function, function.top_range if is_automatic else float(first))
         self._setups |= dict.fromkeys(channels, setup)
         self._fields.clear()
+        self._plans.clear()
         if self.configuring_replaces_scan_list:
             self._scan_list = channels
 
     @command(rf"(?:SENSE?:)?{FUNCTION}:NPLC\s+([^,]+),\s*(\(.*)")
     def set_integration(self, name: str, cycles: str, listed: str) -> None:
+        self._plans.clear()
         for channel in self._measurable(listed):
             setup = self._setups.get(channel, Setup())
             if setup.function is not FUNCTIONS[name] or not 0.02 <= float(cycles) <= 200:
@@ -55,6 +66,7 @@ class ScanningEmulator(ScpiEmulator):
     @command(r"FORM(?:AT)?:READ(?:ING)?:(UNIT|CHAN)(?:NEL)?\s+(ON|OFF|1|0)")
     def set_field(self, field: str, state: str) -> None:
         (self._fields.add if state in ("ON", "1") else self._fields.discard)(field)
+        self._plans.clear()
 
     @command(r"ABORT?|TRIG(?:GER)?:(?:SOUR(?:CE)?\s+IMM(?:EDIATE)?|COUNT?\s+1)")
     def accept(self) -> None:
@@ -64,11 +76,11 @@ class ScanningEmulator(ScpiEmulator):
     def initiate(self) -> Slow:
         if not self._scan_list:
             raise ValueError("the scan list is empty")
-        setups = [self._setups.get(channel) or Setup() for channel in self._scan_list]
-        half_s = sum(setup.duration_s() for setup in setups) / 2
+        half_s, setups, template = self._plans.get(self._scan_list) or self._plan()
         yield self.wait(half_s)
+        sources = map(self.terminals.inputs.get, self._scan_list)
         deviates = self.random.standard_normal(len(setups)).tolist()
-        self._readings = ",".join(map(self._measure, self._scan_list, setups, deviates))
+        self._readings = template % tuple(map(Setup.measure, setups, sources, deviates))
         yield self.wait(half_s)
         return None
 
@@ -83,13 +95,20 @@ class ScanningEmulator(ScpiEmulator):
         yield from self.initiate()
         return self._readings
 
-    def _measure(self, channel: int, setup: Setup, deviate: float) -> str:
-        value = setup.measure(self.terminals.inputs.get(channel), deviate)
-        unit = f" {setup.function.unit}" if "UNIT" in self._fields else ""
-        return f"{value:+.8E}{unit},{channel}" if "CHAN" in self._fields else f"{value:+.8E}{unit}"
+    def _plan(self) -> _Plan:
+        setups = [self._setups.get(channel, Setup()) for channel in self._scan_list]
+        fields = [
+            "%+.8E"
+            + f" {setup.function.unit}" * ("UNIT" in self._fields)
+            + f",{channel}" * ("CHAN" in self._fields)
+            for channel, setup in zip(self._scan_list, setups, strict=True)
+        ]
+        plan = _Plan(sum(map(Setup.duration_s, setups)) / 2, setups, ",".join(fields))
+        self._plans[self._scan_list] = plan
+        return plan
 
-    def _measurable(self, listed: str) -> list[int]:
-        channels = sorted(set(parse_channels(listed)))
-        if not all(map(self.can_measure, channels)):
+    def _measurable(self, listed: str) -> tuple[int, ...]:
+        channels = tuple(sorted(set(parse_channels(listed))))
+        if channels not in self._plans and not all(map(self.can_measure, channels)):
             raise ValueError(listed)
         return channels

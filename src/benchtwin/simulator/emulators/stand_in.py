@@ -6,6 +6,7 @@ It answers the requests of a library's port. A name in `reads` senses the input 
 
 import inspect
 import json
+from numbers import Real
 from typing import Any, ClassVar
 
 from pydantic import Field
@@ -65,7 +66,7 @@ class StandInEmulator(Emulator):
     def _store(self, name: str, value: Any) -> None:
         if isinstance(self._declared(name), property) or self._declared(name) is None:
             self._values[name] = value
-        if (flow := self.settings.flow) and name == flow["setpoint"]:
+        if (flow := self.settings.flow) and name == flow["setpoint"] and isinstance(value, Real):
             self._values[flow["measured"]] = value
             self.terminals.drive(float(value) * flow.get("sccm_per_unit", 1.0))
 
