@@ -1,5 +1,6 @@
 """Gathers the commands, and turns errors into messages and exit statuses."""
 
+import gc
 import pkgutil
 import sys
 from contextlib import nullcontext
@@ -22,9 +23,12 @@ To see one at work, try `benchtwin run btex`. To start your own, see `benchtwin 
 """
 # What a user's script writes is its own affair: it may well renew a calibration that it read.
 _RUNS_A_SCRIPT = (["run"], ["replay"], ["resume"])
+# Python's own number has it search the libraries for garbage hundreds of times while they load.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     guard_streams()
     arguments, say = sys.argv[1:], partial(typer.echo, err=True)
     try:

@@ -1,5 +1,6 @@
 """Tells the user why the first run is slow."""
 
+import gc
 import sys
 from functools import cache
 
@@ -21,3 +22,5 @@ def announce_compilation() -> None:
         def on_end(self, _: object) -> None: ...
 
     event.register("numba:compile", Announcer())
+    # The libraries are loaded by now. This spares them the search for garbage, at exit too.
+    gc.freeze()
