@@ -1,9 +1,12 @@
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from benchtwin import load_run
+from benchtwin.cli.main import main
 from benchtwin.store import FILE_NAME
 from benchtwin.store.writer import RunWriter, claim_folder
 from support.browser import chromium
@@ -13,6 +16,19 @@ from support.browser import chromium
 def browser(installed):
     with chromium(installed("chromium")) as launched:
         yield launched
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs the command line in this process, which is quicker, and gives what it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["benchtwin", *map(str, arguments)])
+        with pytest.raises(SystemExit, match="0"):
+            main()
+        return capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture
@@ -35,3 +51,25 @@ def million(writer):
             f"INSERT INTO series_{series} VALUES (?, ?)", enumerate(values.tolist())
         )
     return writer.folder
+
+
+@pytest.fixture
+def made_run():
+    """Makes a finished run whose signal falls by 100 Hz from its `level` in each exposure."""
+
+    def make(folder, exposures=(("river", 100),), level=0.0, results=(), **info):
+        basics = {"experiment": "made", "status": "finished", "simulated": False}
+        info = basics | {"started": "2025-03-04T05:06:07+01:00"} | info
+        with closing(RunWriter(claim_folder(Path(folder), "made"), info)) as run, run.transaction():
+            series = run.add_series("readings", "shift", {"a_hz": "Hz"}, signals=["a_hz"])
+            for time_s in range(0, 600, 10):
+                is_exposed = any(0 < time_s - start_s <= 60 for _, start_s in exposures)
+                run.append(series, time_s, [level - 100 * is_exposed])
+            for sample, start_s in exposures:
+                run.add_event(start_s, "exposure", f"exposing to {sample}", {"sample": sample})
+                run.add_event(start_s + 60, "flush", "flushing", {"settling_time_s": None})
+            for name, result in dict(results).items():
+                run.add_result(name, result)
+        return load_run(folder)
+
+    return make

@@ -8,7 +8,6 @@ from benchtwin import InputError, TransientEstimator
 from benchtwin.cli.commands import run
 from benchtwin.cli.common.estimating import Destination, estimate_each
 from benchtwin.cli.common.recordings import Sources
-from benchtwin.cli.main import main
 from support.browser import drawn, visit
 
 
@@ -21,12 +20,10 @@ def write_step(path):
     return hz
 
 
-def test_estimate_writes_a_report_of_a_recording(browser, monkeypatch):
+def test_estimate_writes_a_report_of_a_recording(browser, command):
     hz = write_step("step.csv")
     arguments = "estimate transient step.csv --signal 2 --exposure 200:400 --report step.html"
-    monkeypatch.setattr("sys.argv", ["benchtwin", *arguments.split()])
-    with pytest.raises(SystemExit, match="0"):
-        main()
+    command(*arguments.split())
     with visit(browser, Path("step.html")) as page:
         value, *_, unit = page.inner_text("td.value").split()
         np.testing.assert_allclose(drawn(page), hz)
@@ -61,7 +58,7 @@ def test_an_interrupted_run_says_where_its_data_is(capsys):
 
 
 def test_the_results_outlive_a_report_that_cannot_be_written(capsys):
-    Path("run/.report.html.partial").mkdir(parents=True)
+    Path("run/report.html").mkdir(parents=True)
     Path("mine.py").write_text("def experiment(run):\n    run.result('answer', 42)")
     run.command("mine.py", bench="btex", out=Path("run"), as_json=True)
     printed = capsys.readouterr()

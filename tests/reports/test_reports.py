@@ -30,7 +30,7 @@ def test_each_bundled_report_opens_cleanly_with_its_results_first(browser, name)
     assert "Simulated" in summary
     assert run.results
     for result in run.results.values():
-        assert str(result).removesuffix(result.unit) in summary
+        assert str(result).partition(" (95 %")[0].removesuffix(result.unit) in summary
     assert (headings[0], headings[-1]) == ("Signal", "What was run, and on what")
 
 

@@ -38,10 +38,12 @@ class CellProgress(Observer):
             self._values = ""
         self._show()
 
+    def wants_reading(self) -> bool:
+        return time.monotonic() >= self._next_update_s
+
     def on_reading(self, time_s: float, stream: Stream, findings: Mapping[str, Result]) -> None:
-        if time.monotonic() >= self._next_update_s:
-            self._values = _line(time_s, latest_values(stream, findings))
-            self._show()
+        self._values = _line(time_s, _latest_values(stream, findings))
+        self._show()
 
     def _show(self) -> None:
         self._next_update_s = time.monotonic() + _INTERVAL_S
@@ -49,7 +51,7 @@ class CellProgress(Observer):
         self._output.update({"text/plain": text}, raw=True)
 
 
-def latest_values(stream: Stream, findings: Mapping[str, Result]) -> str:
+def _latest_values(stream: Stream, findings: Mapping[str, Result]) -> str:
     """The first few estimates. Readings stand in until there is one."""
     known = {name: each for name, each in findings.items() if math.isfinite(each.value)} or {
         signal: Result(stream.latest[signal], math.nan, stream.channels[signal])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import benchtwin
 from benchtwin.errors import unknown
 from benchtwin.experiments.scaffold import purpose_of
-from benchtwin.reports.series import EstimatedStream, Glance, Samples, SeriesReader
+from benchtwin.reports.series import Columns, EstimatedStream, Glance, SeriesReader
 from benchtwin.store.reader import StoredRun
 from benchtwin.store.results import Exposure, Result, minutes_and_seconds, quote_row
 
@@ -55,7 +55,7 @@ class Account:
     purpose: str = ""
     status: str = "finished"
     error: str = ""
-    truth: Samples | None = None
+    truth: Columns | None = None
     glances: list[Glance] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     instruments: list[Instrument] = field(default_factory=list)
@@ -68,7 +68,7 @@ class Account:
         """Where each estimate of the drawn streams stands now."""
         for series in (each for stream in self.streams for each in stream.estimates):
             last = dict.fromkeys(series.units, math.nan)
-            last.update(zip(series.units, series.columns[1:, -1:].flat, strict=False))
+            last.update(zip(series.units, series.values[1:, -1:].flat, strict=False))
             for name, column in series.details["findings"].items():
                 yield name, quote_row(last, column, series.units[column])
 

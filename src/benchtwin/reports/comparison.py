@@ -74,7 +74,7 @@ class Comparison(DisplaysAsReport):
             parts += [Heading("Results"), results]
         parts += [Heading("Exposures"), *overlays(self.runs)]
         if charts := self._result_charts():
-            parts += [Heading("Results with their 95 % intervals"), *charts]
+            parts += [Heading("Results as charts"), *charts]
         parts += [Heading("What was run"), self._differences()]
         simulated = [name for name, run in self.runs.items() if origin_of(run.info).is_simulated]
         which = "data" if len(simulated) == len(self.runs) else f"runs: {', '.join(simulated)}"
@@ -105,9 +105,9 @@ class Comparison(DisplaysAsReport):
         for ((name, unit), found), colour in zip(by_kind.items(), cycle(COLOURS)):
             x = Axis("", categories=telling_names([row[:2] for row, _ in found]))
             chart = Chart(heading(name), x, Axis(with_unit(quantity(unit, heading(name)), unit)))
+            chart.note = "bars are 95 % intervals"
             for place, (_, result) in enumerate(found):
-                limit = limit_of(result)
-                meaning, shade = (f"beyond {limit}", GREY) if limit else ("result", colour)
+                meaning, shade = ("out of range", GREY) if limit_of(result) else ("result", colour)
                 chart.add(
                     "points", place, result.value, meaning, shade, interval=interval_of(result)
                 )

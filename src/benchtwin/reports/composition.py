@@ -11,7 +11,7 @@ from benchtwin.reports.account import Account
 from benchtwin.reports.chart import COLOURS, GREY, INK, RED, Axis, Chart, Curve, Floats
 from benchtwin.reports.labels import heading, label, quantity, symbol, with_unit
 from benchtwin.reports.quoting import Z_95, in_symbols
-from benchtwin.reports.series import EstimatedStream, Samples
+from benchtwin.reports.series import Columns, EstimatedStream
 from benchtwin.store.results import Exposure, truth_name
 
 Sections = dict[str, list[Chart]]
@@ -59,7 +59,7 @@ def _mark_events(charts: Sequence[Chart], account: Account) -> None:
         charts[0].add_names(starts_s, samples)
 
 
-def _findings_apart(account: Account) -> Iterator[tuple[Samples, str]]:
+def _findings_apart(account: Account) -> Iterator[tuple[Columns, str]]:
     """Those that are not drawn on a signal."""
     for stream in account.streams:
         for series in stream.estimates:
@@ -69,7 +69,7 @@ def _findings_apart(account: Account) -> Iterator[tuple[Samples, str]]:
             )
 
 
-def _finding_chart(series: Samples, name: str, colour: str, account: Account, time: Axis) -> Chart:
+def _finding_chart(series: Columns, name: str, colour: str, account: Account, time: Axis) -> Chart:
     unit = series.units[series.details["findings"][name]]
     axis_name = "Concentration" if quantity(unit, "") == "Concentration" else heading(name)
     chart = Chart(heading(name), time, Axis(with_unit(axis_name, unit)), height=_HEIGHT)
@@ -80,7 +80,7 @@ def _finding_chart(series: Samples, name: str, colour: str, account: Account, ti
     return chart
 
 
-def _error_chart(series: Samples, name: str, account: Account, time: Axis) -> Chart:
+def _error_chart(series: Columns, name: str, account: Account, time: Axis) -> Chart:
     """Without a fit the signal has no residual, but the twin knows the error."""
     column = series.details["findings"][name]
     unit = series.units[column]
@@ -91,7 +91,7 @@ def _error_chart(series: Samples, name: str, account: Account, time: Axis) -> Ch
     return chart
 
 
-def _groups(readings: Samples) -> Iterator[list[str]]:
+def _groups(readings: Columns) -> Iterator[list[str]]:
     """A few signals get a chart each. Those of an array share one, if they share a unit."""
     by_unit: dict[str, list[str]] = {}
     for signal in readings.details["signals"]:
@@ -101,7 +101,7 @@ def _groups(readings: Samples) -> Iterator[list[str]]:
         yield from (signals[start : start + size] for start in range(0, len(signals), size))
 
 
-def _blank_chart(readings: Samples, group: Sequence[str], account: Account, time: Axis) -> Chart:
+def _blank_chart(readings: Columns, group: Sequence[str], account: Account, time: Axis) -> Chart:
     has_company = len(account.glances) > 1
     unit = readings.units[group[0]]
     names = [label(signal, unit) for signal in group]
@@ -116,7 +116,7 @@ def _blank_chart(readings: Samples, group: Sequence[str], account: Account, time
     )
 
 
-def _signal_label(readings: Samples, group: Sequence[str]) -> str:
+def _signal_label(readings: Columns, group: Sequence[str]) -> str:
     """What signals of one unit measure, for their axis."""
     unit = readings.units[group[0]]
     measured = quantity(unit, heading(group[0], unit) if len(group) == 1 else "Signal")
@@ -173,7 +173,7 @@ def _residual_chart(
 
 
 def _add_misfit(
-    chart: Chart, colour: str, meaning: str, series: Samples, misfit: Floats, unit: str
+    chart: Chart, colour: str, meaning: str, series: Columns, misfit: Floats, unit: str
 ) -> None:
     chart.add(_style(misfit), series.time_s, misfit, meaning, colour)
     known = misfit[np.isfinite(misfit)]
@@ -181,7 +181,7 @@ def _add_misfit(
     chart.note = f"RMS {math.sqrt(np.mean(known**2)):.3g} {symbol(unit)}" if has_rms else ""
 
 
-def _add_finding(chart: Chart, series: Samples, name: str, colour: str, account: Account) -> None:
+def _add_finding(chart: Chart, series: Columns, name: str, colour: str, account: Account) -> None:
     column = series.details["findings"][name]
     time_s = series.time_s
     line = value = series[column]
@@ -214,7 +214,7 @@ def _add_finding(chart: Chart, series: Samples, name: str, colour: str, account:
         chart.add("rings", time_s[quoted], value[quoted], "result", colour)
 
 
-def _interval(series: Samples, column: str) -> tuple[Floats, Floats] | None:
+def _interval(series: Columns, column: str) -> tuple[Floats, Floats] | None:
     """The 95 % interval of a finding: the estimator's own, or else from its standard deviation."""
     if {f"{column}_low", f"{column}_high"} <= series.units.keys():
         return series[f"{column}_low"], series[f"{column}_high"]
@@ -225,7 +225,7 @@ def _interval(series: Samples, column: str) -> tuple[Floats, Floats] | None:
     return None
 
 
-def _truth_of(series: Samples, name: str, account: Account) -> Floats | None:
+def _truth_of(series: Columns, name: str, account: Account) -> Floats | None:
     """What a finding should have been, at each of its times."""
     truth = account.truth
     column = truth_name(name, series.units[series.details["findings"][name]])
@@ -247,25 +247,25 @@ def _of_last_sample(time_s: Floats, truth: Floats, exposures: Sequence[Exposure]
     return held
 
 
-def _estimates_of(stream: EstimatedStream, signal: str) -> list[Samples]:
+def _estimates_of(stream: EstimatedStream, signal: str) -> list[Columns]:
     return [series for series in stream.estimates if signal in series.details["inputs"]]
 
 
-def _curve(series: Samples, prefix: str, signal: str) -> str | None:
+def _curve(series: Columns, prefix: str, signal: str) -> str | None:
     """The column `fit` or `baseline` of an input. With several inputs each has one, in order."""
     inputs = series.details["inputs"]
     columns = [name for name in series.units if name.startswith(prefix) and "_sd" not in name]
     return columns[inputs.index(signal)] if len(columns) == len(inputs) else None
 
 
-def _denoised(series: Samples, signal: str) -> str | None:
+def _denoised(series: Columns, signal: str) -> str | None:
     """The finding that is `signal` without its noise. It has the signal's name, or is `value`."""
     is_first = series.details["inputs"][0] == signal
     column = "value" if is_first and "value" in series.units else signal
     return column if column in series.details["findings"].values() else None
 
 
-def _at_times_of(series: Samples, readings: Samples, signal: str) -> Floats:
+def _at_times_of(series: Columns, readings: Columns, signal: str) -> Floats:
     if np.array_equal(series.time_s, readings.time_s):
         return readings[signal]
     return np.append(readings[signal], np.nan)[np.searchsorted(readings.time_s, series.time_s)]

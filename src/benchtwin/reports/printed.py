@@ -64,6 +64,7 @@ def draw(charts: Sequence[Chart], footnote: str = "", width_mm: float | None = N
     is_stack = share_x(charts) and len(charts) <= _MOST_STACKED
     across = 1 if is_stack else 2
     down = math.ceil(len(charts) / across)
+    spare = down * across - len(charts)
     width_mm = width_mm or (_COLUMN_MM if is_stack else _PAGE_MM)
     letters = max(width_mm / across - 16, 20) / _LETTER_MM
     panel_mm = 44 if is_stack and down > 1 else 62
@@ -72,7 +73,9 @@ def draw(charts: Sequence[Chart], footnote: str = "", width_mm: float | None = N
         figure = _Figure(figsize=size, dpi=300, layout="constrained")
         for number, chart in enumerate(charts):
             first = figure.axes[0] if is_stack and number else None
-            axes = figure.add_subplot(down, across, number + 1, sharex=first)
+            # Rather than leave a hole, the first chart takes the whole row.
+            cell = number + 1 + spare
+            axes = figure.add_subplot(down, across, cell if number else (1, cell), sharex=first)
             _set_up(axes, chart)
             for layer in chart.layers:
                 _draw_layer(axes, as_drawn(layer, chart, letters))
@@ -80,6 +83,7 @@ def draw(charts: Sequence[Chart], footnote: str = "", width_mm: float | None = N
             _caption(axes, chart, letter, letters)
             if is_stack:
                 axes.label_outer()
+        figure.align_ylabels()
         if footnote:
             figure.supxlabel(footnote, x=0.99, ha="right", size=_TYPE_PT - 1, color=GREY)
     return figure
@@ -120,21 +124,22 @@ def _label(drawn: XAxis | YAxis, axis: Axis) -> None:
 
 def _draw_layer(axes: Axes, layer: Layer) -> None:
     look = {"color": layer.colour, **_LOOKS.get(layer.style, {})}
-    columns = layer.columns
+    columns, full_height = layer.columns, axes.get_xaxis_transform()
     match layer.style:
         case "band":
             axes.fill_between(columns["x"], columns["low"], columns["high"], **look)
         case "horizontal":
             axes.axhline(columns["y"][0], **look)
         case "vertical" | "events":
-            axes.vlines(columns["x"], 0, 1, transform=axes.get_xaxis_transform(), **look)
+            axes.vlines(columns["x"], 0, 1, transform=full_height, **look)
         case "shades":
             for start, end in zip(columns["x"], columns["x_end"], strict=True):
                 axes.axvspan(start, end, **look)
         case "names":
             for x, text in zip(columns["x"], layer.texts, strict=True):
-                place = axes.get_xaxis_transform()
-                axes.text(x, 0.98, f" {text}", transform=place, va="top", size=_TYPE_PT - 1, **look)
+                axes.text(
+                    x, 0.98, f" {text}", transform=full_height, va="top", size=_TYPE_PT - 1, **look
+                )
         case _:
             if "low" in columns:
                 ends = columns["low"], columns["high"]

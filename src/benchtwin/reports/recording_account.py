@@ -10,7 +10,7 @@ from benchtwin.errors import InputError
 from benchtwin.recordings.estimating import RecordingEstimate
 from benchtwin.recordings.readers.recording import Recording
 from benchtwin.reports.account import Account, Origin, public_name
-from benchtwin.reports.series import EstimatedStream, Samples
+from benchtwin.reports.series import Columns, EstimatedStream
 from benchtwin.store.results import minutes_and_seconds
 
 _MOST_SIGNALS_DRAWN = 16
@@ -45,7 +45,7 @@ def _of_readings(recording: Recording, signals: Sequence[str]) -> Account:
         origin=Origin("Recording", "Read from a file.", is_simulated=False),
         facts=[f"{len(time_s):,} readings", minutes_and_seconds(time_s[-1] - time_s[0])],
         span_s=(time_s[0], time_s[-1]),
-        streams=[EstimatedStream(Samples("", units, {"signals": list(units)}, columns))],
+        streams=[EstimatedStream(Columns("", units, {"signals": list(units)}, columns))],
         provenance={
             "File": str(recording.path),
             "Signals": ", ".join(units),
@@ -70,7 +70,7 @@ def _with_estimate(estimate: RecordingEstimate, signals: Sequence[str] | None) -
         "takes_exposures": bool(estimate.exposures),
     }
     account.streams[0].estimates.append(
-        Samples("", units, details, estimate.table.to_numpy(float).T)
+        Columns("", units, details, estimate.table.to_numpy(float).T)
     )
     method = public_name(f"{type(estimator).__module__}.{type(estimator).__name__}")
     return replace(

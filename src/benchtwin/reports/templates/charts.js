@@ -22,7 +22,7 @@ const GLYPHS = {
   ],
 };
 
-const make = (type, attributes = {}) => new Bokeh.Models[type](attributes);
+const make = (type, attributes = {}) => new (Bokeh.require("base").default_resolver.get(type))(attributes);
 const model = (name) => window.Bokeh?.documents[0]?.get_model_by_name(name);
 const isZoomed = (range) => range.start !== range.reset_start || range.end !== range.reset_end;
 // Plain text, or Bokeh would read a user's `$$` as TeX.
