@@ -131,9 +131,9 @@ def _signal_chart(
     chart = _blank_chart(readings, group, account, time)
     for signal, colour in zip(group, COLOURS, strict=False):
         values = readings[signal]
-        chart.add(
-            _style(values), readings.time_s, values, "readings", colour if group[1:] else GREY
-        )
+        # Readings are grey only to let an estimate stand out.
+        shade = GREY if _estimates_of(stream, signal) and not group[1:] else colour
+        chart.add(_style(values), readings.time_s, values, "readings", shade)
         for series in _estimates_of(stream, signal):
             for curve, style in _CURVES.items():
                 if column := _curve(series, curve, signal):

@@ -1,4 +1,4 @@
-"""The report and the figure of anything: a run, a recording, a calibration or a comparison."""
+"""The report and the figure of a run, a recording, a calibration, a comparison or a sweep."""
 
 import html
 from collections.abc import Sequence
@@ -20,16 +20,17 @@ from benchtwin.store.reader import StoredRun
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from benchtwin.experiments.sweeps.sweep import Sweep
     from benchtwin.recordings.estimating import RecordingEstimate
     from benchtwin.recordings.readers.recording import Recording
 
-    Subject = StoredRun | Recording | RecordingEstimate | Comparison | Table
+    Subject = StoredRun | Recording | RecordingEstimate | Comparison | Sweep | Table
 
 _FRAME_HEIGHT_PX = 760
 
 
 def write_report(subject: "Subject", out: AnyPath | None = None) -> Path:
-    """Write the report of a run, a recording or its estimate, a calibration or a comparison.
+    """Write the report of a run, a recording or its estimate, a calibration, comparison or sweep.
 
     It is an HTML page or, if `out` ends in `.png`, `.svg` or `.pdf`, the figure of `draw_figure`.
     By default it is `report.html` in a run's folder, or `<stem>.report.html` beside a recording.
@@ -74,13 +75,21 @@ def _document_of(subject: "Subject", signals: Sequence[str] | None = None) -> Do
     if isinstance(subject, StoredRun):
         reader = SeriesReader(subject.folder)
         return _document_of_account(account_of_run(subject, reader, signals=signals))
-    if not isinstance(subject, Comparison | Table):
-        from benchtwin.reports.recording_account import account_of_recording  # Loads the readers.
+    if isinstance(subject, Comparison):
+        document = subject.document()
+    elif isinstance(subject, Table):
+        document = _of_calibration(subject)
+    else:
+        # Imported here, as below, so that the report of a run does not wait for them.
+        from benchtwin.experiments.sweeps.sweep import Sweep
+        from benchtwin.reports import recording_account, sweep
 
-        return _document_of_account(account_of_recording(subject, signals))
+        if not isinstance(subject, Sweep):
+            return _document_of_account(recording_account.account_of_recording(subject, signals))
+        document = sweep.document_of(subject)
     if signals is not None:
         raise InputError("`signals` is for a run or a recording.")
-    return subject.document() if isinstance(subject, Comparison) else _of_calibration(subject)
+    return document
 
 
 def _document_of_account(account: Account) -> Document:
@@ -91,7 +100,6 @@ def _document_of_account(account: Account) -> Document:
 
 
 def _of_calibration(calibration: Table) -> Document:
-    # Imported here, so that the report of a run does not wait for them.
     from benchtwin.estimation.coating_calibration import CoatingCalibration
     from benchtwin.estimation.mox.calibration import MoxCalibration
     from benchtwin.reports import responses

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from string import ascii_lowercase
 from typing import Any
@@ -22,6 +23,8 @@ _COLUMN_MM, _PAGE_MM = 85.0, 175.0
 _MOST_STACKED = 5
 _TYPE_PT = 7.0
 _LETTER_MM = 1.4
+_BOLD, _CAPITAL = 1.25, 1.2
+"""Widths, in ordinary letters."""
 _LINE_PT = 9.5
 _SETTINGS: Any = {
     "font.size": _TYPE_PT,
@@ -169,17 +172,18 @@ def _caption(axes: Axes, chart: Chart, letter: str, letters_across: float) -> No
             handletextpad=0.4,
             labelspacing=0.3,
         )
-    title = letter + chart.title
-    if 1.2 * len(title) + len(chart.note) > letters_across and chart.note:
+    title = textwrap.fill(letter + chart.title, round(letters_across / _BOLD))
+    if _BOLD * len(title) + len(chart.note) > letters_across and chart.note:
         title += "\n"  # The note goes on a line of its own.
     pad_pt = 4 + rows * _LINE_PT
     axes.set_title(title, loc="left", pad=pad_pt, size=_TYPE_PT + 1, weight="bold")
     axes.set_title(chart.note, loc="right", pad=pad_pt, size=_TYPE_PT - 0.5, color=GREY)
 
 
-def _legend_letters(texts: Sequence[str], rows: int) -> int:
+def _legend_letters(texts: Sequence[str], rows: int) -> float:
     """About how wide the legend is, with so many rows."""
-    return sum(4 + max(map(len, texts[top : top + rows])) for top in range(0, len(texts), rows))
+    widths = [sum(_CAPITAL if c.isupper() or c.isdigit() else 1 for c in text) for text in texts]
+    return sum(4 + max(widths[top : top + rows]) for top in range(0, len(texts), rows))
 
 
 def _key(style: Style, colour: str) -> Artist:

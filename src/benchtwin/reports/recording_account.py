@@ -25,7 +25,7 @@ def account_of_recording(
     if not isinstance(subject, Recording):
         raise InputError(
             f"a {type(subject).__name__} has no report. Give a run (from `load_run`), a recording"
-            " (from `read_recording`) or its estimate, a calibration, or a comparison."
+            " (from `read_recording`) or its estimate, a calibration, a comparison or a sweep."
         )
     filled = subject.table.iloc[:, 1:].select_dtypes("number").dropna(axis=1, how="all")
     numbers = list(filled.columns)

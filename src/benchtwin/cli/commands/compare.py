@@ -11,7 +11,7 @@ def command(
         typer.Option(metavar="FILE", help="A page (.html), or a figure (.png, .svg or .pdf)."),
     ],
 ) -> None:
-    """Overlay the exposures of runs, and set their results side by side."""
+    """Overlay runs' exposures, with their results side by side."""
     from benchtwin.cli.common.summary import print_table
     from benchtwin.reports.comparison import compare_runs
     from benchtwin.reports.page import write_report

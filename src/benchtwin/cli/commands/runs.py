@@ -21,7 +21,7 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
 ) -> None:
-    """List the runs in a folder, with their tags, samples and results."""
+    """List a folder's runs, with their tags, samples and results."""
     from benchtwin.cli.common.summary import print_listing, print_listing_as_json
     from benchtwin.errors import unknown
     from benchtwin.store.listing import choose, find_runs
