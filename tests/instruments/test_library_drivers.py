@@ -104,6 +104,7 @@ def test_a_value_that_the_driver_refuses_is_bad_input():
         connected(EMULATED)[0].mode = "ohms"
 
 
+@pytest.mark.filterwarnings("ignore:Parameter trace")
 def test_qcodes_parameters_methods_and_arrays_pass_through():
     analyzer = {"model": "HP 8753ES", "driver": "qcodes.instrument_drivers.HP:HP8753D"}
     keys = {"address": "GPIB0::16::INSTR", "setup": {"trace_points": 11}}

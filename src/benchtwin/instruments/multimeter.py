@@ -6,6 +6,7 @@ from typing import ClassVar, get_args
 from pydantic import Field
 
 from benchtwin.errors import unknown
+from benchtwin.instruments.driver import insistent
 from benchtwin.instruments.link import REPLY_TIMEOUT_S
 from benchtwin.instruments.roles import Missing, Quantity
 from benchtwin.instruments.scpi import ScpiDriver
@@ -23,6 +24,11 @@ class Multimeter(ScpiDriver):
 
     settings: Settings
     channel_range: ClassVar[tuple[int, int]]
+
+    @insistent
+    def make_safe(self) -> None:
+        self.link.write("*CLS")
+        self.send("ABOR")
 
     def _require_measurable(self, channels: Mapping[int, Quantity]) -> None:
         for channel, quantity in channels.items():

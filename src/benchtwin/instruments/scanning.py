@@ -26,11 +26,6 @@ class ScanningDmm(Multimeter):
         self._last_scan: _Scan | None = None
         self.send("ABOR")
 
-    @insistent
-    def make_safe(self) -> None:
-        self.link.write("*CLS")
-        self.send("ABOR")
-
     @repeatable
     def scan(self, channels: Mapping[int, Quantity]) -> dict[int, float]:
         if not channels:

@@ -36,11 +36,6 @@ class Keithley2000(Multimeter):
         # A power cut changes the fields of a reading, which the next one then shows.
         self.send("*RST;:INIT:CONT OFF;:FORM:ELEM READ,UNIT")
 
-    @insistent
-    def make_safe(self) -> None:
-        self.link.write("*CLS")
-        self.send("ABOR")
-
     @repeatable
     def scan(self, channels: Mapping[int, Quantity]) -> dict[int, float]:
         if not channels.items() <= self._accepted:

@@ -19,6 +19,8 @@ from benchtwin.instruments.roles import Missing
 _POLL_S = 0.001
 # A full buffer keeps its oldest bytes. This is less than any serial driver's holds.
 _MOST_TRUSTED_BYTES = 1000
+# The time in which a device sends the lines that a full buffer had held back.
+_HELD_BACK_S = 0.1
 _MOST_LINES_IN_A_ROW = 1_000_000
 _AGE_IN_INTERVALS = 3
 _UNITS = {"volts": ("V",), "ohms": ("Ω", "ohm", "Ohm"), "celsius": ("°C", "C", "degC")}
@@ -69,10 +71,6 @@ class LineLogger(Driver):
     def make_safe(self) -> None:
         """It takes no commands."""
 
-    def units(self) -> dict[str, str]:
-        """Give the unit of each column."""
-        return dict(self.settings.columns)
-
     def scan(self, channels: Mapping[int | str, str]) -> dict[int | str, float]:
         """Give these columns of the newest line, each by its name or its number from 1.
 
@@ -97,7 +95,10 @@ class LineLogger(Driver):
     def _fresh_values(self) -> list[float]:
         oldest_s = _AGE_IN_INTERVALS * self.settings.interval_s
         try:
-            self._empty_the_buffer()
+            if self._empty_the_buffer() > _MOST_TRUSTED_BYTES:
+                self.pause(_HELD_BACK_S)
+                self._empty_the_buffer()
+                self._newest, self._is_line_whole = None, False
             if self._newest is None or self.clock.now() - self._newest_after_s > oldest_s:
                 return self._await_line(REPLY_TIMEOUT_S + oldest_s)
         except InstrumentError:
@@ -105,7 +106,8 @@ class LineLogger(Driver):
             raise
         return self._newest
 
-    def _empty_the_buffer(self) -> None:
+    def _empty_the_buffer(self) -> int:
+        """Take the lines that are waiting, and give their size in bytes."""
         size = 0
         for _ in range(_MOST_LINES_IN_A_ROW):
             asked_s = self.clock.now()
@@ -114,8 +116,7 @@ class LineLogger(Driver):
             size += len(line)
             self._take(line, after_s=self._empty_at_s)
         self._empty_at_s = asked_s
-        if size > _MOST_TRUSTED_BYTES:
-            self._newest, self._is_line_whole = None, False
+        return size
 
     def _await_line(self, patience_s: float) -> list[float]:
         deadline_s, line = self.clock.now() + patience_s, b""
