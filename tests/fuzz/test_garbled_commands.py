@@ -20,7 +20,7 @@ ARGUMENTS = [
     *("3", "101", "1e8", "MAX", "DEF", "ON", "5 MHZ", "1 XHZ", "'S21'", "TC,K", "AUTO,DEF", "(@)"),
     *("(@101)", "(@1001)", "(@101:120)", "(@1001:999999999)", "(@120:101)", "(@0,a)", "(@101"),
 ]
-PREFIXES = ["", *string.digits, *string.ascii_uppercase]
+PREFIXES = ["", *string.digits, *string.ascii_letters.swapcase()]
 
 
 def example(nodes, random):

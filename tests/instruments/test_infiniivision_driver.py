@@ -53,7 +53,7 @@ def test_a_scope_that_missed_its_trigger_says_so_and_is_not_left_deaf():
     twin.emulators["scope"].wire.write(b"*OPC?\n")
     twin.world.sleep_until(101)
     assert twin.emulators["scope"].wire.take() == b"1\n"
-    assert len(station.bench.scope.acquire(1, averages=4, points=100).volts) == 100
+    assert len(station.drivers["scope"].acquire(1, averages=4, points=100).volts) == 100
 
 
 def test_an_empty_record_is_an_error():
