@@ -75,8 +75,7 @@ def garble(emulator, count):
 @pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].emulator.has_link])
 def test_an_emulator_survives_garbled_commands(model):
     emulator, _ = emulated(MODELS[model].emulator)
-    is_checksummed = model == "Falco"
-    assert (garble(emulator, 300 * EFFORT) == 0) == is_checksummed
+    assert garble(emulator, 300 * EFFORT) > 0
 
 
 @pytest.mark.parametrize("name", bundled_experiments())
