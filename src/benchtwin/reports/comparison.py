@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from os import PathLike
+from os.path import commonprefix
 from typing import NamedTuple
 
 import pandas as pd
@@ -24,6 +25,7 @@ from benchtwin.store.reader import StoredRun, load_run
 from benchtwin.store.results import Result
 
 _MOST_RESULTS = 8
+_LONG_NAME = 12
 
 
 class _Row(NamedTuple):
@@ -103,7 +105,7 @@ class Comparison(DisplaysAsReport):
                     by_kind.setdefault((name, symbol(result.unit)), []).append((row, result))
         charts = []
         for ((name, unit), found), colour in zip(by_kind.items(), cycle(COLOURS)):
-            x = Axis("", categories=telling_names([row[:2] for row, _ in found]))
+            x = Axis("", categories=_shortened(telling_names([row[:2] for row, _ in found])))
             chart = Chart(heading(name), x, Axis(with_unit(quantity(unit, heading(name)), unit)))
             chart.note = "bars are 95 % intervals"
             for place, (_, result) in enumerate(found):
@@ -146,3 +148,9 @@ def compare_runs(runs: Iterable[StoredRun | AnyPath]) -> Comparison:
     while len({folder.parts[-depth:] for folder in by_folder}) < len(by_folder):
         depth += 1
     return Comparison({"/".join(folder.parts[-depth:]): run for folder, run in by_folder.items()})
+
+
+def _shortened(names: Sequence[str]) -> list[str]:
+    """Without a long start that all share, as runs that were named by their date do."""
+    shared = commonprefix(names).rfind("-") + 1  # noqa: RUF071 (text, and no path)
+    return [f"…{name[shared:]}" if shared > _LONG_NAME else name for name in names]
