@@ -18,7 +18,7 @@ from benchtwin.bench.instrument_entry import InstrumentEntry
 from benchtwin.bench.seam import PortCall, intercepted
 from benchtwin.errors import InstrumentError
 from benchtwin.experiments.playback import Divergence, Playback
-from benchtwin.experiments.record import Question
+from benchtwin.experiments.record import Question, Step, Turn
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.port import Port
 from benchtwin.store.reader import StoredRun, read_entries
@@ -28,6 +28,8 @@ T = TypeVar("T")
 _ORDERS = ("start", "stop", "select", "set_flow")
 _SCRIPTS_EVENTS = ("command", "wait", "exposure", "flush", "note", "end")
 _BACK_TO_BACK_S = 0.05
+_BETWEEN_CHECKS_S = 9.0
+"""The run itself put questions to pumps and flow controllers every 10 s."""
 
 
 class _Span(NamedTuple):
@@ -60,8 +62,9 @@ class Format1Playback(Playback):
         self._replies: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
         self._index(traffic, {index for span in spans for index in span.entries})
         self._unread: defaultdict[str, str] = defaultdict(str)
-        self._prepared: set[str] = set()
-        self._is_preparing = False
+        self._is_prepared = False
+        self._passed_s = 0.0
+        """Exchanges that ended before this time are not the script's next."""
         super().__init__(_steps(run, spans), run)
 
     def new_port(self, entry: InstrumentEntry) -> Port:
@@ -85,6 +88,15 @@ class Format1Playback(Playback):
                 f" stored traffic has no answer: {error}"
             ) from None
 
+    def next_turn(self, deadline_s: float, wait: Callable[[], Turn | None]) -> Turn | None:
+        if (turn := super().next_turn(deadline_s, wait)) is None:
+            self._time_s = self._passed_s = max(self._time_s, deadline_s)
+        return turn
+
+    def _take(self, step: Step) -> None:
+        self._passed_s = max(self._passed_s, step.time_s)
+        super()._take(step)
+
     def _is_same(self, recorded: Any, asked: Any) -> bool:
         """An order was stored as a line of text."""
         if isinstance(recorded, dict) and isinstance(asked, dict):
@@ -92,14 +104,11 @@ class Format1Playback(Playback):
         return super()._is_same(recorded, asked)
 
     def _prepare(self) -> None:
-        self._is_preparing = True
-        for name, driver in self.drivers.items():
-            if name not in self._prepared:
-                self._prepared.add(name)
-                for step in (driver.link.open, driver.identify, driver.prepare):
-                    with suppress(InstrumentError):
-                        step()
-        self._is_preparing = False
+        for driver in () if self._is_prepared else self.drivers.values():
+            for step in (driver.link.open, driver.identify, driver.prepare):
+                with suppress(InstrumentError):
+                    step()
+        self._is_prepared = True
 
     def _index(self, traffic: list[Any], of_probes: set[int]) -> None:
         time_s, untimed, every = 0.0, list[_Exchange](), list[tuple[str, _Exchange]]()
@@ -135,20 +144,21 @@ class Format1Playback(Playback):
 
     def _reply_to(self, port: str, command: str) -> str:
         """The reply that it got at this point of the script, or else the one it always got."""
+        replies = self._replies[port, command]
+        if not self._is_prepared:
+            return min(replies, default="")
         exchanges, step = self._exchanges[port], self._upcoming()
-        while exchanges and exchanges[0].end_s < self._time_s:
+        while exchanges and exchanges[0].end_s <= self._passed_s:
             exchanges.popleft()
-        for count, exchange in enumerate(() if self._is_preparing else exchanges, start=1):
-            if step and exchange.start_s > step.time_s:
+        for count, exchange in enumerate(exchanges, start=1):
+            if exchange.start_s > max(self._time_s, step.time_s if step else 0.0):
                 break
             # A driver may put settings in front of a query, or leave out those that it has sent.
             if exchange.command.rpartition(";:")[2] == command.rpartition(";:")[2]:
                 for _ in range(count):
                     exchanges.popleft()
-                self._time_s = max(self._time_s, min(exchange.end_s, step.time_s if step else 0.0))
                 return exchange.reply
-        replies = self._replies[port, command]
-        return min(replies) if len(replies) == 1 or (replies and self._is_preparing) else ""
+        return min(replies) if len(replies) == 1 else ""
 
 
 def _find_readings(run: StoredRun, traffic: list[Any], commit_ends: list[int]) -> list[_Span]:
@@ -210,7 +220,7 @@ def _end_of_wait(wait: str, next_text: str, next_s: float) -> Iterator[list[Any]
     is_met = wait.startswith("waiting until") and not next_text.startswith("gave up after")
     if not is_met:
         yield ["timeout", 0.0, None, next_s]
-    yield ["met", 0.0, None, is_met]
+    yield ["met", next_s - _BETWEEN_CHECKS_S, None, is_met]
 
 
 def _words(text: str) -> list[str | float]:
