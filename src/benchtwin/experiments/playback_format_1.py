@@ -6,6 +6,7 @@ question is put to today's driver, on a port that looks each command up in the s
 
 import inspect
 import math
+import re
 from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
@@ -27,6 +28,7 @@ T = TypeVar("T")
 
 _ORDERS = ("start", "stop", "select", "set_flow")
 _SCRIPTS_EVENTS = ("command", "wait", "exposure", "flush", "note", "end")
+_SETTING = re.compile(r"(?:^|;):?([A-Z][A-Z\d:]*?) ?(-?[\d.]+(?:e[-+]\d+)?)(?=;|\s*$)")
 _BACK_TO_BACK_S = 0.05
 _BETWEEN_CHECKS_S = 9.0
 """The run itself put questions to pumps and flow controllers every 10 s."""
@@ -62,6 +64,7 @@ class Format1Playback(Playback):
         self._replies: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
         self._index(traffic, {index for span in spans for index in span.entries})
         self._unread: defaultdict[str, str] = defaultdict(str)
+        self._settings: dict[tuple[str, str], str] = {}
         self._is_prepared = False
         self._passed_s = 0.0
         """Exchanges that ended before this time are not the script's next."""
@@ -119,7 +122,7 @@ class Format1Playback(Playback):
                 while untimed:
                     untimed.pop().end_s = time_s
             elif entry and entry[1] == "write":
-                exchange = latest[entry[0]] = _Exchange(entry[2][0], time_s)
+                exchange = latest[entry[0]] = _Exchange(_last_command(entry[2][0]), time_s)
                 untimed.append(exchange)
                 every.append((entry[0], exchange))
                 if index not in of_probes:
@@ -131,7 +134,10 @@ class Format1Playback(Playback):
 
     def _on_port(self, port: str, _: PortCall, method: str, *arguments: Any) -> bytes | None:
         if method == "write":
-            self._unread[port] = self._reply_to(port, arguments[0].decode("latin-1"))
+            line = arguments[0].decode("latin-1")
+            for header, value in _SETTING.findall(line):
+                self._settings[port, f"{header}?"] = f"{value}\n"
+            self._unread[port] = self._reply_to(port, _last_command(line))
         if not method.startswith("read"):
             return None
         unread, count = self._unread[port], arguments[0]
@@ -143,7 +149,7 @@ class Format1Playback(Playback):
         return unread[:count].encode("latin-1")
 
     def _reply_to(self, port: str, command: str) -> str:
-        """The reply that it got at this point of the script, or else the one it always got."""
+        """The reply that it got at this point, or a setting read back, or its usual reply."""
         replies = self._replies[port, command]
         if not self._is_prepared:
             return min(replies, default="")
@@ -153,12 +159,17 @@ class Format1Playback(Playback):
         for count, exchange in enumerate(exchanges, start=1):
             if exchange.start_s > max(self._time_s, step.time_s if step else 0.0):
                 break
-            # A driver may put settings in front of a query, or leave out those that it has sent.
-            if exchange.command.rpartition(";:")[2] == command.rpartition(";:")[2]:
+            if exchange.command == command:
                 for _ in range(count):
                     exchanges.popleft()
                 return exchange.reply
-        return min(replies) if len(replies) == 1 else ""
+        constant = min(replies) if len(replies) == 1 else ""
+        return self._settings.get((port, command), constant)
+
+
+def _last_command(line: str) -> str:
+    """A driver may put settings in front of a query, or leave out those that it has sent."""
+    return line.rpartition(";:")[2].strip(":;\r\n")
 
 
 def _find_readings(run: StoredRun, traffic: list[Any], commit_ends: list[int]) -> list[_Span]:
