@@ -20,7 +20,7 @@ class Limits(Table):
     max_silence_s: NonNegativeFloat = 600.0
     """How long an instrument may be away, or a probe fail, before the run ends."""
     stop_retry_s: NonNegativeFloat = 600.0
-    """How long the guardian keeps trying to stop a pump or a gas flow that it cannot reach."""
+    """How long the guardian keeps trying to make an instrument safe that it cannot reach."""
 
     def check_arguments(self, instrument: str, keywords: Mapping[str, float]) -> None:
         limits = vars(self)

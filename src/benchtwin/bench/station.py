@@ -88,6 +88,11 @@ class Station:
         finally:
             self._hurry(False)
 
+    def expect(self, identities: Mapping[str, str]) -> None:
+        """Accept only the units that an earlier connection found."""
+        for name in identities.keys() & self.drivers.keys():
+            self.drivers[name].link.identity = identities[name]
+
     def identify(self, name: str) -> str:
         self.identities[name] = identity.establish(self.drivers[name])
         return self.identities[name]

@@ -23,6 +23,7 @@ from benchtwin.bench.local_modules import LocalModules, Sources
 from benchtwin.bench.seam import hardware_seam
 from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, RunError
+from benchtwin.instruments.roles import NetworkAnalyzer, Valve
 from benchtwin.store import FILE_NAME
 from benchtwin.store.results import minutes_and_seconds
 from benchtwin.store.writer import RunWriter
@@ -89,13 +90,13 @@ class Guardian:
 
     def take_over(self, unsafe: Collection[str]) -> str | None:
         """Leave it the instruments that the run could not make safe. Say what it will do."""
-        movers = _movers(self._bench_file, set(unsafe) - self._bench_file.simulated)
-        if not (movers and self._bench_file.limits.stop_retry_s):
+        names = worth_retrying(self._bench_file, set(unsafe) - self._bench_file.simulated)
+        if not (names and self._bench_file.limits.stop_retry_s):
             return None
         with suppress(RunError):
             self.revive()
-        self._tell(unsafe=movers)
-        return _promise(self._process.pid, movers, self._bench_file.limits.stop_retry_s)
+        self._tell(unsafe=names)
+        return _promise(self._process.pid, names, self._bench_file.limits.stop_retry_s)
 
     def close(self) -> None:
         if "unsafe" in self._facts:
@@ -144,14 +145,19 @@ def _end(process: subprocess.Popen[str]) -> None:
     _close_pipes(process)
 
 
-def _movers(bench_file: BenchFile, names: Collection[str]) -> list[str]:
-    entries = bench_file.instruments
-    return [name for name in entries if name in names and entries[name].model.driver.moves_matter]
+def worth_retrying(bench_file: BenchFile, unsafe: Collection[str]) -> list[str]:
+    """Those that drive something. A meter is harmless as it is."""
+    drivers = {name: entry.model.driver for name, entry in bench_file.instruments.items()}
+    return [
+        name
+        for name, driver in drivers.items()
+        if name in unsafe and (driver.moves_matter or issubclass(driver, Valve | NetworkAnalyzer))
+    ]
 
 
 def _promise(pid: int, names: list[str], retry_s: float) -> str:
     return (
-        f"the guardian (process {pid}) keeps trying to stop {', '.join(names)} for"
+        f"the guardian (process {pid}) keeps trying to make {', '.join(names)} safe for"
         f" {minutes_and_seconds(retry_s)}"
     )
 
@@ -189,12 +195,11 @@ def _listen(facts: dict[str, Any]) -> bool:
 
 def _step_in(station: Station, facts: dict[str, Any]) -> None:
     folder, identities = facts["folder"] and Path(facts["folder"]), facts.get("identities", {})
-    for name in identities.keys() & station.drivers.keys():
-        station.drivers[name].link.identity = identities[name]
+    station.expect(identities)
     if (unsafe := facts.get("unsafe")) is None:
         failures = _make_safe(station, list(station.drivers))
         outcome = list(failures.values()) or ["the guardian put the bench in its safe state"]
-        unsafe = _movers(station.bench_file, failures.keys() & identities.keys())
+        unsafe = worth_retrying(station.bench_file, failures.keys() & identities.keys())
         if unsafe and facts["retry_s"]:
             outcome.append(_promise(os.getpid(), unsafe, facts["retry_s"]))
         text = "; ".join(["the run was killed", *outcome])
@@ -205,7 +210,7 @@ def _step_in(station: Station, facts: dict[str, Any]) -> None:
         if failures := keep_trying(station, unsafe, facts["retry_s"]):
             _report(folder, "warning", "; ".join(["the guardian gave up", *failures.values()]))
         else:
-            _report(folder, "note", f"the guardian has stopped {', '.join(unsafe)}")
+            _report(folder, "note", f"the guardian has made {', '.join(unsafe)} safe")
 
 
 def keep_trying(station: Station, unsafe: list[str], retry_s: float) -> dict[str, str]:

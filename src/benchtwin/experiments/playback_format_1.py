@@ -149,9 +149,9 @@ class Format1Playback(Playback):
         return unread[:count].encode("latin-1")
 
     def _reply_to(self, port: str, command: str) -> str:
-        """The reply that it got at this point, or a setting read back, or its usual reply."""
+        """The reply that it always got, or that it got at this point, or a setting read back."""
         replies = self._replies[port, command]
-        if not self._is_prepared:
+        if len(replies) == 1 or not self._is_prepared:
             return min(replies, default="")
         exchanges, step = self._exchanges[port], self._upcoming()
         while exchanges and exchanges[0].end_s <= self._passed_s:
@@ -163,8 +163,7 @@ class Format1Playback(Playback):
                 for _ in range(count):
                     exchanges.popleft()
                 return exchange.reply
-        constant = min(replies) if len(replies) == 1 else ""
-        return self._settings.get((port, command), constant)
+        return self._settings.get((port, command), "")
 
 
 def _last_command(line: str) -> str:
