@@ -8,11 +8,17 @@ from benchtwin import (
     InputError,
     MixtureEstimator,
     RunError,
+    Stream,
     load_run,
+    replay_run,
     run_experiment,
 )
 from benchtwin.bench import seam
 from benchtwin.bench.twin import Twin
+from benchtwin.estimation.estimator import ExposureEstimator
+from benchtwin.experiments.journal import open_journal
+from benchtwin.instruments.clock import WallClock
+from support.probes import Volts, small_bench
 
 
 def test_streams_keep_their_own_absolute_schedules():
@@ -113,3 +119,78 @@ def test_no_run_overwrites_another():
 def test_wrong_settings(settings, message):
     with pytest.raises(InputError, match=message):
         run_experiment("btex", settings=settings)
+
+
+def test_tags_are_stored_as_text():
+    run = run_experiment(lambda run: None, bench="btex", tags={"chip": 7, "operator": "A"})
+    assert run.info["tags"] == {"chip": "7", "operator": "A"}
+    with pytest.raises(InputError, match="write the tags as"):
+        run_experiment(lambda run: None, bench="btex", tags=["chip"])
+
+
+def test_a_setting_names_another_calibration():
+    def script(run):
+        run.result("tau", run.calibration.coatings["PEA"]["benzene"].tau_s)
+
+    stored = (Path(__file__).parents[1] / "formats/1/coatings.toml").read_text()
+    Path("new.toml").write_text(stored.replace("36.1", "50.0"))
+    run = run_experiment(script, bench="btex", settings={"calibration": Path("new.toml")})
+    Path("new.toml").unlink()
+    assert run.results["tau"].value == replay_run(run, script)["tau"].value == 50
+
+
+class Doubtful(ExposureEstimator):
+    """Shows its inputs, and has a remark about each exposure."""
+
+    def __init__(self, inputs=("v",)):
+        super().__init__(dict.fromkeys(inputs, ""), {}, inputs)
+        self.exposures = 0
+
+    def _advance(self, time_s, readings, out):
+        out[:] = readings
+
+    def begin_exposure(self, t):
+        self.exposures += 1
+
+    def end_exposure(self, t): ...
+
+    def remarks(self):
+        return [f"doubt {self.exposures}"]
+
+
+def test_remarks_are_kept_when_the_script_marks_the_exposures_itself():
+    def script(run):
+        estimator = run.estimate(Doubtful(), on=run.sample(Volts(run, "good"), every=5))
+        for has_end in (True, False, False):
+            estimator.begin_exposure(run.time_s)
+            run.wait(20)
+            if has_end:
+                estimator.end_exposure(run.time_s)
+
+    events = run_experiment(script, bench=small_bench()).events
+    assert events.query("kind == 'warning'")["text"].tolist() == ["doubt 1", "doubt 2", "doubt 3"]
+
+
+def test_an_estimator_takes_the_latest_value_of_another_stream():
+    with open_journal("test", "run", {}, WallClock()) as journal:
+        film, air = (journal.add_stream(name, {name: ""}, [name]) for name in ("film", "air"))
+        journal.subscribe(Doubtful(("film", "air")), film, "both", ("film", "air"), others=[air])
+        for time_s, stream in enumerate([film, air, film, film, air, film]):
+            journal.reading(stream, time_s, {stream.name: time_s})
+    np.testing.assert_array_equal(load_run("run").estimates["both"]["air"], [np.nan, 1, 1, 4])
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_stable"),
+    [
+        *((lambda t, rate=rate: 25 + rate * t, True) for rate in (0, 0.0007, 0.003, 0.041, 1.3)),
+        (lambda t: 25 + 5 * np.exp(-t / 300), False),
+        (lambda t: 25 + 5 * (t > 300), False),
+        (lambda t: 25 + 0.003 * t + 5 * (t > 300), False),
+    ],
+)
+def test_rounded_readings_are_stable_on_a_steady_drift_and_not_in_a_response(shape, is_stable):
+    stream = Stream("case", {"c": "°C"}, ["c"])
+    for time_s in range(0, 605, 5):
+        stream._append(time_s, {"c": round(float(shape(time_s)), 1)})
+    assert stream.is_stable() == is_stable

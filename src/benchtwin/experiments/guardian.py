@@ -29,7 +29,7 @@ from benchtwin.store.results import minutes_and_seconds
 from benchtwin.store.writer import RunWriter
 
 _LOCK_PATIENCE_S = 2.0
-_RETRY_INTERVAL_S = 1.0
+_SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 10.0
 _GRACE_S = 10.0
 
 _processes: WeakSet[subprocess.Popen[str]] = WeakSet()
@@ -216,11 +216,19 @@ def _step_in(station: Station, facts: dict[str, Any]) -> None:
 def keep_trying(station: Station, unsafe: list[str], retry_s: float) -> dict[str, str]:
     """Make instruments safe as each comes within reach. Return the failures that remain."""
     clock, speed = station.seam.clock, station.bench_file.connection.speed
-    end_s = clock.now() + retry_s * speed
-    while (failures := _make_safe(station, unsafe)) and clock.now() < end_s:
-        unsafe = list(failures)
-        clock.sleep_until(clock.now() + _RETRY_INTERVAL_S * speed)
-    return failures
+    start_s, failures = clock.now(), dict.fromkeys(unsafe, "")
+    while True:
+        earlier, failures = failures, _make_safe(station, list(failures))
+        # A port that comes back may have changed places with that of a like unit.
+        kinds = {type(station.drivers[n]) for n in earlier if failures.get(n) != earlier[n]}
+        if alike := [
+            n for n, d in station.drivers.items() if type(d) in kinds and n not in earlier
+        ]:
+            failures |= _make_safe(station, alike)
+        if not failures or (elapsed_s := (clock.now() - start_s) / speed) >= retry_s:
+            return failures
+        pause_s = min(max(elapsed_s / 10, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
+        clock.sleep_until(clock.now() + pause_s * speed)
 
 
 def _make_safe(station: Station, names: list[str]) -> dict[str, str]:
