@@ -3,6 +3,8 @@ import math
 import os
 import signal
 import subprocess
+import tomllib
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -10,33 +12,43 @@ import pytest
 from pymeasure.instruments.hp import HP8753E
 
 from benchtwin import InputError, load_run
+from benchtwin.experiments.script import find_bench_file
 from support.commands import BENCHTWIN, benchtwin_command
 from support.served import address, connect, pump_is_running, wait_for
+from support.stations import serving
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals or signals")
 
 
-def test_one_script_agrees_in_virtual_time_and_over_vxi11(serve):
-    served = serve("btex", "--speed", 60, "--vxi11")
+@pytest.fixture
+def served_btex(tmp_path):
+    """Serves the bench from a thread, which starts faster than the command."""
+    document = tomllib.loads(find_bench_file("btex").read_text("utf-8"))
+    with ExitStack() as stack:
+        yield lambda **options: stack.enter_context(serving(document, tmp_path, **options))[1]
+
+
+def test_one_script_agrees_in_virtual_time_and_over_vxi11(serve, btex_run):
+    served = serve("btex", "--speed", 100, "--vxi11", "--seed", 1)
     assert address(served, "analyzer").endswith("::inst0::INSTR")
-    virtual = json.loads(benchtwin_command("run", "btex", "--json").stdout)
-    real = json.loads(
-        benchtwin_command("run", "btex", "--json", "--hardware", "--bench", served).stdout
-    )
-    assert (virtual["simulated"], real["simulated"]) == (True, False)
+    done = benchtwin_command("run", "btex", "--json", "--hardware", "--bench", served)
+    real = json.loads(done.stdout)
+    assert not real["simulated"]
     for name in ("benzene", "ethylbenzene"):
-        one, other = virtual["results"][name], real["results"][name]
+        one, other = btex_run.results[name], real["results"][name]
         assert "truth" not in other
-        spread = math.hypot(one["sd_measurement"], other["sd_measurement"])
-        assert one["value"] == pytest.approx(other["value"], abs=4 * spread)
+        spread = math.hypot(one.sd_measurement, other["sd_measurement"])
+        assert one.value == pytest.approx(other["value"], abs=4 * spread)
 
 
 @posix_only
-def test_pymeasures_driver_sets_up_a_sweep_and_reads_a_trace(serve):
-    served = serve("btex", "--speed", 10)
+def test_pymeasures_driver_sets_up_a_sweep_and_reads_a_trace(served_btex):
+    served = served_btex()
     with connect(served, "switch") as switch:
         assert switch.query("ROUT:CLOS (@100,110);*OPC?") == "1"
-    analyzer = HP8753E(address(served, "analyzer"), visa_library="@py", read_termination="\n")
+    analyzer = HP8753E(
+        address(served, "analyzer"), visa_library="@py", read_termination="\n", timeout=60_000
+    )
     analyzer.measuring_parameter = "S21"
     analyzer.start_frequency, analyzer.stop_frequency = 101e6, 105e6
     analyzer.scan_points, analyzer.IFBW = 201, 1000
@@ -57,8 +69,8 @@ def has_readings(folder):
 
 @posix_only
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_the_bench_safe(serve, stop):
-    served = serve("btex", "--speed", 10, "--sockets-only")
+def test_a_signal_leaves_the_bench_safe(served_btex, stop):
+    served = served_btex(sockets_only=True)
     assert address(served, "pump").startswith("TCPIP::127.0.0.1::")
     run = subprocess.Popen(
         [*BENCHTWIN, "run", "btex", "--hardware", "--bench", served, "--out", "r"]

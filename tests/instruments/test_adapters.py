@@ -142,4 +142,4 @@ def test_the_adapter_is_set_up_and_addressed_as_pyvisa_py_does_it():
         with through_pyvisa(BenchFile.parse(document | PY)):
             pass
 
-    assert commands(ours) == commands(theirs)
+    assert commands(ours) == commands(theirs) | {b"++savecfg 0"}

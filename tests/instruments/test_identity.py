@@ -60,6 +60,13 @@ def test_swapped_movers_are_still_stopped(name):
     assert outputs(twin) == [0, 0]
 
 
+def test_a_valve_is_not_sent_to_the_safe_port_of_its_look_alike():
+    station, twin = two_alike("valve")
+    twin.inject("swapped_ports", "one", other="two")
+    assert station.make_safe().keys() == {"one", "two"}
+    assert outputs(twin) == [2, 3]
+
+
 @pytest.mark.parametrize("name", ORDERS)
 def test_a_look_alike_that_stayed_in_place_is_no_obstacle(name):
     station, twin = two_alike(name)
@@ -79,14 +86,14 @@ def test_another_model_on_the_port_gets_no_order():
     assert twin.world.terminals["pump"].output == 0
 
 
-@pytest.mark.parametrize("name", ["pump", "icc", "air"])
+@pytest.mark.parametrize("name", ["pump", "icc", "air", "valve"])
 @pytest.mark.parametrize("fault", ["mute", None])
 def test_a_second_program_stops_a_mute_unit_and_says_that_it_cannot_be_sure(name, fault):
     bench_file = BenchFile.parse(bench_of(name))
     seam = twin_seam(bench_file, 0)
     first, second = Station(bench_file, seam), Station(bench_file, seam)
     first.connect()
-    ORDERS.get(name, ORDERS["pump"])(first.drivers[name], 1)
+    ORDERS.get(name, ORDERS["pump"])(first.drivers[name], 2)
     began_s = seam.clock.now()
     if fault:
         seam.twin.inject(fault)
@@ -94,7 +101,7 @@ def test_a_second_program_stops_a_mute_unit_and_says_that_it_cannot_be_sure(name
             identify_and_make_safe(second.drivers[name])
     else:
         identify_and_make_safe(second.drivers[name])
-    assert seam.twin.world.terminals[name].output == 0
+    assert seam.twin.world.terminals[name].output == (name == "valve")
     assert seam.clock.now() - began_s < 5
 
 

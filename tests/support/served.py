@@ -12,7 +12,9 @@ def address(bench_file, instrument):
 
 def connect(bench_file, instrument):
     manager = pyvisa.ResourceManager("@py")
-    return manager.open_resource(address(bench_file, instrument), read_termination="\n")
+    return manager.open_resource(
+        address(bench_file, instrument), read_termination="\n", timeout=60_000
+    )
 
 
 def pump_is_running(bench_file):

@@ -44,6 +44,7 @@ def assemble_drivers(
         others = [n for n in swappable if entries[n].address != entries[name].address]
         rivals = [drivers[n] for n in others] if name in swappable else []
         driver.link.check_unit = partial(require_same_unit, driver, rivals)
+        driver.link.may_be_confused = any(type(rival) is type(driver) for rival in rivals)
     return drivers
 
 

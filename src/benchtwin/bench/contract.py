@@ -12,7 +12,10 @@ from benchtwin.errors import InstrumentError
 from benchtwin.instruments import roles
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.drivers.keithley import Keithley2000
+from benchtwin.instruments.drivers.line_logger import LineLogger
 
+_OVERLOAD = 9e37
+"""SCPI's code for it is a valid number, which a driver must not pass on."""
 _SETTLING_POLLS = 20
 _SETTLING_POLL_S = 0.5
 
@@ -160,10 +163,11 @@ def _moving(valve: roles.Valve, _: Amounts) -> None:
     roles.Scanner,
     "A scan answers each channel in the order asked",
     "channels",
-    "measures volts on the channels {channels}",
+    "reads its channels {channels}",
 )
 def _scan(scanner: roles.Scanner, amounts: Amounts) -> None:
-    readings = scanner.scan(dict.fromkeys(amounts.channels or (), "volts"))
+    quantity: Any = "" if isinstance(scanner, LineLogger) else "volts"  # Columns have own units.
+    readings = scanner.scan(dict.fromkeys(amounts.channels or (), quantity))
     _require(list(readings) == amounts.channels, f"it gave the channels {list(readings)}")
     _require(all(map(_is_reading, readings.values())), f"it gave {readings}")
 
@@ -199,4 +203,4 @@ def _waveform(digitizer: roles.Digitizer, _: Amounts) -> None:
 
 
 def _is_reading(value: float) -> bool:
-    return bool(value.reason) if isinstance(value, roles.Missing) else abs(value) < 1e30
+    return bool(value.reason) if isinstance(value, roles.Missing) else abs(value) < _OVERLOAD

@@ -17,8 +17,11 @@ USB_SERIAL_PREFIX = "ASRLusb:"
 
 _PROLOGIX_WAIT_S = 3.0
 """The longest for which the adapter can be told to wait for a reply."""
-# Controller; read only when asked; end commands with EOI and nothing else; add nothing to replies.
-_PROLOGIX_SET_UP = b"++mode 1\n++auto 0\n++read_tmo_ms 3000\n++eos 3\n++eoi 1\n++eot_enable 0\n"
+_PROLOGIX_SET_UP = (
+    b"++savecfg 0\n"  # Else each change of address would wear its EEPROM.
+    b"++mode 1\n++auto 0\n++read_tmo_ms 3000\n"  # Be the controller, and read only when asked.
+    b"++eos 3\n++eoi 1\n++eot_enable 0\n"  # Add nothing to commands or replies, but EOI.
+)
 
 
 def present_address(address: str) -> str:

@@ -61,6 +61,8 @@ class Link:
         """Raises `InstrumentError` unless the unit is still that one."""
         self.is_in_doubt = False
         """Nothing but a stop is sent until `check_unit` has passed."""
+        self.may_be_confused = False
+        """Another unit of its model is on the bench, and could take its port's name."""
         self.is_hurried = False
         """Others are waiting: give up soon on an instrument that is silent."""
         self.short_timeout_s = 0.5

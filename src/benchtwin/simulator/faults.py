@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -149,10 +149,8 @@ class Injector:
                     partial(part.cut_power, fault.duration_s or _LINK_FAULT_S), 0
                 ),
             }
-        for owner in reversed(type(part).__mro__):
-            for method, member in vars(owner).items():
-                for kind, default_s in getattr(member, "faults", {}).items():
-                    causes[kind] = _Cause(getattr(part, method), default_s)
+        for kind, method, default_s in _own_faults(type(part)):  # type: ignore[arg-type]
+            causes[kind] = _Cause(getattr(part, method), default_s)
         return causes
 
     def _mute(self, name: str) -> Iterator[None]:
@@ -208,6 +206,17 @@ class _NoisyLine:
                 start = random.integers(len(data) - count + 1)
                 data = data[:start] + random.bytes(count) + data[start + count :]
         return b"" if self.mutings else data
+
+
+@lru_cache(maxsize=256)
+def _own_faults(model: type) -> list[tuple[str, str, float]]:
+    """List what a class marks with `fault`: the kind, the method's name and the usual duration."""
+    return [
+        (kind, name, default_s)
+        for owner in reversed(model.__mro__)
+        for name, member in vars(owner).items()
+        for kind, default_s in getattr(member, "faults", {}).items()
+    ]
 
 
 def _drop_link(emulator: Emulator) -> Iterator[None]:

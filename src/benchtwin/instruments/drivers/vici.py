@@ -50,6 +50,8 @@ class ViciSelector(Driver):
 
     def make_safe(self) -> None:
         if self.settings.safe_port is not None:
+            if not self.link.may_be_confused:  # This port may not be a safe one of another valve.
+                self.link.send_ahead(self._move_command(self.settings.safe_port))
             self.select(self.settings.safe_port)
             # If the run ended in mid-move, the valve may only have been about to leave this port.
             self.pause(_MOVE_S)
@@ -58,7 +60,7 @@ class ViciSelector(Driver):
     @insistent
     def select(self, port: int) -> None:
         self.require_choice("the port", port, range(1, self._ports + 1))
-        command = f"{self.settings.device_id}GO{int(port):02d}"
+        command = self._move_command(port)
         self.link.write(command)
         for _ in range(_MOST_POLLS):
             self.pause(_POLL_S)
@@ -72,6 +74,9 @@ class ViciSelector(Driver):
     @insistent
     def port(self) -> int:
         return self._ask("CP", _POSITION, int)
+
+    def _move_command(self, port: int) -> str:
+        return f"{self.settings.device_id}GO{int(port):02d}"
 
     def _ask(self, command: str, pattern: str, parse: Callable[[str], T]) -> T:
         def read(reply: Reply) -> T:
