@@ -44,12 +44,9 @@ class Backlog:
 
     def refuse_stale(self, command: str | bytes, line: str) -> None:
         """Raise `ValueError` if the line answers a marker and not the command."""
-        for marker in self.markers:
-            if (
-                marker in self.owed
-                and marker.command != command
-                and re.search(marker.pattern, line)
-            ):
+        for marker in self.markers if self._known else ():
+            is_possible = marker == self._known or marker in self.owed
+            if is_possible and marker.command != command and re.search(marker.pattern, line):
                 raise ValueError(f"{line!r} answers an earlier command")
 
     def note_sent(self, command: str | bytes) -> int:

@@ -135,8 +135,7 @@ class Link:
 
         def read(reply: Reply) -> T:
             line = reply.line()
-            if len(self._backlog.owed) > 1:
-                self._backlog.refuse_stale(command, line)
+            self._backlog.refuse_stale(command, line)
             return parse(line)
 
         return self.exchange(command, read, timeout_s)
@@ -200,8 +199,8 @@ class Link:
 
     def distrust(self) -> None:
         """Get in step again before the next query."""
-        if not self._overdue_s:
-            self._overdue_s = REPLY_TIMEOUT_S
+        self._overdue_s = self._overdue_s or REPLY_TIMEOUT_S
+        if None not in self._backlog.owed:
             self._backlog.owed.append(None)
 
     def failure(self, command: str | bytes, problem: str) -> InstrumentError:
