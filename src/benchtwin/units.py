@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 
 _SPELLINGS_BY_SECONDS = {
     1e-9: r"ns|nsecs?|nanos|nanoseconds?",
@@ -13,11 +14,16 @@ _SPELLINGS_BY_SECONDS = {
     86400.0: r"d|days?|tage|jours",
 }
 UNIT = (
-    r"(?:[pnuμmckMG]?(?:Hz|V|A|W|Pa|bars?|[Oo]hms?|Ω|S|g|m|[lL]|s|secs?|M|mol|rad)"
-    r"|(?i:pp[mbt]v?|[km]?hz|°[CF]?|deg ?[CF]?|% ?(?:RH)?|dBm?"
+    r"(?:[fpnuμmckMG]?(?:Hz|[VA](?:[AD]C)?|W|Pa|bars?|[Oo]hms?|Ω|S|g|m|[lL]|s|secs?|M|mol|rad)"
+    r"|[fpnuμm][FH]|[KT](?:[Oo]hms?|Ω)|[kKMG]?OHMS?|hPa|[mu]Torr"
+    r"|(?i:pp[mbt]v?|[km]?hz|°[CF]?|\*[CF]|deg ?[CF]?|% ?(?:RH)?|dBm?"
     r"|torr|sccm|counts|volts|a\.?u\.?|min)|[CKh])"
     r"(?:/\w+)?"
 )
+BARE_PREFIX = "[pnuμkG]"
+"""As in 4.7k. Those that are units too, such as m, are part of `UNIT`."""
+_POWERS = dict(zip("fpnuμmchkKMGT", (-15, -12, -9, -6, -6, -3, -2, 2, 3, 3, 6, 9, 12), strict=True))
+_FRACTIONS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9, "ppt": 1e-12}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORD = re.compile(r"(.+?)(?:\s*[/,]\s*| in |[ _.-]|(?<=[a-z])(?=[A-Z]))([^\s_./,-]+)")
 
@@ -48,6 +54,33 @@ def split_unit(name: str) -> tuple[str, str]:
         if is_unit(unit):
             return match[1], unit
     return name, ""
+
+
+def common_unit(counts: Counter[str]) -> tuple[str, dict[str, float]]:
+    """The unit for a column that has these, and the factor to it from each that converts."""
+    sizes: dict[str, dict[str, float]] = {}
+    for unit in counts:
+        for base, size in _bases(unit).items():
+            sizes.setdefault(base, {})[unit] = size
+    prefixes = sizes.get("", {}).keys() - {""}
+    if len(prefixes) == 1 and is_unit(*prefixes):  # 300 K is no 300,000.
+        del sizes[""][prefixes.pop()]
+    base = max(sizes, key=lambda base: (sum(map(counts.__getitem__, sizes[base])), not base))
+    unit = base and max(sizes[base], key=counts.__getitem__)
+    return unit, {each: size / sizes[base].get(unit, 1) for each, size in sizes[base].items()}
+
+
+def _bases(unit: str) -> dict[str, float]:
+    """Its size in each unit that it may be a multiple of: mm is metres, and m may be milli."""
+    unit = re.sub(r"(?i)ohms?", "Ω", _plain(unit))
+    bases = {unit: 1.0}
+    if fraction := _FRACTIONS.get(unit.lower().removesuffix("v")):
+        return {"fraction": fraction}
+    if seconds := seconds_in(unit) if unit.islower() else None:
+        return {"s": seconds}
+    if unit[:1] in _POWERS:
+        bases[unit[1:]] = 10.0 ** _POWERS[unit[0]]
+    return bases
 
 
 def _plain(text: str) -> str:

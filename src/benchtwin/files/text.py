@@ -17,7 +17,8 @@ from benchtwin.files.guard import note_input, note_replaced, require_replaceable
 AnyPath: TypeAlias = str | os.PathLike[str]
 
 _LARGEST_BYTES = 4_000_000
-_DEEPEST = 32
+DEEPEST = 32
+"""The most levels of nesting in any file."""
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*+"?'
     r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\n]*",
@@ -77,9 +78,9 @@ def _require_shallow(text: str) -> None:
             if mark[0] in "]}" and outer:
                 outer.pop()
             depth = outer[-1] if outer else 0
-        if depth > _DEEPEST:
+        if depth > DEEPEST:
             line = bare.count("\n", 0, mark.start()) + 1
-            raise InputError(f"line {line} is nested deeper than the limit of {_DEEPEST} levels.")
+            raise InputError(f"line {line} is nested deeper than the limit of {DEEPEST} levels.")
 
 
 @contextmanager

@@ -56,6 +56,12 @@ class Sources:
     table: Annotated[
         str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a run's stream.")
     ] = None
+    separator: Annotated[
+        str | None, typer.Option(metavar="MARK", help="A second mark that separates the cells.")
+    ] = None
+    sort: Annotated[
+        bool, typer.Option("--sort", help="Sort the rows, even if the time seems to start again.")
+    ] = False
 
     def read(self, path: Path) -> "Recording":
         from benchtwin import read_recording

@@ -3,15 +3,19 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from benchtwin.errors import unknown
+from benchtwin.errors import InputError, unknown
 from benchtwin.store.results import Exposure
 from benchtwin.units import split_unit
+
+MOST_COLUMNS = 10_000
+MOST_CELLS = 200_000_000
+_MOST_EMPTY_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,22 @@ class Columns:
     interval_s: float | None = None
     """Between rows, if the file states that instead of their times."""
     exposures: Sequence[Exposure] = ()
+
+
+def require_shape(rows: int, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"has more columns than the limit of {MOST_COLUMNS:,}.")
+    if rows * columns > MOST_CELLS:
+        raise InputError(f"has more cells than the limit of {MOST_CELLS:,}. Split it.")
+
+
+def require_filled(cells: int, filled: int) -> None:
+    """A small file with far-flung cells would take minutes and gigabytes as a table."""
+    if cells > _MOST_EMPTY_CELLS + 100 * filled:
+        raise InputError(
+            f"has more empty cells than the limit of {_MOST_EMPTY_CELLS:,}, plus 100 for each"
+            " filled one. Remove what stands far from the table."
+        )
 
 
 def find_column(column: str | int, names: Sequence[str]) -> str:
@@ -39,6 +59,19 @@ def find_column(column: str | int, names: Sequence[str]) -> str:
         if wanted and len(alike) == 1:
             return alike[0]
     raise unknown("column", column, names)
+
+
+def choose_table(kind: str, sizes: Mapping[str, int], name: str | None, notes: list[str]) -> str:
+    """The sheet or group that was named, or else the fullest."""
+    if name is None and sizes:
+        name = max(sizes, key=sizes.__getitem__)
+        if sum(map(bool, sizes.values())) > 1:
+            notes.append(f"read {kind} {name!r} of {', '.join(sizes)}; --table names another")
+    if name is None:
+        raise InputError("is empty.")
+    if name not in sizes:
+        raise unknown(kind, name, sizes)
+    return name
 
 
 def as_texts(cells: "pd.Series[Any]") -> list[str]:
@@ -67,6 +100,10 @@ def distinct(names: Iterable[str]) -> list[str]:
             free = f"{name}_{taken[name]}"
         taken[free] = 1
     return list(taken)
+
+
+def is_unnamed(name: str) -> bool:
+    return bool(re.fullmatch(r"column_\d+", name))
 
 
 def on_lines(lines: "Sequence[int] | pd.Index[int]") -> str:

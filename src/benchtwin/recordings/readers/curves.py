@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchtwin.recordings.readers.columns import Columns
+from benchtwin.recordings.readers.columns import is_unnamed
+from benchtwin.recordings.readers.forms import Form, Survey
+from benchtwin.recordings.readers.header import words_in
 from benchtwin.recordings.readers.numbers import finite_numbers
-from benchtwin.recordings.readers.time_columns import Form, TimeColumns
+from benchtwin.recordings.readers.time_columns import time_parts
 from benchtwin.units import seconds_in, split_unit
-
-_AXIS = re.compile(r"(?<![^\W_])[xXt](?![^\W\d_])")
 
 
 @dataclass(frozen=True)
@@ -20,86 +20,83 @@ class Curve:
     signals: list[str]
 
 
-def own_curves(columns: Columns, found: TimeColumns) -> list[Curve]:
+def own_curves(survey: Survey) -> list[Curve]:
     """Empty if one time serves all the columns."""
-    names = list(columns.units)
-    clocks = _clocks(columns, found)
+    names, clocks = survey.names, _clocks(survey)
     if len(clocks) < 2:
         return []
     if names[-1] in clocks[-1] and names[0] not in clocks[0]:  # Each time follows its readings.
-        curves = _group(names[::-1], clocks[::-1], columns, found)
+        curves = _group(survey, names[::-1], clocks[::-1])
         curves = [Curve(curve.time, curve.signals[::-1]) for curve in curves[::-1]]
     else:
-        curves = _group(names, clocks, columns, found)
-    first, *others = (
-        columns.cells[curve.time].set_axis(range(len(curve.time)), axis="columns")
-        for curve in curves
-    )
-    return [] if all(map(first.equals, others)) else curves
+        curves = _group(survey, names, clocks)
+    cells = survey.columns.cells
+    pairs = (pair for curve in curves for pair in zip(curves[0].time, curve.time, strict=True))
+    return [] if all(cells[first].equals(cells[other]) for first, other in pairs) else curves
 
 
-def _clocks(columns: Columns, found: TimeColumns) -> list[list[str]]:
+def is_axis(name: str) -> bool:
+    """As X, t2 and `Cycle 1_X` are."""
+    return bool(re.search(r"(?<![^\W_])[xXt](?![^\W\d_])", name))
+
+
+def _clocks(survey: Survey) -> list[list[str]]:
     """Those named as times; failing that, as X axes; without names, every other column."""
-    names = list(columns.units)
-    numbers = [name for name in names if found.forms[name] is Form.NUMBER]
-    axes = [name for name in numbers if _AXIS.search(name) and seconds_in(found.unit(name) or "s")]
-    clocks = [name for name in found.named() or axes if found.advances(name)]
-    if all(map(_is_unnamed, names)) and len(numbers) % 2 == 0 and not clocks:
-        clocks = numbers[::2] if all(map(found.advances, numbers[::2])) else []
-    return [list(parts) for parts in dict.fromkeys(tuple(found.parts(name)) for name in clocks)]
+    numbers = [name for name in survey.names if survey.forms[name] is Form.NUMBER]
+    axes = [name for name in numbers if is_axis(name) and seconds_in(survey.unit(name) or "s")]
+    clocks = [name for name in survey.times() or axes if survey.advances(name)]
+    if all(map(is_unnamed, survey.names)) and len(numbers) % 2 == 0 and not clocks:
+        clocks = numbers[::2] if all(map(survey.advances, numbers[::2])) else []
+    return [list(parts) for parts in dict.fromkeys(tuple(time_parts(survey, n)) for n in clocks)]
 
 
-def _group(
-    names: list[str], clocks: list[list[str]], columns: Columns, found: TimeColumns
-) -> list[Curve]:
+def _group(survey: Survey, names: list[str], clocks: list[list[str]]) -> list[Curve]:
     """A curve starts at a time column that stands between signals and is not a second clock."""
     timed = {name for clock in clocks for name in clock}
-    ends = [max(map(names.index, clock)) + 1 for clock in clocks]
-    starts = [min(map(names.index, clock)) for clock in clocks]
-    heads = [
-        Curve(clock, [name for name in names[end:] if name not in timed][:1])
-        for clock, end in zip(clocks, ends, strict=True)
-    ]
-    kept = [0]
-    for place, head in list(enumerate(heads))[1:]:
-        has_signal = head.signals and head.signals != heads[kept[-1]].signals
-        if has_signal and _is_own(head, heads[0], columns, found):
-            kept.append(place)
-    bounds = [0, *(starts[place] for place in kept[1:]), len(names)]
+    heads: dict[int, Curve] = {}
+    for clock in clocks:
+        start = min(map(names.index, clock))
+        head = Curve(clock, [name for name in names[start:] if name not in timed][:1])
+        if not heads:
+            heads[0] = head
+        elif head.signals not in ([], heads[max(heads)].signals) and _is_own(
+            survey, head, heads[0]
+        ):
+            heads[start] = head
     return [
-        Curve(clocks[place], [name for name in names[start:end] if name not in clocks[place]])
-        for place, start, end in zip(kept, bounds, bounds[1:], strict=False)
+        Curve(head.time, [name for name in names[start:end] if name not in head.time])
+        for (start, head), end in zip(heads.items(), [*list(heads)[1:], len(names)], strict=True)
     ]
 
 
-def _is_own(curve: Curve, first: Curve, columns: Columns, found: TimeColumns) -> bool:
+def _is_own(survey: Survey, curve: Curve, first: Curve) -> bool:
     """Whether the time is another curve's, and not the same rows by a second clock."""
-    name, other = curve.time[0], first.time[0]
-    if [found.forms[n] for n in curve.time] != [found.forms[n] for n in first.time]:
+    name, other, cells = curve.time[0], first.time[0], survey.columns.cells
+    if [survey.forms[n] for n in curve.time] != [survey.forms[n] for n in first.time]:
         return False
-    cells = columns.cells
-    is_ragged = cells[name].last_valid_index() != cells[other].last_valid_index()
-    if is_ragged and abs(cells[name].count() - cells[other].count()) > 1:
-        return cells[name].last_valid_index() == cells[curve.signals[0]].last_valid_index() or (
-            _stem(curve) == _stem(first)
-        )
-    is_same_unit = found.unit(name) == found.unit(other)
-    is_numbered = bool(re.search(r"\d", name))
-    if not _is_unnamed(name) and _stem(curve) == _stem(first):
-        return is_same_unit or is_numbered or _words(name) != _words(other)
-    if found.forms[name] is not Form.NUMBER or not is_same_unit:
-        return False
-    (low, high), (other_low, other_high) = (
-        np.nanpercentile(finite_numbers(cells[each], columns.decimal), [0, 100])
-        for each in (name, other)
+    is_same_unit = survey.unit(name) == survey.unit(other)
+    is_converted = not is_same_unit and split_unit(name)[0] == split_unit(other)[0]
+    if not is_unnamed(name) and not is_converted and _stem(curve) == _stem(first):
+        return True
+    end, signals_end, firsts_end = (
+        cells[n].last_valid_index() for n in (name, *curve.signals, other)
     )
-    spans = sorted([high - low, other_high - other_low])
-    overlap = min(high, other_high) - max(low, other_low)
-    if _is_unnamed(name):
-        return bool(overlap > spans[1] / 2)
+    if end == signals_end != firsts_end and abs(cells[name].count() - cells[other].count()) > 1:
+        return True
+    if survey.forms[name] is not Form.NUMBER or not is_same_unit:
+        return False
+    lows, highs = np.transpose(
+        [
+            np.nanpercentile(finite_numbers(cells[n], survey.columns.decimal), [0, 100])
+            for n in (name, other)
+        ]
+    )
+    (shorter, longer), overlap = sorted(highs - lows), highs.min() - lows.max()
+    if is_unnamed(name):
+        return bool(overlap > longer / 2)
     # As in time_mox and time_pid, at different rates.
     is_labelled = len(_words(name)) == len(_words(other)) > 1
-    return bool(is_labelled and overlap > spans[0] / 2 and spans[1] > 1.1 * spans[0])
+    return bool(is_labelled and overlap > shorter / 2 and longer > 1.1 * shorter)
 
 
 def _stem(curve: Curve) -> list[str]:
@@ -109,8 +106,4 @@ def _stem(curve: Curve) -> list[str]:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", split_unit(re.sub(r"_\d+$", "", name))[0])
-
-
-def _is_unnamed(name: str) -> bool:
-    return bool(re.fullmatch(r"column_\d+", name))
+    return words_in(split_unit(re.sub(r"_\d+$", "", name))[0])

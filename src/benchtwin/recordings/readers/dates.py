@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 
 import numpy as np
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from benchtwin.errors import InputError
 from benchtwin.recordings.readers.options import DATE_ORDERS
+from benchtwin.recordings.readers.wraps import DAY_S, counted_on, is_likelier, usual_step_s
 
-_DAY_S = 86400
 _LONGEST_STAMP = 80
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NUMERIC_DATE = re.compile(
     r"(\d+)(?:[-/年]|\. ?)(\d+)(?:[-/月]|\. ?)(\d+)[.日]?|(\d{4})(\d\d)(\d\d)"
 )
+DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)\.?")
 _NAMED_DATE = re.compile(
     rf"(?:[a-z]+,? +)?(?:\d+[-/. ]*{_MONTH}|{_MONTH}[-/ ]*\d+)(?:[-/, ]*\d+)?", re.IGNORECASE
 )
@@ -27,7 +28,7 @@ _CLOCK = re.compile(
     r"([.,:]\d+)? ?(?:([AP])\.?M\.?)? ?([A-Z]{1,4}\b)? ?(?:([-+]\d\d?):?(\d\d)?)?(?: \(.*\))?"
 )
 _SECONDS = re.compile(r"([0-5]\d(?:\.\d+)?)Z?")
-_ELAPSED_DAYS = re.compile(r"(\d{1,4})(?:\.| ?D| DAYS?)")
+_ELAPSED_DAYS = re.compile(r"(\d{1,5})(?:\.| ?D| DAYS?)")
 _SUMMER_TIME = re.compile(r"[A-Z]+DT|[A-Z]{2}ST|BST|MESZ")
 
 
@@ -38,6 +39,8 @@ def is_stamp(cell: str) -> bool:
     day, clock_s, _ = _split(cell)
     if not day:
         return not math.isnan(clock_s)
+    if DAY_AND_MONTH.fullmatch(day):  # Alone it is a number, and 12.5 09:00 is two cells.
+        return not math.isnan(clock_s) and ("/" in day or "-" in day or day.endswith("."))
     return bool(_NUMERIC_DATE.fullmatch(day) or _NAMED_DATE.fullmatch(day))
 
 
@@ -67,7 +70,9 @@ def read_stamps(
         time_s = _count_on(clock_s, leading_s if is_short else 3600, notes)
     else:
         # Spreadsheets write midnight as the date alone.
-        time_s = _add_days(list(days), rows["day"], np.nan_to_num(clock_s), date_order, notes)
+        clock_s = _in_24_hours(np.nan_to_num(clock_s), rows["day"], notes)
+        time_s = _add_days(list(days), rows["day"], clock_s, date_order, notes)
+        time_s = _past_summer_time(time_s, clock_s, notes)
     time_s -= np.fmin.reduce(time_s)
     return time_s.round(9)
 
@@ -107,7 +112,7 @@ def _split(cell: str) -> tuple[str, float, bool]:
         clock_s -= 3600
     day = f"{cell[: clock.start()]} {cell[clock.end() :]}".strip(" ,_-[]").removesuffix("T")
     if elapsed := day and _ELAPSED_DAYS.fullmatch(day):
-        return "", clock_s + _DAY_S * int(elapsed[1]), False
+        return "", clock_s + DAY_S * int(elapsed[1]), False
     return day, clock_s, not (second or fraction or half)
 
 
@@ -121,17 +126,51 @@ def _count_on(
             " --time-unit h or --time-unit min."
         )
     time_s = clock_s * (leading_s / 3600)
-    is_known = ~np.isnan(time_s)
-    known_s = time_s[is_known]
-    steps_s = np.diff(known_s, prepend=known_s[0])
-    period_s = 3600 if known_s.max() < 3600 else _DAY_S
-    turns = np.cumsum((steps_s < -0.75 * period_s) & (known_s.max() <= _DAY_S))
-    # A row from just before midnight may be written just after it.
-    turns -= np.cumsum((steps_s > 0.99 * period_s) & (turns > 0))
-    if turns.any():
-        notes.append(f"the times have no date, and were counted on past each {period_s // 3600} h")
-    time_s[is_known] += period_s * turns
-    return time_s
+    low_s, high_s = np.nanmin(time_s), np.nanmax(time_s)
+    if high_s > DAY_S:
+        return time_s
+    period_h = 1 if high_s < 3600 else 12 if low_s >= 3600 and high_s < 13 * 3600 else 24
+    is_sparse = usual_step_s(time_s) > period_h * 3600 / 8
+    counted_s = counted_on(time_s, period_h * 3600, 0.49 if is_sparse else 0.75)
+    if np.nanmax(counted_s) > high_s:
+        notes.append(f"the times have no date, and were counted on past each {period_h} h")
+    return counted_s
+
+
+def _in_24_hours(
+    clock_s: NDArray[np.float64], days: NDArray[np.intp], notes: list[str]
+) -> NDArray[np.float64]:
+    """The times of a 12-hour clock that lacks AM and PM. Those of any other stay as they are."""
+    if clock_s.min() < 3600 or clock_s.max() >= 13 * 3600:
+        return clock_s
+    half_s = DAY_S / 2
+    on_dial_s = clock_s % half_s
+    is_new_day = np.diff(days, prepend=-1) != 0
+    steps_s = np.diff(on_dial_s, prepend=0)
+    is_at_12 = (steps_s < 0) & (steps_s + half_s <= 3 * usual_step_s(clock_s))
+    is_at_1 = (np.diff(clock_s, prepend=0) < -0.75 * half_s) & ~is_new_day
+    if not (is_at_1 | (is_at_12 & is_new_day)).any():
+        return clock_s
+    notes.append("the times have no AM or PM, and were read from a 12-hour clock in their order")
+    day = np.cumsum(is_new_day)
+    noons = np.cumsum((steps_s < -half_s / 2) & ~is_new_day)
+    is_pm = noons > noons[is_new_day][day - 1]
+    # A day without a noon that runs into midnight was all afternoon.
+    is_pm |= np.isin(day, np.setdiff1d(day[is_at_12 & is_new_day] - 1, day[is_pm]))
+    return np.asarray(on_dial_s + half_s * is_pm)
+
+
+def _past_summer_time(
+    time_s: NDArray[np.float64], clock_s: NDArray[np.float64], notes: list[str]
+) -> NDArray[np.float64]:
+    """Local clocks repeat an hour of one night in autumn."""
+    steps_s = np.diff(time_s, prepend=time_s[0])
+    is_set_back = (steps_s >= -3600) & (steps_s <= -1800) & (clock_s >= 3600) & (clock_s < 4 * 3600)
+    counted_s: NDArray[np.float64] = time_s + 3600 * np.cumsum(is_set_back)
+    if not (is_set_back.any() and is_likelier(counted_s, time_s, 3600)):
+        return time_s
+    notes.append("the clock goes back an hour at night, as summer time ends, and was counted on")
+    return counted_s
 
 
 def _add_days(
@@ -144,8 +183,8 @@ def _add_days(
     """Of the orders of day and month, take the only one that fits or that leaves no gap."""
     readings: dict[str, NDArray[np.float64]] = {}
     for order in [date_order] if date_order else DATE_ORDERS:
-        day = np.array([_day_number(text, order) for text in days])[indices]
-        time_s = (day - np.fmin.reduce(day)) * _DAY_S + clock_s
+        day = _day_numbers(days, order)[indices]
+        time_s = (day - np.fmin.reduce(day)) * DAY_S + clock_s
         if not any(np.array_equal(time_s, other, equal_nan=True) for other in readings.values()):
             readings[order] = time_s
     fewest = min(np.isnan(time_s).sum() for time_s in readings.values())
@@ -153,7 +192,7 @@ def _add_days(
     if len(readings) == 1:
         return readings.popitem()[1]
     gaps_s = {order: np.nanmax(np.diff(np.sort(s)), initial=0) for order, s in readings.items()}
-    unbroken = [order for order, gap_s in gaps_s.items() if gap_s < _DAY_S]
+    unbroken = [order for order, gap_s in gaps_s.items() if gap_s < DAY_S]
     example = days[indices[len(indices) // 2]]
     if len(unbroken) != 1:
         choices = " or ".join(f"--date-order {order}" for order in readings)
@@ -168,11 +207,25 @@ def _add_days(
     return readings[unbroken[0]]
 
 
-def _day_number(text: str, order: str) -> float:
+def _day_numbers(days: list[str], order: str) -> NDArray[np.float64]:
+    """Dates without a year go on past New Year. It is a leap year if one is 29 February."""
+    common, leap = (np.array([_day_number(d, order, year) for d in days]) for year in (2003, 2004))
+    if np.array_equal(common, leap, equal_nan=True):
+        return common
+    if np.isnan(common).sum() > np.isnan(leap).sum():
+        return counted_on(leap, 366, 0.5)
+    return counted_on(common, 365, 0.5)
+
+
+def _day_number(text: str, order: str, unstated_year: int) -> float:
     try:
         if _NAMED_DATE.fullmatch(text):
             is_year_first = order == "ymd" and text[0].isdecimal()
-            return int(parser.parse(text, yearfirst=is_year_first).toordinal())
+            default = datetime(unstated_year, 1, 1)
+            return int(parser.parse(text, default=default, yearfirst=is_year_first).toordinal())
+        if match := DAY_AND_MONTH.fullmatch(text):
+            day, month = map(int, match.groups()[:: 1 if order == "dmy" else -1])
+            return date(unstated_year, month, day).toordinal()
         if match := _NUMERIC_DATE.fullmatch(text):
             fields = [field for field in match.groups() if field]
             year, month, day = (

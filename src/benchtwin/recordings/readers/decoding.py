@@ -6,8 +6,11 @@ import gzip
 import io
 import lzma
 import re
+import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -53,6 +56,18 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', '') or error}.") from None
 
 
+@contextmanager
+def reading_as(kind: str) -> Iterator[None]:
+    """Turn a library's failure on a damaged file, whichever it is, into a message."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # About styles and the like.
+            yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # One written in Rust raises no ordinary exception.
+        raise InputError(f"cannot be read as {kind}: {str(error) or 'it is damaged'}.") from None
+
+
 def require_size(size_bytes: int, lines: int = 0) -> None:
     if size_bytes > LARGEST_BYTES:
         raise InputError(f"is larger than the limit of {LARGEST_BYTES / 1e9:g} GB. Split it.")
@@ -61,12 +76,14 @@ def require_size(size_bytes: int, lines: int = 0) -> None:
 
 
 def decode_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
-    text = _decode(data, encoding, notes)
+    guesses: list[str] = []
+    text = _decode(data, encoding, guesses)
     head = text[:10_000]
     if len(_CONTROL.findall(head)) > 2 + len(head) / 50:
         raise InputError(
             "is not text. Export it as CSV, text or xlsx from the program that made it."
         )
+    notes += guesses
     for sign, debris in _DEBRIS.items():
         if sign in text:
             text = re.sub(debris, "", text)

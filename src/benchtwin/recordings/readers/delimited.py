@@ -10,13 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from benchtwin.errors import InputError
-from benchtwin.recordings.readers.columns import Columns, distinct, on_lines
+from benchtwin.recordings.readers.columns import Columns, distinct, on_lines, require_shape
 from benchtwin.recordings.readers.layout import Layout
-from benchtwin.recordings.readers.numbers import decimal_marks, may_be_grouped, read_numbers
+from benchtwin.recordings.readers.numbers import choose_decimal, read_numbers
 from benchtwin.recordings.readers.shapes import BLANK, SPACES, VALUE, split, spread
 from benchtwin.units import split_unit
-
-MOST_CELLS = 200_000_000
 
 
 def read_delimited(lines: list[str], decimal: str | None, notes: list[str]) -> Columns:
@@ -30,10 +28,10 @@ def read_delimited(lines: list[str], decimal: str | None, notes: list[str]) -> C
     # Empty columns at the end go; others stay, since columns are also chosen by number.
     kept = names[: max(used, default=0) + 1]
     names = distinct(name or f"column_{place + 1}" for place, name in enumerate(kept))
-    stated = zip(names, itertools.chain(units, itertools.repeat("")), strict=False)
+    stated = zip(names, kept, itertools.chain(units, itertools.repeat("")), strict=False)
     return Columns(
         cells.iloc[:, : len(names)].set_axis(names, axis="columns"),
-        {name: unit or split_unit(name)[1] for name, unit in stated},
+        {name: unit or split_unit(written)[1] for name, written, unit in stated},
         decimal,
     )
 
@@ -117,20 +115,7 @@ def _check_last_cell(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -
 def _decimal_mark(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -> str:
     _, first_of_shape = np.unique(layout.shape_of[rows], return_index=True)
     sample = [*spread(rows, 200), *spread(rows[first_of_shape], 200)]
-    table = [layout.cells(row) for row in sample]
-    votes = decimal_marks(itertools.chain(*table))
-    is_guess = bool(votes[",?"]) and not (votes[","] or votes["."])
-    decimal = "," if is_guess or votes[","] > votes["."] else "."
-    columns = itertools.zip_longest(*table, fillvalue="")
-    is_plain = (layout.separator, decimal) == (",", ".")
-    doubt = f"the mark in numbers such as 1{decimal}234 can be for decimals or for thousands"
-    if (is_guess and layout.separator != ";") or (
-        not is_plain and any(may_be_grouped(column, decimal) for column in columns)
-    ):
-        raise InputError(f"{doubt}. Give the decimal mark, as --decimal , or --decimal .")
-    if is_guess:
-        notes.append(f"{doubt}, and was read as the decimal mark; --decimal sets another")
-    return decimal
+    return choose_decimal([layout.cells(row) for row in sample], layout.separator, notes)
 
 
 def _parse(layout: Layout, rows: NDArray[np.intp], width: int, decimal: str) -> pd.DataFrame:
@@ -141,8 +126,7 @@ def _parse(layout: Layout, rows: NDArray[np.intp], width: int, decimal: str) -> 
     for place in np.flatnonzero(is_open):
         lines[place] = re.sub(r'(?<!\w)"', "", lines[place])
     widest = max(width, *(len(layout.kinds[shape]) for shape in np.unique(shape_of)))
-    if widest * len(rows) > MOST_CELLS:
-        raise InputError(f"has more cells than the limit of {MOST_CELLS:,}. Split it.")
+    require_shape(len(rows), widest)
     numbers = layout.separator.join(map(str, range(widest)))
     try:
         cells = pd.read_csv(

@@ -10,6 +10,10 @@ from benchtwin.units import is_unit, seconds_in, split_unit
 
 _COMMENT_MARK = re.compile(r"^\s*(?:[#%!]+|//)\s*(?=[^\s,;])")
 _GAPS = (r"\s{2,}|\t", r"\s+(?![\s(\[])", r"(?<=[)\]])\s+")
+_METHOD = re.compile(
+    r"Min|(?i:avg|smp|max|tot|std|wvc|mean|average|sample|inst|(?:u?int|float|datetime)\d*"
+    r"|double|real|string|text|numeric|number)"
+)
 _TIME_WORD = re.compile(
     r"(?<![a-z])(?:(?:date|run|rel|abs|unix|up|sys|elapsed|epoch)?time(?:stamp)?(?:[mun]?s|sec|min)?|dates?|elapsed"
     r"|epoch|unix|utc|x_value|x-axis|(?:uhr|mess|lauf)?zeit|datum|temps|heure|tiempo|fecha|hora|tempo"
@@ -24,9 +28,17 @@ class Header:
 
 
 def is_time_name(name: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
-    is_unit_of_time = len(name) > 1 and seconds_in(name)
-    return bool(_TIME_WORD.search(words) or split_unit(name)[0] in ("t", "ts") or is_unit_of_time)
+    return _says_time(name) or bool(len(name) > 1 and seconds_in(name))
+
+
+def quantity(name: str) -> str:
+    """Without its unit, and without the `_2` of a name that comes twice."""
+    return split_unit(re.sub(r"(?<=[)\]])_\d+$", "", name))[0]
+
+
+def words_in(name: str) -> list[str]:
+    """In lower case, whether spaces, marks or capitals set them apart."""
+    return re.findall(r"[^\W\d_]+", _spaced(name))
 
 
 def find_header(lines: Sequence[str], separator: str, first_row: Sequence[str]) -> Header:
@@ -39,10 +51,16 @@ def find_header(lines: Sequence[str], separator: str, first_row: Sequence[str]) 
             return len(row) == len(first_row) or (len(row) > filled and is_time_name(row[0]))
         return sum(bool(cell) and not is_stamp(cell) for cell in row) > filled / 2
 
-    def merit(place: int) -> tuple[bool, bool, bool, int]:
+    def merit(place: int) -> tuple[bool, bool, bool, bool, bool, int]:
         row = [cell for cell in rows[place] if cell]
         is_setting = row[0].endswith((":", "="))
-        return not is_setting, any(map(is_time_name, row)), not _are_units(row), place
+        is_distinct = len(set(row)) == len(row)
+        # Min may be the minute, or the minimum in a row that says how each column was sampled.
+        is_whole = is_distinct and len(row) >= filled
+        has_time = any(map(is_time_name if is_whole else _says_time, row)) and not _are_methods(row)
+        has_units = any(map(are_units, rows[place + 1 : place + 2]))
+        is_names = not (are_units(row) or _are_methods(row))
+        return not is_setting, has_time, is_names, has_units, is_distinct or has_time, place
 
     places = [place for place, row in enumerate(rows) if is_wide(row)]
     # A header may name fewer columns than there are.
@@ -54,21 +72,54 @@ def find_header(lines: Sequence[str], separator: str, first_row: Sequence[str]) 
     if not places:
         return Header()
     place = max(places, key=merit)
-    below = rows[place + 1] if place + 1 < len(rows) else []
-    has_units = (place + 1 in places or _are_units(below)) and not (
-        separator == SPACES and len(below) != len(rows[place])
-    )
-    units = [re.sub(r"^[(\[](.*)[)\]]$|^-+$", r"\1", cell) for cell in below] if has_units else []
-    return Header(tuple(rows[place]), tuple(units))
+    names = rows[place]
+    below, above = rows[place + 1 :], rows[max(place - 1, 0) : place]
+    choices = [row for row in below if are_units(row)]
+    choices += [row for row in above if are_units(row) and len(row) == len(names)]
+    # Units that are not known still stand right below the names.
+    if place + 1 in places:
+        is_stated = sum(bool(split_unit(name)[1]) for name in names) > len(names) / 2
+        choices += [] if is_stated else below[:1]
+    choices += [row for row in below if len(row) == len(names) and any(map(is_unit, row))]
+    choices = [
+        row
+        for row in choices
+        if not _are_methods(row) and (separator != SPACES or len(row) == len(names))
+    ]
+    units = max(choices, key=lambda row: sum(map(_is_unit_cell, row)), default=[])
+    bare = (re.sub(r"^[(\[](.*)[)\]]$|^-+$", r"\1", cell) for cell in units)
+    return Header(tuple(names), tuple(bare))
 
 
-def _are_units(row: list[str]) -> bool:
+def are_units(row: Sequence[str]) -> bool:
     cells = [cell for cell in row if cell]
-    return sum(cell[0] in "([" or is_unit(cell) for cell in cells) > len(cells) / 2
+    return sum(map(_is_unit_cell, cells)) > len(cells) / 2 and not _are_methods(cells)
+
+
+def _is_unit_cell(cell: str) -> bool:
+    return cell.startswith(("(", "[")) or is_unit(cell)
+
+
+def _are_methods(row: Sequence[str]) -> bool:
+    """Whether it says how each column was sampled or stored."""
+    cells = [cell for cell in row if cell]
+    return bool(cells) and all(map(_METHOD.fullmatch, cells))
+
+
+def _says_time(name: str) -> bool:
+    return bool(_TIME_WORD.search(_spaced(name))) or quantity(name) in ("t", "ts")
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
 def _labels(line: str, separator: str, first_row: Sequence[str]) -> list[str]:
-    cells = split(_COMMENT_MARK.sub("", line), separator)
+    cells = split(line, separator)
+    # A # in a cell of its own is a column's name or unit, if the row is no wider for it.
+    is_label = separator != SPACES and len(cells) == len(first_row)
+    if not (is_label and next(filter(None, cells), "") in ("#", "%")):
+        cells = split(_COMMENT_MARK.sub("", line), separator)
     if separator != SPACES or len(cells) == len(first_row):
         return cells
     # Between columns that spaces separate, names may hold spaces too.

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchtwin.errors import InputError
-from benchtwin.recordings.readers.columns import on_lines
-from benchtwin.recordings.readers.header import Header, find_header, is_time_name
+from benchtwin.recordings.readers.columns import on_lines, require_shape
+from benchtwin.recordings.readers.header import Header, are_units, find_header, is_time_name
 from benchtwin.recordings.readers.shapes import (
     BLANK,
     TEXT,
@@ -23,10 +23,8 @@ from benchtwin.recordings.readers.shapes import (
 )
 from benchtwin.units import seconds_in, split_unit
 
-MOST_COLUMNS = 10_000
-
 _EMPTY, _WORDS, _DATA = range(3)
-_HEADER_LINES = 6
+_HEADER_LINES = 8
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//)")  # But not a spreadsheet's #N/A.
 
 
@@ -47,8 +45,7 @@ class Layout:
         sample = self.shape_of[spread(np.arange(len(lines)), 200)]
         self.separator = find_separator([self.shapes[shape] for shape in sample], decimal)
         self.kinds = [kinds(split(shape, self.separator)) for shape in self.shapes]
-        if max(map(len, self.kinds)) > MOST_COLUMNS:
-            raise InputError(f"has more columns than the limit of {MOST_COLUMNS:,}.")
+        require_shape(1, max(map(len, self.kinds)))
         self._values = np.array([each.count(VALUE) for each in self.kinds])[self.shape_of]
         roles = self._roles()
         tables = self._tables(roles)
@@ -98,13 +95,26 @@ class Layout:
         """A logger that starts again repeats its header, and its rows are one table."""
         tables: dict[Header, list[NDArray[np.intp]]] = {}
         header = Header()
-        for block in self._blocks(roles):
-            above = [self.lines[line] for line in block.above[-_HEADER_LINES:]]
-            found = find_header(above, self.separator, self.cells(self._fullest(block.rows[:20])))
+        for block in self._with_whole_headers(list(self._blocks(roles))):
+            found = self._header(block)
             if not tables or self._starts_table(found, header, tables[header][-1], block):
                 header = found
             tables.setdefault(header, []).append(block.rows)
         return {header: np.concatenate(blocks) for header, blocks in tables.items()}
+
+    def _with_whole_headers(self, blocks: list[_Block]) -> list[_Block]:
+        """Rows of serial numbers or gains may stand between the names and the units."""
+        while len(blocks) > 1 and len(blocks[0].rows) < _HEADER_LINES:
+            first, second = blocks[:2]
+            is_labelled = all(self.kinds[shape][0] != VALUE for shape in self.shape_of[first.rows])
+            if not (is_labelled and are_units(self._header(second).names)):
+                break
+            blocks[:2] = [_Block(np.concatenate([first.above, second.above]), second.rows)]
+        return blocks
+
+    def _header(self, block: _Block) -> Header:
+        above = [self.lines[line] for line in block.above[-_HEADER_LINES:]]
+        return find_header(above, self.separator, self.cells(self._fullest(block.rows[:20])))
 
     def _fullest(self, rows: NDArray[np.intp]) -> int:
         return int(rows[self._values[rows].argmax()])

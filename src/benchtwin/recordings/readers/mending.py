@@ -10,11 +10,12 @@ from benchtwin.errors import InputError
 from benchtwin.recordings.readers.columns import Columns, on_lines
 from benchtwin.recordings.readers.numbers import OVERLOAD, read_numbers
 from benchtwin.recordings.readers.times import Times
+from benchtwin.recordings.readers.wraps import usual_step_s
 
 _MOST_NAMED = 4
 
 
-def timed_rows(columns: Columns, times: Times, notes: list[str]) -> "pd.Series[float]":
+def timed_rows(columns: Columns, times: Times, sort: bool, notes: list[str]) -> "pd.Series[float]":
     """The time of each row that has one, by line number, in time order."""
     time_s = times.seconds
     if len(lines := time_s.index[~np.isfinite(time_s)]):
@@ -26,7 +27,8 @@ def timed_rows(columns: Columns, times: Times, notes: list[str]) -> "pd.Series[f
         time_s = time_s.drop(lines)
     steps_s = time_s.diff()
     if len(back := steps_s.index[steps_s < 0]):
-        _refuse_restart(time_s, back)
+        if not sort:
+            _refuse_restart(time_s, times.is_dated)
         notes.append(
             f"rows were put in time order: the time goes back on {on_lines(back)}, by up to"
             f" {-steps_s.min():g} s"
@@ -65,6 +67,9 @@ def mend_values(
             unreadable[name] = numbers.unreadable.sort_index()
         if numbers.unit:
             units[name] = numbers.unit
+        if numbers.is_converted:
+            unit = numbers.unit or "plain numbers"
+            notes.append(f"the unit of {name} changes, and all its values were converted to {unit}")
     for what, by_column in counts.items():
         if found := [f"{count} in {name}" for name, count in by_column.items() if count]:
             notes.append(f"{what}: {_some(found)}")
@@ -74,17 +79,30 @@ def mend_values(
     return mended, units
 
 
-def _refuse_restart(time_s: "pd.Series[float]", back: "pd.Index[int]") -> None:
-    """Sorting would shuffle two recordings into each other."""
-    if len(back) > len(time_s) / 10:
+def _refuse_restart(by_line_s: "pd.Series[float]", is_dated: bool) -> None:
+    """Sorting would shuffle two recordings into each other, or put the later one first."""
+    time_s = np.asarray(by_line_s, np.float64)
+    starts = np.flatnonzero(np.diff(time_s) < 0) + 1
+    if len(starts) > len(time_s) / 4:
         return
-    is_at_start = (time_s[back] - time_s.iloc[0]).abs() <= 2 * time_s.diff().median()
-    for line in back[is_at_start][:100]:
-        again_s = time_s.loc[line:].to_numpy()[:5]
-        if len(again_s) == 5 and again_s[0] < again_s[-1] <= time_s.loc[: line - 1].max():
+    usual_s = usual_step_s(time_s)
+    latest_s, earliest_s = np.maximum.accumulate(time_s), np.minimum.accumulate(time_s)
+    for start, end in zip(starts, [*starts[1:], len(time_s)], strict=True):
+        again_s, first_s, last_s = time_s[start:end], earliest_s[start - 1], latest_s[start - 1]
+        near_s = max(2 * usual_s, 0 if is_dated else (last_s - first_s) / 10)
+        if len(again_s) < 2 or again_s[0] > first_s + near_s:
+            continue
+        if is_dated and again_s[0] < first_s - near_s:
+            continue
+        is_apart = not is_dated and again_s[-1] < first_s - 3 * usual_s
+        again_s = again_s[: np.searchsorted(again_s, last_s, "right") or 1]
+        overlap = ((again_s[0] <= time_s[:start]) & (time_s[:start] <= again_s[-1])).sum()
+        if is_apart or min(overlap, len(again_s)) >= (5 if is_dated else 3):
+            line = by_line_s.index[int(start)]
             raise InputError(
-                f"the time starts again on line {line}, so the file holds more than one recording."
-                " Split it there, or give the seconds between rows with --interval."
+                f"the time starts again on line {line}, so the file seems to hold"
+                " more than one recording. Split it there. If its rows are only out of order, give"
+                " --sort; if they are evenly spaced and in order, --interval."
             )
 
 

@@ -1,10 +1,11 @@
 """Numbers as people and instruments write them."""
 
+import itertools
 import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from benchtwin.units import UNIT
+from benchtwin.errors import InputError
+from benchtwin.units import BARE_PREFIX, UNIT, common_unit
 
 OVERLOAD = 9e37
 """SCPI instruments report an overload as 9.9e37, and no reading as 9.91e37."""
 
 _MISSING = re.compile(
-    r"|[-\u2013\u2014.?*]+|[-+]?nan|n/?a|n\.[ad]\.|null|none|nil|missing|no ?data|<na>"
+    r"|[-\u2013\u2014.?*]+|[-+]?nan|(?!(?-i:nA))n/?a|n\.[ad]\.|null|none|nil|missing|no ?data|<na>"
     r"|#[\w/]+[!?]?|-?1\.#(?:ind|qnan)0*",
     re.IGNORECASE,
 )
@@ -28,7 +30,7 @@ _OVERLOAD = re.compile(
 )
 _WRITTEN = re.compile(
     r"(?P<sign>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)(?:[eEdD](?P<exponent>[-+]?\d+))?"
-    rf"(?P<end>[-)]?) ?(?P<unit>{UNIT})?"
+    rf"(?P<end>[-)]?) ?(?P<unit>{UNIT}|{BARE_PREFIX})?"
 )
 _DIGITS_BY_MARK = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.(\d*))?"),
@@ -44,6 +46,8 @@ class Numbers:
     """The cells that are neither numbers nor marked as missing. Their values are NaN."""
     unit: str = ""
     """If it stands beside the numbers."""
+    is_converted: bool = False
+    """Whether some had another multiple of that unit beside them."""
 
     @property
     def is_text(self) -> bool:
@@ -68,7 +72,26 @@ def decimal_marks(cells: Iterable[str]) -> Counter[str]:
     return votes
 
 
-def may_be_grouped(cells: Iterable[str], decimal: str) -> bool:
+def choose_decimal(table: list[list[str]], separator: str, notes: list[str]) -> str:
+    """The decimal mark of these rows, unless they leave it open."""
+    votes = decimal_marks(itertools.chain(*table))
+    is_guess = bool(votes[",?"]) and not (votes[","] or votes["."])
+    decimal = "," if is_guess or votes[","] > votes["."] else "."
+    columns = itertools.zip_longest(*table, fillvalue="")
+    is_plain = (separator, decimal) == (",", ".")
+    doubt = f"the mark in numbers such as 1{decimal}234 can be for decimals or for thousands"
+    if (is_guess and separator != ";") or (
+        not is_plain and any(_may_be_grouped(column, decimal) for column in columns)
+    ):
+        may_separate = is_guess and separator != ","
+        lead = "If it separates two numbers, give --separator , or else" if may_separate else "Give"
+        raise InputError(f"{doubt}. {lead} the decimal mark, as --decimal , or --decimal .")
+    if is_guess:
+        notes.append(f"{doubt}, and was read as the decimal mark; --decimal sets another")
+    return decimal
+
+
+def _may_be_grouped(cells: Iterable[str], decimal: str) -> bool:
     """As in 870, 955, 1.046: so far from the whole numbers, the mark hardly means decimals."""
     whole, marked = set(), []
     for cell in cells:
@@ -94,10 +117,24 @@ def read_numbers(cells: "pd.Series[Any]", decimal: str) -> Numbers:
     values = np.array([value for value, _ in parsed])[indices]
     units = np.array([unit for _, unit in parsed], object)[indices]
     has_value = np.isfinite(values)
-    unit = Counter(units[has_value]).most_common(1)[0][0] if has_value.any() else ""
-    is_unreadable = pd.isna(units) | (has_value & (units != unit))
-    values[is_unreadable] = math.nan
-    return Numbers(pd.Series(values, cells.index), cells[is_unreadable], unit)
+    unit, factors = common_unit(Counter(units[has_value]) or Counter([""]))
+    is_unreadable = pd.isna(units) | (has_value & ~pd.Series(units).isin(factors).to_numpy())
+    values = np.where(is_unreadable, math.nan, in_one_unit(values, units, factors))
+    is_converted = len(set(factors.values())) > 1
+    return Numbers(pd.Series(values, cells.index), cells[is_unreadable], unit, is_converted)
+
+
+def in_one_unit(
+    values: NDArray[np.float64], units: NDArray[np.object_], factors: Mapping[str, float]
+) -> NDArray[np.float64]:
+    """Each value times the factor of its unit. An overload stays one."""
+    values = values.copy()
+    for unit, factor in factors.items():
+        if factor != 1:
+            rows = (units == unit) & (np.abs(values) < OVERLOAD)
+            # Rounded, so that 1.1 µA is 1100 nA and not 1100.0000000000002.
+            values[rows] = [float(f"{value:.15g}") for value in values[rows] * factor]
+    return values
 
 
 def finite_numbers(cells: "pd.Series[Any]", decimal: str) -> NDArray[np.float64]:

@@ -19,6 +19,8 @@ class Options:
     decimal: str | None
     encoding: str | None
     table: str | None
+    separator: str | None
+    sort: bool
 
     def __post_init__(self) -> None:
         if self.time_unit is not None and seconds_in(self.time_unit) is None:
@@ -27,6 +29,10 @@ class Options:
             raise unknown("date order", self.date_order, DATE_ORDERS)
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal takes '.' or ',', not {self.decimal!r}.")
+        if self.separator not in (None, ",", ";", "|", " "):
+            raise InputError(f"--separator takes ',', ';', '|' or ' ', not {self.separator!r}.")
+        if self.separator is not None and self.separator == self.decimal:
+            raise InputError("a comma cannot be both --separator and --decimal.")
         if self.interval_s is not None and self.time is not None:
             raise InputError("give --time or --interval, not both.")
         if self.interval_s is not None:

@@ -1,7 +1,8 @@
 """Any supported file as a table in time order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pandas as pd
 from benchtwin.errors import InputError
 from benchtwin.files.tables import write_csv
 from benchtwin.files.text import AnyPath, blaming
+from benchtwin.recordings.readers.arrays import is_matlab, is_tdms, read_matlab, read_tdms
 from benchtwin.recordings.readers.columns import Columns, distinct, find_column, side_by_side
 from benchtwin.recordings.readers.decoding import decode_lines, read_bytes
 from benchtwin.recordings.readers.delimited import read_delimited
@@ -18,7 +20,10 @@ from benchtwin.recordings.readers.labview import is_labview, read_labview
 from benchtwin.recordings.readers.mending import mend_values, timed_rows
 from benchtwin.recordings.readers.octet import is_octet, read_octet
 from benchtwin.recordings.readers.options import Options
+from benchtwin.recordings.readers.prefixes import with_unit_columns_applied
+from benchtwin.recordings.readers.records import read_records
 from benchtwin.recordings.readers.runs import is_run, read_run
+from benchtwin.recordings.readers.separators import with_one_separator
 from benchtwin.recordings.readers.times import read_times
 from benchtwin.recordings.readers.touchstone import is_touchstone
 from benchtwin.recordings.readers.workbooks import is_workbook, sheet_lines
@@ -83,20 +88,25 @@ def read_recording(
     decimal: str | None = None,
     encoding: str | None = None,
     table: str | None = None,
+    separator: str | None = None,
+    sort: bool = False,
 ) -> Recording:
-    """Read a text log, a workbook, a run or a folder of sweeps, from `start_s` to `end_s`.
+    """Read a log, a workbook, a run or a folder of sweeps, from `start_s` to `end_s`.
 
     The other arguments settle what a file leaves open: the `time` column and its `time_unit`, or
     the `interval_s` between rows that have none; values that mean `missing`; the `date_order`
-    ("dmy", "mdy" or "ymd"); the `decimal` mark; the `encoding`; and the `table`, which is a
-    workbook's sheet or a run's stream.
+    ("dmy", "mdy" or "ymd"); the `decimal` mark; the `encoding`; the `table`, which is a
+    workbook's sheet, a TDMS group, a MATLAB variable or a run's stream; a second `separator` of
+    cells; and whether to `sort` rows whose time seems to start again.
     """
-    options = Options(time, time_unit, interval_s, date_order, decimal, encoding, table)
+    options = Options(
+        time, time_unit, interval_s, date_order, decimal, encoding, table, separator, sort
+    )
     notes: list[str] = []
-    with blaming(path):
-        columns = _read_columns(Path(path), options, notes)
+    with blaming(path), _explained_by(notes):
+        columns = with_unit_columns_applied(_read_columns(Path(path), options, notes), notes)
         times = read_times(columns, options, notes)
-        rows_s = [timed_rows(columns, each, notes) for each in times]
+        rows_s = [timed_rows(columns, each, sort, notes) for each in times]
         kept_s = [time_s[time_s.between(start_s, end_s)] for time_s in rows_s]
         if all(time_s.empty for time_s in kept_s):
             all_s = pd.concat(rows_s)
@@ -132,9 +142,25 @@ def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
     data = read_bytes(path)
     if is_octet(data):
         return read_octet(data)
+    if is_tdms(data):
+        return read_tdms(data, options.table, notes)
+    if is_matlab(data):
+        return read_matlab(data, options.table, notes)
     if is_workbook(data):
         lines = sheet_lines(data, options.table, notes)
     else:
         lines = decode_lines(data, options.encoding, notes)
-    read = read_labview if is_labview(lines) else read_delimited
-    return read(lines, options.decimal, notes)
+    if is_labview(lines):
+        return read_labview(lines, options.decimal, notes)
+    if records := read_records(lines, options, notes):
+        return records
+    return read_delimited(with_one_separator(lines, options, notes), options.decimal, notes)
+
+
+@contextmanager
+def _explained_by(notes: list[str]) -> Iterator[None]:
+    """What was assumed on the way to a refusal is often its cause."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join([str(error), *notes])) from None

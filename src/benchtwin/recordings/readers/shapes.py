@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from benchtwin.recordings.readers.dates import is_stamp
 from benchtwin.recordings.readers.numbers import is_missing
-from benchtwin.units import UNIT
+from benchtwin.units import BARE_PREFIX, UNIT
 
 VALUE, TEXT, BLANK = "v", "t", "-"
 SPACES = " "
@@ -25,8 +25,9 @@ SPACES = " "
 _WEIGHT_BY_SEPARATOR = {"\t": 6, ";": 6, "|": 6, ",": 4, SPACES: 1}
 _NUMBER = re.compile(
     rf"\(?[-+\u2212]?(?:\d+(?:[.,'\u2019 ]\d+)*\.?|[.,]\d+)"
-    rf"(?:[eEdD][-+\u2212]?\d+)?[-)]?(?: ?{UNIT})?"
+    rf"(?:[eEdD][-+\u2212]?\d+)?[-)]?(?: ?(?:{UNIT}|{BARE_PREFIX}))?"
 )
+_QUOTED_THEN_SPACE = re.compile(r'"[^"]*" +[^\s,;|]')
 _LINES_AT_ONCE = 20_000
 
 
@@ -52,6 +53,8 @@ def find_separator(shapes: Sequence[str], decimal: str | None) -> str:
     def score(separator: str) -> float:
         # A leading tab ends an empty cell.
         lines = [shape for shape in shapes if separator.isspace() or not shape.startswith("\t")]
+        if separator != SPACES:
+            lines = [line for line in lines if not _QUOTED_THEN_SPACE.match(line)]
         rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
         whole = [row for row in rows if not any(_is_several(cell, separator) for cell in row)]
         values = [count for row in whole if (count := kinds(row).count(VALUE))]
@@ -94,7 +97,8 @@ def _kind(cell: str) -> str:
 
 def _is_several(cell: str, separator: str) -> bool:
     """Whether another separator would cut the cell into values."""
-    if is_stamp(cell) or (_kind(cell) == VALUE and not (separator == "," and " " in cell)):
+    is_spaced = separator == "," and re.search(r"\d \d", cell)
+    if is_stamp(cell) or (_kind(cell) == VALUE and not is_spaced):
         return False
     pieces = re.split(r"[\t;|, ]+", cell)
     found = kinds(pieces)

@@ -1,24 +1,29 @@
 """The time of each row, in seconds."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from benchtwin.errors import InputError
-from benchtwin.recordings.readers.columns import Columns, as_texts, find_column
+from benchtwin.recordings.readers.calendar_fields import date_columns, date_texts
+from benchtwin.recordings.readers.columns import Columns, as_texts, find_column, on_lines
 from benchtwin.recordings.readers.curves import Curve, own_curves
-from benchtwin.recordings.readers.dates import read_stamps
-from benchtwin.recordings.readers.numbers import finite_numbers
+from benchtwin.recordings.readers.dates import has_clock, has_date, read_stamps
+from benchtwin.recordings.readers.forms import DAY_ZERO, MIDNIGHT, SPREADSHEET_DAYS, Form, Survey
+from benchtwin.recordings.readers.numbers import finite_numbers, read_numbers
 from benchtwin.recordings.readers.options import Options
-from benchtwin.recordings.readers.time_columns import CALENDAR, Form, TimeColumns
+from benchtwin.recordings.readers.time_columns import evident_time, part_unit_s, time_parts
+from benchtwin.recordings.readers.wraps import DAY_S, unwrapped
 from benchtwin.units import seconds_in
 
 # From 1990 to 2100.
 _EPOCH_S = (6.3e8, 4.1e9)
-_SPREADSHEET_DAYS = (32874, 73051)
+_DAY_NUMBERS = {"a spreadsheet's": SPREADSHEET_DAYS, "MATLAB's": (726834, 767011)}
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,8 @@ class Times:
     seconds: "pd.Series[float]"
     """By line number. NaN where a row has no time."""
     curve: Curve
+    is_dated: bool = False
+    """Whether they are dates, which stay true in whatever order the rows stand."""
     stamp: str = ""
     """The earliest date and time, as written. Empty for numeric times."""
     after_stamp_s: float = 0
@@ -33,7 +40,11 @@ class Times:
 
     @property
     def origin(self) -> str:
-        return self.stamp + (f" + {self.after_stamp_s:.9g} s" if self.after_stamp_s else "")
+        if not self.after_stamp_s:
+            return self.stamp
+        if has_clock(self.stamp) or not 0 < self.after_stamp_s < DAY_S:
+            return f"{self.stamp} + {self.after_stamp_s:.9g} s"
+        return f"{self.stamp} {timedelta(seconds=self.after_stamp_s)}"
 
 
 def read_times(columns: Columns, options: Options, notes: list[str]) -> list[Times]:
@@ -44,26 +55,31 @@ def read_times(columns: Columns, options: Options, notes: list[str]) -> list[Tim
     if interval_s := options.interval_s or (None if is_replaced else columns.interval_s):
         seconds = np.round(np.arange(len(cells)) * interval_s, 12)
         return [Times(pd.Series(seconds, cells.index), Curve([], names))]
-    found = TimeColumns(columns)
-    curves = own_curves(columns, found)
+    survey = Survey(columns)
+    curves = own_curves(survey)
     if curves and named is None:
         notes.append(f"each of {len(curves)} curves has its own times; --time names one for all")
-        return _of_curves(curves, columns, found, options, notes)
+        return _of_curves(curves, survey, options, notes)
     if curves:
         notes.append(f"{named!r} times all {len(curves)} curves; without --time each has its own")
-    parts = found.evident(notes) if named is None else found.parts(named)
+    parts = evident_time(survey, notes) if named is None else time_parts(survey, named)
     curve = Curve(parts, [name for name in names if name not in parts])
-    return [_of_curve(curve, columns, found, options, notes)]
+    return [_of_curve(curve, columns, survey, options, notes)]
 
 
 def _of_curves(
-    curves: list[Curve], columns: Columns, found: TimeColumns, options: Options, notes: list[str]
+    curves: list[Curve], survey: Survey, options: Options, notes: list[str]
 ) -> list[Times]:
-    times = []
+    columns, times = survey.columns, []
     for curve in curves:
-        own = replace(columns, cells=columns.cells[curve.time + curve.signals].dropna(how="all"))
+        cells = columns.cells[curve.time + curve.signals].dropna(how="all")
+        has_ended = cells[curve.time + curve.signals[:1]].isna().all(axis="columns")
+        if has_ended.any():
+            lines = on_lines(cells.index[has_ended])
+            notes.append(f"left out what stands beside the curve {curve.signals[0]!r} on {lines}")
+        own = replace(columns, cells=cells[~has_ended])
         said: list[str] = []
-        times.append(_of_curve(curve, own, found, options, said))
+        times.append(_of_curve(curve, own, survey, options, said))
         as_first = (repr(curve.time[-1]), repr(curves[0].time[-1]))
         notes += [note for note in said if note.replace(*as_first) not in notes]
     if not all(each.stamp for each in times):
@@ -79,39 +95,58 @@ def _of_curves(
 
 
 def _of_curve(
-    curve: Curve, columns: Columns, found: TimeColumns, options: Options, notes: list[str]
+    curve: Curve, columns: Columns, survey: Survey, options: Options, notes: list[str]
 ) -> Times:
-    cells, parts = columns.cells, curve.time
-    stamps, amounts = _stamps(cells, parts, found.forms)
-    seconds = np.zeros(len(cells))
+    cells = columns.cells
+    stamps, amounts = _stamps(cells, curve.time, survey)
+    added_s, unit_s, is_dated = np.zeros(len(cells)), 1.0, False
     for name in amounts:
-        unit = (options.time_unit if name == parts[-1] else None) or found.unit(name)
-        seconds += _seconds(finite_numbers(cells[name], columns.decimal), name, unit, notes)
+        numbers = read_numbers(cells[name], columns.decimal)
+        values = finite_numbers(numbers.values, ".")
+        place = curve.time.index(name)
+        given = options.time_unit if name == curve.time[-1] else None
+        if place and not given and (part_s := part_unit_s(survey, curve.time[place - 1], name)):
+            unit_s = part_s
+        else:
+            unit = given or numbers.unit or survey.unit(name)
+            is_serial = survey.is_serial(name) and name != curve.time[-1]
+            unit_s, is_dated = (DAY_S, True) if is_serial else _unit_s(values, name, unit, notes)
+        added_s += _scaled(values, unit_s)
+    seconds = added_s
+    if stamps:
+        leading_s = _leading_s(curve, columns, options)
+        seconds = added_s + read_stamps(stamps, options.date_order, leading_s, notes)
+    elif is_dated:  # Numbers of days, which resolve no more than milliseconds.
+        seconds = np.round(seconds - np.fmin.reduce(seconds), 3)
+    if not options.sort:
+        seconds = unwrapped(seconds, unit_s, notes)
     if not stamps:
-        return Times(pd.Series(seconds, cells.index), curve)
-    total_s = seconds + read_stamps(
-        stamps, options.date_order, _leading_s(curve, columns, options), notes
-    )
-    first = np.nan_to_num(total_s, nan=np.inf).argmin()
-    time_s = pd.Series(np.round(total_s - total_s[first], 9), cells.index)
-    return Times(time_s, curve, stamps[first], seconds[first])
+        is_dated |= bool(np.fmin.reduce(seconds) > _EPOCH_S[0])
+        return Times(pd.Series(seconds, cells.index), curve, is_dated)
+    first = int(np.nan_to_num(seconds, nan=np.inf).argmin())
+    time_s = pd.Series(np.round(seconds - seconds[first], 9), cells.index)
+    return Times(time_s, curve, has_date(stamps[first]), stamps[first], added_s[first])
 
 
 def _stamps(
-    cells: pd.DataFrame, parts: list[str], forms: dict[str, Form]
-) -> tuple[list[str], list[str]]:
+    cells: pd.DataFrame, parts: list[str], survey: Survey
+) -> tuple[Sequence[str], list[str]]:
     """Each row's date and clock time as one text, and the parts that are amounts instead."""
-    if [part.lower() for part in parts[:3]] == list(CALENDAR[:3]):
-        fields = [as_texts(cells[part]) for part in parts]
-        rows = zip(*fields, *[["0"] * len(cells)] * (len(CALENDAR) - len(parts)), strict=True)
-        return ["{}-{}-{} {}:{}:{}".format(*row) for row in rows], []
-    pieces, amounts = [], []
-    for part in parts:
-        column, form = cells[part], forms[part]
-        if form is Form.NUMBER and (part == parts[-1] or forms[parts[-1]] is Form.NUMBER):
+    pieces: list[Sequence[str]] = []
+    amounts = []
+    if (dates := date_columns(survey.fields)) and parts[0] in dates:
+        pieces, parts = [date_texts(cells, survey.fields)], parts[len(dates) :]
+    for place, part in enumerate(parts):
+        column, form = cells[part], survey.forms[part]
+        is_before_clock = any(survey.forms[later] is Form.CLOCK for later in parts[place:])
+        if form is Form.NUMBER and not is_before_clock:
             amounts.append(part)
         elif form is Form.DATE and len(parts) > 1:
-            pieces.append(as_texts(column.ffill()))  # It may be written only when it changes.
+            texts = as_texts(column.ffill())  # It may be written only when it changes.
+            days = {text: MIDNIGHT.sub("", text) for text in set(texts)}
+            pieces.append([days[text] for text in texts])
+        elif form is Form.CLOCK and column.dtype.kind in "iuf" and survey.is_hhmm(part):
+            pieces.append(_in_full(as_texts(column * 100), form))
         else:
             pieces.append(_in_full(as_texts(column), form))
     if len(pieces) <= 1:
@@ -127,6 +162,8 @@ def _in_full(texts: list[str], form: Form) -> list[str]:
     if form is Form.CLOCK and ":" not in example:
         clock = re.compile(r"^(\d\d?)[-.]?(\d\d)[-.]?(\d\d)")
         return [clock.sub(r"\1:\2:\3", _with_leading_zeros(text)) for text in texts]
+    if form is Form.CLOCK and any(map(DAY_ZERO.match, (texts[0], example, texts[-1]))):
+        return [DAY_ZERO.sub("", text) for text in texts]
     if form is Form.DATE_AND_CLOCK and example[:14].isdecimal():
         return [f"{text[:8]} {text[8:]}" for text in texts]
     return texts
@@ -144,13 +181,14 @@ def _leading_s(curve: Curve, columns: Columns, options: Options) -> float | None
     return 60 if re.search(r"\bm(m|in)?:s", label) else seconds_in(label)
 
 
-def _seconds(
+def _unit_s(
     values: NDArray[np.float64], name: str, unit: str, notes: list[str]
-) -> NDArray[np.float64]:
+) -> tuple[float, bool]:
+    """The length of the numbers' unit, and whether they number the days of the calendar."""
     if np.isnan(values).all():
-        return values
+        return 1, False
     if scale := seconds_in(unit):
-        return _scaled(values, scale)
+        return scale, False
     if unit and not re.search(r"utc|gmt|epoch|unix|local|time", unit.lower()):
         raise InputError(
             f"{name!r} is in {unit!r}, which is no known unit of time. Set --time-unit."
@@ -164,14 +202,15 @@ def _seconds(
         if _EPOCH_S[0] < low * scale and high * scale < _EPOCH_S[1]:
             if scale != 1:
                 assume(f"{epoch_unit} since 1970")
-            return _scaled(values, scale)
+            return scale, False
     is_dated = re.search("dat[eu]|stamp", name.lower()) and (values % 1 > 0).any()
     is_too_fast = high - low < 0.05 * len(values)
-    if _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1] and (is_dated or is_too_fast):
-        assume("a spreadsheet's dates, in days")
-        return np.round((values - np.nanmin(values)) * 86400, 3)
+    for whose, (earliest, latest) in _DAY_NUMBERS.items():
+        if earliest < middle < latest and (is_dated or is_too_fast):
+            assume(f"{whose} dates, in days")
+            return DAY_S, True
     assume("the time in seconds")
-    return values
+    return 1, False
 
 
 def _scaled(values: NDArray[np.float64], scale: float) -> NDArray[np.float64]:
