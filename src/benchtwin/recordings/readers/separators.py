@@ -133,8 +133,8 @@ def _has_comma_fractions(rows: list[str], header: str) -> bool:
         return False
     if all(re.match(r" +[^\s,]", rest) for rest in rests):
         return not any(is_unit(re.split(r"[\s,]+", rest)[1]) for rest in rests)
-    commas = Counter(row.rstrip(", ").count(",") for row in rows).most_common(1)[0][0]
-    return all(rest.startswith(",") for rest in rests) and header.count(",") == commas - 1
+    ((width, _),) = Counter(len(split(row.rstrip(", "), ",")) for row in rows).most_common(1)
+    return all(rest.startswith(",") for rest in rests) and len(split(header, ",")) == width - 1
 
 
 def _two_marks(rows: list[str], header: str, options: Options, notes: list[str]) -> str:

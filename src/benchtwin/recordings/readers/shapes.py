@@ -27,7 +27,7 @@ _NUMBER = re.compile(
     rf"\(?[-+\u2212]?(?:\d+(?:[.,'\u2019 ]\d+)*\.?|[.,]\d+)"
     rf"(?:[eEdD][-+\u2212]?\d+)?[-)]?(?: ?(?:{UNIT}|{BARE_PREFIX}))?"
 )
-_QUOTED_THEN_SPACE = re.compile(r'"[^"]*" +[^\s,;|]')
+_SPACED_QUOTES = re.compile(r'"[^"]*" +[^\s,;|]|[^"]*[^\s,;|"] +"')
 _LINES_AT_ONCE = 20_000
 
 
@@ -54,7 +54,7 @@ def find_separator(shapes: Sequence[str], decimal: str | None) -> str:
         # A leading tab ends an empty cell.
         lines = [shape for shape in shapes if separator.isspace() or not shape.startswith("\t")]
         if separator != SPACES:
-            lines = [line for line in lines if not _QUOTED_THEN_SPACE.match(line)]
+            lines = [line for line in lines if not _SPACED_QUOTES.match(line)]
         rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
         whole = [row for row in rows if not any(_is_several(cell, separator) for cell in row)]
         values = [count for row in whole if (count := kinds(row).count(VALUE))]
