@@ -1,21 +1,28 @@
-"""The laser bench: the retrieval's bias without noise, and the twin's scatter with it."""
+"""The laser bench: the retrieval's bias without noise, and the cases of Leleux et al."""
 
 import itertools
-import tempfile
 
 import numpy as np
 
-from benchtwin import run_experiment
-from benchtwin.estimation.papers.leleux import retrieve
+from benchtwin import DenoiseEstimator
+from benchtwin.bench.bench_file import BenchFile
+from benchtwin.estimation.papers.leleux import VarianceRatioFilter, retrieve
+from benchtwin.experiments.script import find_bench_file
 from benchtwin.simulator.physics.gas_cell import GasCell
 from benchtwin.simulator.physics.laser import Laser, LaserSettings, Scan
 from benchtwin.simulator.world import World
-from denoise import print_table, rms
+from scoring import print_table, rms
 
 SCAN = Scan(center_per_cm=6528.825, span_per_cm=0.3, path_m=36)
 FRACTION = np.arange(500) / 500
 WAVENUMBER_PER_CM = SCAN.center_per_cm + SCAN.span_per_cm * (FRACTION - 0.5)
 NOISE_FREE = {"noise": 0, "etalons": ()}
+CASES = [  # Each has its stretches of NH3 and CO2 in ppm, and the paper's improvement for each gas.
+    ("Fig. 3: steady", [(4, 2000)] * 2, {"NH3": 6, "CO2": 2}),
+    ("Fig. 4: CO2 from 8000 to 2000 ppm", [(4, 8000), (4, 2000)], {"NH3": 6, "CO2": 2.5}),
+    ("NH3 from 10 to 40 ppm", [(10, 2000), (40, 2000)], {"NH3": 7.5}),
+]
+STRETCH_READINGS, SETTLING_READINGS = 500, 100
 
 
 def scans(nh3_ppm, co2_ppm, seed=0, averages=500, **physics):
@@ -45,17 +52,28 @@ def worst_noise_free_errors(**physics):
     return np.abs(errors).max(axis=0)
 
 
-def run_rows(seeds):
-    runs = []
-    for seed in seeds:
-        with tempfile.TemporaryDirectory() as folder:
-            run = run_experiment("trace-gas", seed=seed, out=folder)
-            runs.append((run.readings["gas"][:240], dict(run.estimates)))
-    for gas, truth in (("NH3", 4), ("CO2", 2000)):
-        raw = np.array([readings[f"{gas}_ppm"] for readings, _ in runs]) - truth
-        stated = np.array([readings[f"{gas}_ppm_sd"] for readings, _ in runs])
-        filtered = np.array([estimates[gas]["value"][120:240] for _, estimates in runs]) - truth
-        yield [f"{gas}, {truth} ppm", *(f"{rms(each):.3g}" for each in (raw, stated, filtered))]
+def paper_rows():
+    """The paper's measure: the scatter of the readings over that of the filtered values."""
+    bundled = BenchFile.load(find_bench_file("trace-gas")).document["twin"]["laser"]
+    physics = {key: bundled[key] for key in ("scatter", "etalons")}
+    seeds = itertools.count()
+    for case, mixtures, improvements in CASES:
+        found = [retrievals(STRETCH_READINGS, *each, next(seeds), **physics) for each in mixtures]
+        for gas, improvement in improvements.items():
+            raw = np.ravel([[getattr(r, f"{gas.lower()}_ppm") for r in each] for each in found])
+            truth = np.repeat([each[gas == "CO2"] for each in mixtures], STRETCH_READINGS)
+            rows = np.arange(len(raw))
+            is_settled = rows % STRETCH_READINGS >= SETTLING_READINGS
+            filters = VarianceRatioFilter(), DenoiseEstimator()
+            filtered = [each.update_all(60 * rows, raw)["value"] for each in filters]
+            scatter, *errors = (rms((each - truth)[is_settled]) for each in (raw, *filtered))
+            yield [
+                case,
+                gas,
+                f"{scatter:.3g}",
+                improvement,
+                *(f"{scatter / e:.1f}" for e in errors),
+            ]
 
 
 if __name__ == "__main__":
@@ -63,4 +81,4 @@ if __name__ == "__main__":
     print_table(
         ["Gas", "Worst error without noise"], [["NH3", f"{nh3:.2%}"], ["CO2", f"{co2:.2%}"]]
     )
-    print_table(["Gas", "Raw error", "Stated by the fit", "De-noised error"], run_rows(range(8)))
+    print_table(["Case", "Gas", "Raw (ppm)", "The paper", "Our version", "Default"], paper_rows())

@@ -5,7 +5,7 @@ from filterpy.kalman import KalmanFilter
 
 from benchtwin import InputError
 from benchtwin.estimation.papers.leleux import FixedKalmanFilter, MovingAverage, VarianceRatioFilter
-from benchtwin.estimation.papers.qu import SlidingWindowFilter
+from benchtwin.estimation.papers.qu import OdourEstimator, SlidingWindowFilter
 
 TIME_S = np.arange(3000.0)
 NOISE = np.random.default_rng(0).normal(size=len(TIME_S))
@@ -79,12 +79,38 @@ def test_the_sliding_windows_bias_doubles_the_lag_on_a_ramp_and_misses_an_offset
     assert offset["bias"][500:].mean() == pytest.approx(0, abs=0.05)
 
 
+def test_each_sensor_has_its_own_ratio_and_its_strength_comes_from_its_curve():
+    power_law = {ppm: 60 * ppm**-0.5 for ppm in (1, 10, 100)}
+    kohm = 20 + NOISE
+    nose = OdourEstimator({"h2s_kohm": power_law, "amines_kohm": power_law})
+    found = nose.update_all(TIME_S, np.c_[kohm, kohm])
+
+    for sensor, ratio in (("h2s", 70), ("amines", 65)):
+        filtered = SlidingWindowFilter(ratio=ratio).update_all(TIME_S, kohm)
+        ppm = (60 / filtered["value"]) ** 2
+        np.testing.assert_allclose(found[sensor], ppm)
+        np.testing.assert_allclose(
+            found[f"{sensor}_sd"], 2 * ppm * filtered["value_sd"] / filtered["value"]
+        )
+
+
+@pytest.mark.parametrize(("kohm", "end", "ppm"), [(70.0, "below", 1), (2.0, "above", 100)])
+def test_a_resistance_beyond_the_curve_gives_its_end(kohm, end, ppm):
+    found = OdourEstimator({"h2s_kohm": {1: 60, 100: 6}}).update(0, kohm)
+
+    assert {name: value for name, value in found.items() if value > 0} == pytest.approx(
+        {"h2s": ppm, f"h2s_{end}": ppm}
+    )
+
+
 @pytest.mark.parametrize(
     ("kind", "options", "message"),
     [
         (VarianceRatioFilter, {"ratio": 0}, "ratio must be above zero"),
         (SlidingWindowFilter, {"ratio": np.nan}, "ratio must be above zero"),
         (MovingAverage, {"window": 2.5}, "window must hold"),
+        (OdourEstimator, {"curves": {"air": {0: 30, 1: 20}}}, "all above zero"),
+        (OdourEstimator, {"curves": {"air": {1: 30, 2: 20, 3: 25}}}, "only fall or only rise"),
         (FixedKalmanFilter, {"noise_sd": -1}, "noise must be above zero"),
     ],
 )

@@ -1,20 +1,23 @@
 """One account of the readings: a model, and its Kalman filter since the last sudden change."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from benchtwin.estimation.compiled import Record, kernel
+from benchtwin.estimation import kalman
+from benchtwin.estimation.compiled import Floats, Record, kernel
+from benchtwin.estimation.denoise import constants
+
+LEVEL, OTHER = 0, 1
+"""The second state is the slope, or the noise if that is correlated."""
 
 HYPOTHESIS = np.dtype(
     [
         ("weight", "f8"),
         ("support", "f8"),  # how many readings it has taken, without the spikes
-        ("level", "f8"),
-        ("other", "f8"),  # the slope, or the correlated noise
-        ("level_variance", "f8"),  # These three are in units of the noise variance.
-        ("covariance", "f8"),
-        ("other_variance", "f8"),
+        ("mean", "f8", (2,)),
+        ("covariance", "f8", (2, 2)),  # in units of the noise variance
         ("noise_variance", "f8"),
         ("degrees_of_freedom", "f8"),  # of the noise variance
         ("spike", "f8"),  # the probability that the last reading was one
@@ -22,16 +25,20 @@ HYPOTHESIS = np.dtype(
     ]
 )
 
-_LEAP_SIGMAS = 5.0
-_HUGE_SIGMAS = 30.0
-_SECOND_SPIKE_PROBABILITY = 0.03
-_FIRST_DEGREES_OF_FREEDOM = 8.0
+
+class Reading(NamedTuple):
+    value: float
+    variance: float
+    """In units of the noise's."""
+    spike_rate: float
+    leap_density: float
+    """Its probability density, if it is a spike or a sudden change."""
 
 
 @kernel
 def leap_density(distance: float, sigma: float) -> float:
-    """Spikes and steps come in all sizes: Cauchy's distribution."""
-    width = _LEAP_SIGMAS * sigma
+    """The density of spikes and steps. They come in all sizes, so it is Cauchy's."""
+    width = constants.LEAP_SIGMAS * sigma
     return width / (math.pi * (width**2 + distance**2))
 
 
@@ -48,76 +55,77 @@ def begin(
 ) -> None:
     """Start afresh from one reading, whose `variance` is in units of the noise's."""
     h.noise_variance = noise_variance_at(model, roughness)
-    h.degrees_of_freedom = min(_FIRST_DEGREES_OF_FREEDOM, model.memory)
+    h.degrees_of_freedom = min(constants.FIRST_DEGREES_OF_FREEDOM, model.memory)
     h.support, h.spike, h.spikes_in_a_row = 1.0, 0.0, 0.0
-    h.level, h.level_variance = value, max(variance, 1.0) if model.correlation else variance
+    h.mean[LEVEL], h.mean[OTHER] = value, slope if model.first_slope else 0.0
     if model.correlation:
-        h.other, h.covariance, h.other_variance = 0.0, -1.0, 1.0
+        _set_covariance(h, max(variance, 1.0), -1.0, 1.0)
     else:
-        h.other = slope if model.first_slope else 0.0
-        h.covariance, h.other_variance = 0.0, model.first_slope
+        _set_covariance(h, variance, 0.0, model.first_slope)
+
+
+@kernel
+def _set_covariance(h: Record, of_level: float, of_both: float, of_other: float) -> None:
+    h.covariance[LEVEL, LEVEL], h.covariance[OTHER, OTHER] = of_level, of_other
+    h.covariance[LEVEL, OTHER] = h.covariance[OTHER, LEVEL] = of_both
 
 
 @kernel
 def forecast(h: Record, model: Record, intervals: float) -> tuple[float, float]:
     """The level and its variance, in units of the noise's, some intervals on."""
-    variance = h.level_variance + model.walk * intervals
+    p = h.covariance
+    variance = p[LEVEL, LEVEL] + model.walk * intervals
     if not model.first_slope:
-        return h.level, variance
-    variance += intervals * (2 * h.covariance + intervals * h.other_variance)
-    return h.level + intervals * h.other, variance + model.bend * intervals**3 / 3
+        return h.mean[LEVEL], variance
+    variance += intervals * (2 * p[LEVEL, OTHER] + intervals * p[OTHER, OTHER])
+    return h.mean[LEVEL] + intervals * h.mean[OTHER], variance + model.bend * intervals**3 / 3
 
 
 @kernel
 def predict(h: Record, model: Record, intervals: float, stretch: float) -> None:
     """Move on by `intervals`, after which the usual interval is `stretch` times as long."""
-    h.level, h.level_variance = forecast(h, model, intervals)
+    h.mean[LEVEL], of_level = forecast(h, model, intervals)
+    of_both, of_other = h.covariance[LEVEL, OTHER], h.covariance[OTHER, OTHER]
     # Readings that share a time stamp were still taken one after the other.
     lapse = max(intervals, 0.5)
-    h.level_variance += model.walk * (lapse - intervals)
+    of_level += model.walk * (lapse - intervals)
     if model.correlation:
         factor = model.correlation**lapse
-        h.other_variance = 1 + factor**2 * (h.other_variance - 1)
+        of_other = 1 + factor**2 * (of_other - 1)
     else:
         factor = stretch
-        h.covariance += intervals * (h.other_variance + model.bend * intervals / 2)
-        h.other_variance = factor**2 * (h.other_variance + model.bend * intervals)
-    h.other *= factor
-    h.covariance *= factor
+        of_both += intervals * (of_other + model.bend * intervals / 2)
+        of_other = factor**2 * (of_other + model.bend * intervals)
+    h.mean[OTHER] *= factor
+    _set_covariance(h, of_level, factor * of_both, of_other)
 
 
 @kernel
-def correct(
-    h: Record, model: Record, value: float, variance: float, spike_rate: float, leap: float
-) -> float:
+def correct(h: Record, model: Record, reading: Reading, scratch: Floats) -> float:
     """Take a reading as far as it is no spike, and return its probability density."""
-    innovation = value - h.level
-    with_level, with_other = h.level_variance, h.covariance
-    if model.correlation:
-        innovation -= h.other
-        with_level += h.covariance
-        with_other += h.other_variance
-        spread = with_level + with_other + max(variance - 1, 0.0)
-    else:
-        spread = with_level + variance
+    observation, p = scratch[2], h.covariance
+    observation[LEVEL], observation[OTHER] = 1.0, 0.0
+    predicted, noise = p[LEVEL, LEVEL], reading.variance
+    if model.correlation:  # A usual reading's noise is all in the second state.
+        observation[OTHER], noise = 1.0, max(noise - 1, 0.0)
+        predicted += 2 * p[LEVEL, OTHER] + p[OTHER, OTHER]
+    innovation = reading.value - h.mean[LEVEL] - observation[OTHER] * h.mean[OTHER]
+    spread = predicted + noise
 
     square = innovation**2 / spread
     density = _student_density(square, h.noise_variance, h.degrees_of_freedom) / math.sqrt(spread)
-    spike_probability = _spike_probability(h, spike_rate)
-    as_spike = spike_probability * leap
+    spike_probability = _spike_probability(h, reading.spike_rate)
+    as_spike = spike_probability * reading.leap_density
     total = (1 - spike_probability) * density + as_spike
     h.spike = as_spike / total
-    is_huge = square > _HUGE_SIGMAS**2 * h.noise_variance
+    is_huge = square > constants.HUGE_SIGMAS**2 * h.noise_variance
     h.spikes_in_a_row = h.spike * (h.spikes_in_a_row + (2 if is_huge else 1))
 
     trust = 1 - h.spike
     h.support += trust
-    gain = trust / spread
-    h.level += gain * with_level * innovation
-    h.other += gain * with_other * innovation
-    h.level_variance -= gain * with_level**2
-    h.covariance -= gain * with_level * with_other
-    h.other_variance -= gain * with_other**2
+    if trust > 0:  # More noise shrinks the gain to this share.
+        noise += spread * h.spike / trust
+        kalman.correct(h.mean, p, observation, innovation, noise, scratch)
     h.degrees_of_freedom = min(h.degrees_of_freedom + trust, model.memory)
     h.noise_variance += trust * (square - h.noise_variance) / h.degrees_of_freedom
     return float(total)
@@ -125,10 +133,10 @@ def correct(
 
 @kernel
 def _spike_probability(h: Record, spike_rate: float) -> float:
-    """Spikes may come in pairs. What lasts longer is taken for signal."""
+    """The chance of a spike now. Spikes may come in pairs, but what lasts longer is signal."""
     if h.spikes_in_a_row > 1.5:
         return spike_rate**2
-    return max(spike_rate, _SECOND_SPIKE_PROBABILITY) if h.spike > 0.5 else spike_rate
+    return max(spike_rate, constants.SECOND_SPIKE_PROBABILITY) if h.spike > 0.5 else spike_rate
 
 
 @kernel

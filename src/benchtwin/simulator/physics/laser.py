@@ -54,6 +54,8 @@ class LaserSettings(GasCellSettings):
     """How far the tuning departs from a straight line at the ends of the scan."""
     noise: float = Field(2e-3, ge=0, le=0.05)
     """The white noise in absorbance, of one point in a single scan."""
+    scatter: float = Field(0.0, ge=0, le=0.2)
+    """The relative standard deviation of the lines' depth, from one average to the next."""
     etalons: tuple[Etalon, ...] = (
         Etalon(period_per_cm=0.021, absorbance=8e-5, memory_s=8),
         Etalon(period_per_cm=0.052, absorbance=7e-5, memory_s=8),
@@ -74,6 +76,7 @@ class Laser:
     def __init__(self, world: World, settings: LaserSettings, cell: GasCell, scan: Scan) -> None:
         self._world, self._settings, self._cell, self._scan = world, settings, cell, scan
         self._random = world.random("laser noise")
+        self._scatter = world.random("laser scatter")
         self._drift = Wander(world, "laser drift", _DRIFT_MEMORY_S)
         self._fringes = [
             (etalon, [Wander(world, f"etalon {number}{part}", etalon.memory_s) for part in "xy"])
@@ -95,7 +98,7 @@ class Laser:
             + settings.curvature_per_cm * ramp**2
         )
         loss = (
-            self._absorbance(wavenumber_per_cm)
+            self._absorbance(wavenumber_per_cm) * self._scatter.normal(1, settings.scatter)
             + self._fringe(wavenumber_per_cm, averages / settings.scan_hz)
             + self._random.normal(0, settings.noise / math.sqrt(averages), len(ramp))
         )

@@ -18,7 +18,11 @@ def command(
     ] = None,
     ratio: Annotated[
         float | None,
-        typer.Option(metavar="R", help="Noise over process variance: 50, or 100 for qu."),
+        typer.Option(
+            metavar="R",
+            help="The noise variance over the process variance: 50, or 100 for qu. Qu's sensors"
+            " took 100 (butane), 70 (H2S), 65 (amines) and 120 (air).",
+        ),
     ] = None,
     window: Annotated[
         int | None, typer.Option(metavar="N", help="Readings in the window: 10.")
@@ -31,7 +35,7 @@ def command(
         typer.Option(metavar="COL", help="For leleux: the change expected before the next row."),
     ] = None,
 ) -> None:
-    """The signal under the noise. The default method has nothing to tune."""
+    """Find the signal under the noise. The default method has nothing to tune."""
     inputs = {"stated_sd": stated_sd, "control": control}
     given = {option: column for option, column in inputs.items() if column is not None}
     switches = dict.fromkeys(given, True)
