@@ -14,7 +14,7 @@ def read_once(**settings):
         except InstrumentError as error:
             readings.append(str(error))
 
-    run_experiment(experiment, bench="trace-gas", settings=settings)
+    run_experiment(experiment, bench="trace-gas", settings={"twin.laser.scatter": 0} | settings)
     return readings[0]
 
 
@@ -26,6 +26,12 @@ def test_the_bundled_experiment_scatters_as_the_paper_and_finds_the_truth():
         result = run.results[name]
         assert result.truth == pytest.approx(truth)
         assert abs(result.value - truth) < 3 * result.sd < 0.05 * truth
+
+
+def test_the_scatter_grows_with_the_concentration():
+    run = run_experiment("trace-gas", settings={"hours": 1, "nh3_ppm": 40})
+
+    assert run.readings["gas"]["NH3_ppm"][70:].std() == pytest.approx(0.02 * 40, rel=0.3)
 
 
 @pytest.mark.parametrize("span_per_cm", [0.3, -0.4])

@@ -3,4 +3,4 @@
 
 def test_it_finds_what_was_diluted(twin):
     run = twin.run("experiment.py")
-    twin.assert_finds_truth(run, sigmas=4)
+    twin.assert_finds_truth(run, sigmas=4, precision=0.02)
