@@ -48,7 +48,7 @@ def curve(design, seed):
     drift = Drift(design.drift, random)
     shift_hz = random.normal([drift.offset_hz(t) for t in time_s], design.noise_hz)
     shift_hz += (random.random(len(time_s)) < 0.01) * random.normal(0, 400, len(time_s))
-    for start_s, end_s, analyte, ppb in design.standards:
+    for start_s, end_s, analyte, ppb, _ in design.standards:
         (hz_per_ppm, tau_s), mixing_s = TRUE[analyte], design.mixing_s
         t = np.maximum(time_s - design.delay_s - [[start_s], [end_s]], 0)
         left = (tau_s * np.exp(-t / tau_s) - mixing_s * np.exp(-t / mixing_s)) / (tau_s - mixing_s)

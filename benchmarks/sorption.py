@@ -116,13 +116,13 @@ def coverage_with_drawn_taus(coating, sample_ppb, minutes, seeds):
 
 
 def share_identified(size, seeds):
-    """Of samples of `size` analytes, 500 to 1000 ppb each: just those are more likely than not."""
+    """Of samples of `size` analytes, 500 to 1000 ppb each: just those are over 90 % likely."""
     subsets, hits = list(combinations(TRIO_PPB, size)), 0
     for seed in range(seeds):
         random, present = np.random.default_rng(seed), subsets[seed % len(subsets)]
         record = btex_record(random, ARRAY, {a: random.uniform(500, 1000) for a in present}, 6)
         found = measure(MixtureEstimator(calibration(ARRAY, TRIO_PPB)), *record)
-        hits += present == tuple(a for a in TRIO_PPB if found[f"{a}_probability"] > 0.5)
+        hits += present == tuple(a for a in TRIO_PPB if found[f"{a}_probability"] > 0.9)
     return hits / seeds
 
 

@@ -72,17 +72,55 @@ def test_outliers_are_left_out_wherever_they_fall(rows):
     )
 
 
-def test_an_absent_analyte_is_never_negative_and_is_not_waited_for():
+def test_an_absent_analyte_is_never_negative_and_is_waited_for_until_under_the_level():
     estimator = MixtureEstimator(PEA)
     estimator.begin_exposure(START_S)
     for t, y in zip(*record({"benzene": 1000}), strict=True):
         found = estimator.update(t, y)
         assert not found["ethylbenzene_ppb"] < 0
-        if estimator.within(0.1):
+        if estimator.within(0.1, absent_below=100):
             break
     assert START_S + 60 < t < START_S + 240
     assert found["ethylbenzene_ppb"] < found["ethylbenzene_ppb_detection_limit"]
-    assert found["ethylbenzene_probability"] < 0.1 < 0.99 < found["benzene_probability"]
+    assert found["ethylbenzene_probability"] < 0.25 < 0.99 < found["benzene_probability"]
+
+
+def test_without_a_level_an_absent_analyte_is_given_until_the_slowest_ones_t90():
+    estimator = MixtureEstimator(PEA)
+    estimator.begin_exposure(START_S)
+    readings = zip(*record({"ethylbenzene": 500}, minutes=12), strict=True)
+    stop_s = next(t for t, y in readings if estimator.update(t, y) and estimator.within(0.1))
+    assert 0 <= stop_s - START_S - 204 * np.log(10) < 60
+    assert not estimator.within(0.1, absent_below={"benzene": 5})
+
+
+@pytest.mark.parametrize("level", [0, -5, np.nan, "5 ppb", {"benzen": 5}])
+def test_a_bad_level_is_refused(level):
+    with pytest.raises(InputError, match=r"above zero|benzene"):
+        MixtureEstimator(PEA).within(0.1, absent_below=level)
+
+
+def test_a_named_interferent_is_not_taken_for_an_analyte():
+    known = calibration(["PEA"], TRIO_PPB, exact=False)
+    blind = MixtureEstimator(known, analytes=list(PAIR_PPB))
+    told = MixtureEstimator(known, interferents=["toluene"])
+    fooled, found = (measure(e, *record({"toluene": 300}, minutes=10)) for e in (blind, told))
+    assert fooled["benzene_ppb"] > fooled["benzene_ppb_detection_limit"]
+    assert found["benzene_ppb"] < found["benzene_ppb_detection_limit"]
+    assert list(told.findings) == list(PAIR_PPB)
+    assert any("toluene" in remark for remark in told.remarks())
+
+
+def test_the_inlet_is_scaled_to_the_flow_and_an_exposure_too_short_for_it_says_so():
+    inlet = {"delay_s": 15, "ml_per_min": 0.4}
+    time_s, shift_hz = record()
+    for rows, said in ((81, "takes 60 s to reach"), (len(time_s), "the flow was 0.1 mL/min")):
+        estimator = MixtureEstimator(CoatingCalibration.parse(PEA.model_dump() | {"inlet": inlet}))
+        estimator.set_flow(0.1)
+        found = measure(estimator, time_s[:rows], np.append(shift_hz[:5], shift_hz)[:rows])
+        assert said in estimator.remarks()[-1]
+        assert np.isnan(found["benzene_ppb"]) == (rows == 81)
+    assert_finds(estimator, PAIR_PPB)
 
 
 def test_analytes_that_look_alike_are_said_to():

@@ -87,12 +87,12 @@ def test_findings_outlast_the_flush_but_not_the_next_exposure(kind):
     estimator.end_exposure(900)
     found = estimator.update_all(time_s[time_s < 1200], shift_hz[time_s < 1200])[column]
     assert set(found[time_s[time_s < 1200] > 900]) == {found[-1]}
-    assert estimator.within(0.2)
+    assert estimator.within(0.2, absolute=200)
 
     estimator.begin_exposure(1200)
-    assert not estimator.within(0.2)
+    assert not estimator.within(0.2, absolute=200)
     estimator.update(1201, shift_hz[len(found)])
-    assert not estimator.within(0.2)
+    assert not estimator.within(0.2, absolute=200)
 
 
 @each_kind

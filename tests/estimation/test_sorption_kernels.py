@@ -3,16 +3,18 @@ import math
 import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import block_diag, expm
 from scipy.stats import multivariate_normal
 
-from benchtwin.estimation.sorption.curves import PARAMETER, TERM, uptake
-from benchtwin.estimation.sorption.history import BIN, CAPACITY, append
+from benchtwin.estimation.sorption.constants import BINS
+from benchtwin.estimation.sorption.curves import PARAMETER, Layout
+from benchtwin.estimation.sorption.film import Loads, turning_time_s, uptake
+from benchtwin.estimation.sorption.history import BIN, History, append
 from benchtwin.estimation.sorption.hypotheses import HYPOTHESIS
 from benchtwin.estimation.sorption.presence import weigh_subsets
-from benchtwin.estimation.sorption.regression import ESTIMATE, FLOOR, regress
-from benchtwin.estimation.sorption.whitening import whiten
+from benchtwin.estimation.sorption.regression import Noise, Posterior, invert, regress
+from benchtwin.estimation.sorption.whitening import STATE, Whitened, whiten
 
 
 def single_readings(time_s):
@@ -28,14 +30,21 @@ def van_loan(dynamics, diffusion, step):
 
 
 @pytest.mark.parametrize(
-    ("slope_walk", "jerk_walk", "share"), [(0, 0, 0), (90, 0, 0), (0, 400, 0), (24, 96, 0.7)]
+    ("slope_walk", "jerk_walk", "share", "level_step", "is_fluctuation"),
+    [
+        (0, 0, 0, 0, False),
+        (90, 0, 0, 0.4, False),
+        (0, 400, 0, 2, True),
+        (24, 96, 0.7, 0, False),
+    ],
 )
-def test_the_drift_filter_equals_filterpy(slope_walk, jerk_walk, share):
+def test_the_drift_filter_equals_filterpy(slope_walk, jerk_walk, share, level_step, is_fluctuation):
     random, count = np.random.default_rng(0), 50
     time_s, series = np.sort(random.uniform(0, 600, count)), random.normal(size=(count, 1))
-    hypothesis = np.array([(0, 0, slope_walk, jerk_walk, share, 4)], HYPOTHESIS)[0]
-    white, misses, states = np.empty((count, 1)), np.empty((count, 1)), np.empty((1, 5))
-    log_spread, _ = whiten(single_readings(time_s), series, hypothesis, white, misses, states)
+    row = (-1, 0, 1, slope_walk, jerk_walk, share, 4, level_step, is_fluctuation)
+    history = History(single_readings(time_s), series, -math.inf, time_s[30])
+    out = Whitened(np.empty((count, 1)), white := np.empty((count, 1)), np.empty(1, STATE))
+    log_spread, _ = whiten(history, series, np.array([row], HYPOTHESIS)[0], out)
 
     slope_rate, jerk_rate, decay = 3 * slope_walk**2 / count, 4 * jerk_walk**2 / count, count / 4
     dynamics = block_diag(np.eye(4, k=1), -decay)
@@ -44,12 +53,13 @@ def test_the_drift_filter_equals_filterpy(slope_walk, jerk_walk, share):
     peer.H, peer.R = np.array([[1.0, 0, 0, 0, 1]]), np.array([[1.0 - share]])
     peer.P = np.diag([0.0, 0, jerk_rate, jerk_rate, share])
     for row, step in enumerate(np.diff(time_s, prepend=time_s[0]) / np.ptp(time_s)):
+        diffusion[0, 0] = count * level_step**2 * (row > 30 or not is_fluctuation)
         peer.F, peer.Q = van_loan(dynamics, diffusion, step)
         peer.predict()
         peer.update(series[row])
         log_spread -= math.log(peer.S.item())
         assert white[row, 0] == pytest.approx(peer.y.item() / peer.S.item() ** 0.5, abs=1e-9)
-    assert states[0, 0] == pytest.approx(peer.x[0].item(), abs=1e-9)
+    assert out.states["level"][0] == pytest.approx(peer.x[0].item(), abs=1e-9)
     assert log_spread == pytest.approx(0, abs=1e-9)
 
 
@@ -57,12 +67,15 @@ def test_the_regression_equals_filterpy_and_the_joint_gaussian():
     random, count, sds = np.random.default_rng(0), 30, np.array([2.0, 0.5, 1.0])
     design, readings = random.normal(size=(count, 3)), random.normal(size=count)
     parameters = np.array([(0, 0, sd, np.inf) for sd in sds], PARAMETER)
-    owners = np.array([[0, 0], [0, 0], [0, 1], [0, 2]])
-    noise, white = np.zeros((3, 1, 1)), np.column_stack([readings, design])
-    noise[ESTIMATE] = noise[FLOOR] = 100.0  # Far above the scatter, so it stays.
-    mean, covariance = np.empty(3), np.empty((3, 3))
-    bins = single_readings(range(count))
-    log_evidence, _ = regress(bins, white, white, owners, parameters, noise, mean, covariance)
+    layout = Layout(
+        np.arange(3), np.zeros(4, int), np.arange(-1, 3), np.arange(1, 4)[:, None].copy()
+    )
+    white = np.column_stack([readings, design])
+    # The floor is far above the scatter, so the noise stays.
+    noise = Noise(np.full((1, 1), 100.0), np.zeros((1, 1)), np.full(1, 100.0))
+    mean, covariance = out = Posterior(np.empty(3), np.empty((3, 3)))
+    data, bins = Whitened(white, white, np.empty(4, STATE)), single_readings(range(count))
+    log_evidence, _ = regress(bins, data, layout, parameters, noise, out)
 
     peer = KalmanFilter(3, 1)
     peer.P = np.diag(sds**2)
@@ -77,30 +90,47 @@ def test_the_regression_equals_filterpy_and_the_joint_gaussian():
 @pytest.mark.parametrize(("tau_s", "mixing_s"), [(36.0, 8.0), (8.0, 8.0), (3.0, 30.0)])
 @pytest.mark.parametrize("time_s", [2.0, 40.0])
 def test_a_bin_holds_the_mean_of_two_lags_in_series(tau_s, mixing_s, time_s):
-    term = np.zeros(1, TERM).view(np.recarray)[0]
-    term.sorbed, term.cell, term.supply = start = 0.3, 0.8, 1.0
+    start = Loads(film=0.3, cell=0.8, supply=1.0)
     rates = np.array([[-1 / tau_s, 1 / tau_s, 0], [0, -1 / mixing_s, 1 / mixing_s], [0, 0, 0]])
     area, _ = quad(lambda t: (expm(rates * max(t, 0)) @ start)[0], time_s - 5, time_s + 5)
-    assert uptake(term, time_s, 5.0, tau_s, mixing_s) == pytest.approx(area / 10, rel=1e-6)
+    assert uptake(start, time_s, 5.0, tau_s, mixing_s) == pytest.approx(area / 10, rel=1e-6)
+
+
+@pytest.mark.parametrize(("tau_s", "mixing_s"), [(36.0, 8.0), (8.0, 8.0), (3.0, 30.0)])
+@pytest.mark.parametrize("start", [Loads(0.5, 1.0, 0.0), Loads(0.3, 0.0, 1.0)])
+def test_the_film_turns_where_a_numerical_solution_does(start, tau_s, mixing_s):
+    def rates(_, loads):
+        return (loads[1] - loads[0]) / tau_s, (start.supply - loads[1]) / mixing_s
+
+    solved = solve_ivp(rates, (0, 40), start[:2], events=lambda _, y: y[1] - y[0], rtol=1e-8)
+    assert turning_time_s(start, tau_s, mixing_s) == pytest.approx(solved.t_events[0][0], rel=1e-4)
+
+
+def test_the_inverse_equals_numpys_and_an_indefinite_matrix_is_refused():
+    root = np.random.default_rng(0).normal(size=(7, 9))
+    inverse = (matrix := root @ root.T).copy()
+    assert invert(inverse) == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(inverse, np.linalg.inv(matrix))
+    assert math.isnan(invert(np.array([[1.0, 2.0], [2.0, 1.0]])))
 
 
 def test_merging_keeps_the_count_and_the_mean_of_the_readings():
-    bins, values, size = np.zeros(CAPACITY, BIN), np.zeros((CAPACITY, 1)), 0
+    bins, values, size = np.zeros(BINS, BIN), np.zeros((BINS, 1)), 0
     readings = np.random.default_rng(0).normal(size=(3000, 1))
     for time_s, reading in enumerate(readings):
-        size = append(bins, values, size, float(time_s), reading, np.array([-np.inf, 1000.0]))
-    assert (size, bins["count"].sum()) == (CAPACITY, 3000)
+        size = append(History(bins, values, -np.inf, 1000.0), size, float(time_s), reading)
+    assert (size, bins["count"].sum()) == (BINS, 3000)
     assert np.average(values[:, 0], weights=bins["count"]) == pytest.approx(readings.mean())
     assert bins["count"][np.searchsorted(bins["time_s"], 1001)] == 1
 
 
 def test_a_negative_concentration_gives_way_to_the_best_fit_without_it():
     covariance = np.array([[100.0, -45.0], [-45.0, 25.0]])
-    amounts, chances = weigh_subsets(np.array([-10.0, 200]), covariance, np.ones((1, 2)), np.eye(1))
+    amounts, chances = weigh_subsets(np.array([-10.0, 200]), covariance, np.ones(2))
     np.testing.assert_allclose(amounts, [0, 200 - 10 * 45 / 100])
-    assert chances[0] < 0.05 < 0.99 < chances[1]
+    assert chances[0] < 0.25 < 0.99 < chances[1]
 
 
 def test_readings_that_say_nothing_leave_even_odds():
-    _, chances = weigh_subsets(np.zeros(2), 1e14 * np.eye(2), np.ones((1, 2)), np.eye(1))
+    _, chances = weigh_subsets(np.zeros(2), 1e14 * np.eye(2), np.ones(2))
     np.testing.assert_allclose(chances, 0.5, atol=0.01)

@@ -4,6 +4,7 @@ import heapq
 import math
 from abc import abstractmethod
 from bisect import bisect_right
+from collections import deque
 from enum import IntEnum, auto
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.estimator import ExposureEstimator
-from benchtwin.estimation.sorption.curves import Records
+from benchtwin.estimation.sorption.history import Records
+from benchtwin.estimation.sorption.hypotheses import COLOURS, WHITE
+from benchtwin.estimation.sorption.intake import Batch
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.priors import Sensor
 from benchtwin.estimation.sorption.tracker import Tracker
@@ -19,6 +22,7 @@ from benchtwin.estimation.sorption.tracker import Tracker
 SETTLING_TIME_CONSTANTS = math.log(100)
 
 _LEAST_FREEDOM = 3.0
+_SAME_FLOW_SHARE = 0.05
 
 
 class _Event(IntEnum):
@@ -35,7 +39,11 @@ class SorptionEstimator(ExposureEstimator):
     """
 
     def _set_sensor(self, sensor: Sensor) -> None:
-        self._sensor = sensor
+        self._sensor, self._inlet = sensor, sensor.inlet
+        # The flow rate from now on, of each exposure to come, and of the latest one.
+        self._next_flow: float | None = None
+        self._flows: deque[float | None] = deque()
+        self._flow: float | None = None
         self._events: list[tuple[float, int, _Event]] = []
         self._switches, self._last_switch_s = 0, -math.inf
         self._start_s = self._origin_s = math.nan
@@ -50,7 +58,7 @@ class SorptionEstimator(ExposureEstimator):
     def _compile(self) -> None:
         """Now, and not between two readings of a run."""
         reading, out = np.zeros((1, len(self._sensor.gain))), np.empty((1, len(self.columns)))
-        Tracker(self._sensor).take(np.zeros(1), reading, out)
+        Tracker(self._sensor).take(Batch(np.zeros(1), reading, out))
 
     @abstractmethod
     def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
@@ -60,10 +68,16 @@ class SorptionEstimator(ExposureEstimator):
     def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
         """The findings' columns, from the posterior of the quantities sought."""
 
+    def set_flow(self, ml_per_min: float) -> None:
+        if not math.isfinite(ml_per_min):
+            raise InputError(f"the flow rate cannot be {ml_per_min}.")
+        self._next_flow = abs(ml_per_min)
+
     def begin_exposure(self, t: float) -> None:
         if not math.isfinite(t):
             raise InputError(f"an exposure cannot begin at {t}.")
         self._switch(t, _Event.VALVE_OPENS)
+        self._flows.append(self._next_flow)
         # Until the next reading, nobody should take the last sample's findings for this one's.
         self.latest = self.latest | dict.fromkeys(list(self.columns)[: self._first_curve], math.nan)
 
@@ -87,7 +101,7 @@ class SorptionEstimator(ExposureEstimator):
                 self._handle(*heapq.heappop(events))
             stop = bisect_right(time_s, events[0][0], row) if events else len(time_s)
             rows, is_fitted = self._tracker.take(
-                since_s[row:stop], readings[row:stop], out[row:stop]
+                Batch(since_s[row:stop], readings[row:stop], out[row:stop])
             )
             row += rows
             if rows > 1:
@@ -99,10 +113,12 @@ class SorptionEstimator(ExposureEstimator):
     def _handle(self, t: float, switch: int, event: _Event) -> None:
         if event is _Event.VALVE_OPENS:
             self._start_s, self._found, self._found_by = t, [math.nan] * self._first_curve, []
-            arrival_s = max([t + self._sensor.inlet.delay_s, *self._arrivals_s()])
+            self._flow, self._exposed_s = self._flows.popleft(), 0.0
+            self._inlet = self._sensor.inlet.at(self._flow)
+            arrival_s = max([t + self._inlet.delay_s, *self._arrivals_s()])
             heapq.heappush(self._events, (arrival_s, switch, _Event.SAMPLE_ARRIVES))
         elif event is _Event.SAMPLE_ARRIVES:
-            self._tracker.expose(self._start_s - self._origin_s)
+            self._tracker.expose(self._start_s - self._origin_s, self._inlet)
             self._is_measuring = True
         elif event is _Event.VALVE_CLOSES:
             arrival_s = max([t + self._delay_s(), *self._arrivals_s()])
@@ -118,7 +134,7 @@ class SorptionEstimator(ExposureEstimator):
         return [t for t, _, event in self._events if event in fronts]
 
     def _delay_s(self) -> float:
-        return self._found_by[0].delay_s if self._found_by else self._sensor.inlet.delay_s
+        return self._found_by[0].delay_s if self._found_by else self._inlet.delay_s
 
     def _conclude(self, time_s: float) -> None:
         tracker = self._tracker
@@ -145,11 +161,13 @@ class SorptionEstimator(ExposureEstimator):
 
     def remarks(self) -> list[str]:
         if not self._found_by:
-            return []
-        model, remarks = self._found_by[0], []
+            return self._remarks_on_flow()
+        model, remarks = self._found_by[0], self._remarks_on_flow()
         if model.shape is Shape.OTHER:
             remarks.append("the response does not have the model's shape, so the interval is wider")
-        if model.colour:
+        if COLOURS[model.colours[0]].is_fluctuation:
+            remarks.append("the signal wanders during the exposure, so the interval is wider")
+        elif model.colours[0] != WHITE:
             remarks.append("the noise is not white, so the interval is wider")
         if self._outliers > 0:
             remarks.append(f"{self._outliers} outlier(s) left out of the exposure")
@@ -157,4 +175,20 @@ class SorptionEstimator(ExposureEstimator):
             remarks.append("an earlier sample did not flush out as expected, so this may read low")
         for coating in self._tracker.silent_coatings:
             remarks.append(f"{self.inputs[coating]} stopped giving readings, and was left out")
+        return remarks
+
+    def _remarks_on_flow(self) -> list[str]:
+        remarks, flow, calibrated = [], self._flow, self._sensor.inlet.ml_per_min
+        if flow == 0:
+            remarks.append("nothing flowed when the exposure began, so the sample may not be seen")
+        elif flow and calibrated and abs(flow / calibrated - 1) > _SAME_FLOW_SHARE:
+            remarks.append(
+                f"the flow was {flow:g} mL/min and the calibration's {calibrated:g}: the inlet's"
+                " times are scaled, but the film may respond at another speed too"
+            )
+        if math.isfinite(self._start_s) and self._inlet.delay_s and not self._found_by:
+            remarks.append(
+                "the exposure is too short for an estimate: the sample takes"
+                f" {self._inlet.delay_s:.0f} s to reach the sensor"
+            )
         return remarks

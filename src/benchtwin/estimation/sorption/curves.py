@@ -4,15 +4,13 @@ For C coatings the first C parameters are the lines' levels, and the next C thei
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from benchtwin.estimation.compiled import Floats, kernel
-
-Records: TypeAlias = NDArray[Any]
-Indices: TypeAlias = NDArray[np.int64]
+from benchtwin.estimation.compiled import Floats, Record, kernel
+from benchtwin.estimation.sorption.film import Loads, loads_after, uptake
+from benchtwin.estimation.sorption.history import History, Indices, Records
 
 PARAMETER = np.dtype(
     [
@@ -30,12 +28,14 @@ TERM = np.dtype(
         ("amplitude", np.int64),
         ("log_gain", np.int64),
         ("log_tau", np.int64),
+        ("log_desorption_tau", np.int64),
         ("delay", np.int64),
         ("log_mixing", np.int64),
         ("gain", float),
         ("start_s", float),
-        # What the film and the cell hold at first, and what flows in, per unit of amplitude:
-        ("sorbed", float),
+        ("turn_s", float),  # the desorption's time constant holds until then
+        # Its loads at the start, per unit of amplitude:
+        ("film", float),
         ("cell", float),
         ("supply", float),
     ]
@@ -43,112 +43,139 @@ TERM = np.dtype(
 # In place of an analyte: a term that corrects the response's shape, and one that is so slow that
 # it counts as baseline.
 CORRECTION, CREEP = -1, -2
-NO_MIXING_S = 1e-9
 
 _NUDGE = 1e-5
 
 
-@kernel
-def _decay(time_s: float, half_width_s: float, tau_s: float) -> float:
-    """The mean over a span of time of what is 1 until time zero, and then decays."""
-    first_s, last_s = time_s - half_width_s, time_s + half_width_s
-    if last_s <= 0:
-        return 1.0
-    if half_width_s == 0:
-        return math.exp(-time_s / tau_s)
-    from_s = max(first_s, 0.0)
-    area_s = -tau_s * math.exp(-from_s / tau_s) * math.expm1((from_s - last_s) / tau_s)
-    return (from_s - first_s + area_s) / (2 * half_width_s)
+class Curve(NamedTuple):
+    terms: Records
+    parameters: Records
+
+
+class Layout(NamedTuple):
+    """The columns of a fit: each coating's residual, then each unknown on each coating it moves."""
+
+    unknowns: Indices
+    """The parameters that are not known."""
+    coating: Indices
+    """Of each column."""
+    unknown: Indices
+    """Of each column, as an index into `unknowns`; -1 for a residual."""
+    column: Indices
+    """By parameter and coating; -1 where there is none."""
+
+
+class _Times(NamedTuple):
+    onset_s: float
+    tau_s: float
+    desorption_tau_s: float
+    mixing_s: float
 
 
 @kernel
-def uptake(term: Any, time_s: float, half_width_s: float, tau_s: float, mixing_s: float) -> float:
-    """What the film holds behind a mixing cell, `time_s` after the front has reached that."""
-    film = _decay(time_s, half_width_s, tau_s)
-    held: float = term.supply + (term.sorbed - term.supply) * film
-    if mixing_s > 2 * NO_MIXING_S:
-        if abs(mixing_s - tau_s) < 1e-7 * tau_s:
-            mixing_s = tau_s * (1 + 1e-7)
-        cell = _decay(time_s, half_width_s, mixing_s)
-        held += (term.cell - term.supply) * (cell - film) * mixing_s / (mixing_s - tau_s)
-    return held
-
-
-@kernel
-def signal_at(term: Any, parameters: Records, time_s: float) -> float:
-    since_s = time_s - term.start_s - parameters[term.delay].value
-    tau_s = math.exp(parameters[term.log_tau].value)
-    mixing_s = math.exp(parameters[term.log_mixing].value)
+def signal_at(term: Record, parameters: Records, time_s: float) -> float:
     gain: float = term.gain * math.exp(parameters[term.log_gain].value)
     amplitude: float = gain * parameters[term.amplitude].value
-    return amplitude * uptake(term, since_s, 0.0, tau_s, mixing_s)
+    return amplitude * _held(term, _times(term, parameters), time_s, 0.0)
 
 
 @kernel
-def number_columns(terms: Records, parameters: Records, coatings: int) -> tuple[Indices, Indices]:
-    """Give a column to each coating's residual, then to each unknown on each coating it moves.
-
-    Returns the column of each parameter and coating (or -1), and each column's coating and
-    parameter.
-    """
-    column_of = np.full((len(parameters), coatings), -1)
-    owners = np.empty((coatings * (len(parameters) + 1), 2), np.int64)
+def lay_out(curve: Curve, coatings: int) -> Layout:
+    count = len(curve.parameters)
+    moves = np.zeros((count, coatings), np.int64)
     for c in range(coatings):
-        column_of[c, c] = column_of[coatings + c, c] = 0
-        owners[c, 0] = owners[c, 1] = c
-    for term in terms:
-        for p in (term.amplitude, term.log_gain, term.log_tau, term.delay, term.log_mixing):
-            column_of[p, term.coating] = 0 if parameters[p].sd > 0 else -1
-    count = coatings
-    for p in range(len(parameters)):
+        moves[c, c] = moves[coatings + c, c] = 1
+    for term in curve.terms:
+        for p in (term.amplitude, term.log_gain, *_time_parameters(term)):
+            moves[p, term.coating] = 1
+    most = coatings * (count + 1)
+    coating, unknown = np.empty(most, np.int64), np.empty(most, np.int64)
+    unknowns, column = np.empty(count, np.int64), np.empty((count, coatings), np.int64)
+    for c in range(coatings):
+        coating[c], unknown[c] = c, -1
+    found, columns = 0, coatings
+    for p in range(count):
+        is_unknown = curve.parameters[p].sd > 0
         for c in range(coatings):
-            if column_of[p, c] == 0:
-                column_of[p, c], owners[count, 0], owners[count, 1] = count, c, p
-                count += 1
-    return column_of, owners[:count]
+            column[p, c] = -1
+            if is_unknown and moves[p, c]:
+                column[p, c], coating[columns], unknown[columns] = columns, c, found
+                columns += 1
+        if is_unknown:
+            unknowns[found] = p
+            found += 1
+    return Layout(unknowns[:found], coating[:columns], unknown[:columns], column)
 
 
 @kernel
-def linearise(
-    bins: Records,
-    values: Floats,
-    terms: Records,
-    parameters: Records,
-    column_of: Indices,
-    columns: Floats,
-) -> None:
+def linearise(history: History, curve: Curve, layout: Layout, columns: Floats) -> None:
     """Fill `columns` with the residuals and the derivatives, a row for each bin."""
-    coatings = values.shape[1]
+    bins, parameters, coatings = history.bins, curve.parameters, history.values.shape[1]
+    columns.fill(0.0)
     for row in range(len(bins)):
-        for q in range(columns.shape[1]):
-            columns[row, q] = 0.0
         for c in range(coatings):
             level, slope = parameters[c].value, parameters[coatings + c].value
-            columns[row, c] = values[row, c] - level - slope * bins[row].time_s
-            columns[row, column_of[c, c]] = 1.0
-            columns[row, column_of[coatings + c, c]] = bins[row].time_s
-    for term in terms:
-        c = term.coating
-        tau_s = math.exp(parameters[term.log_tau].value)
-        mixing_s = math.exp(parameters[term.log_mixing].value)
+            columns[row, c] = history.values[row, c] - level - slope * bins[row].time_s
+            columns[row, layout.column[c, c]] = 1.0
+            columns[row, layout.column[coatings + c, c]] = bins[row].time_s
+    for term in curve.terms:
+        c, times = term.coating, _times(term, parameters)
         gain = term.gain * math.exp(parameters[term.log_gain].value)
         amplitude = gain * parameters[term.amplitude].value
-        onset_s = term.start_s + parameters[term.delay].value
+        by_amplitude, by_gain = layout.column[term.amplitude, c], layout.column[term.log_gain, c]
+        steps, nudged = _nudges(times)
         for row in range(len(bins)):
-            t, half = bins[row].time_s - onset_s, bins[row].half_width_s
-            held = uptake(term, t, half, tau_s, mixing_s)
+            time_s, half_width_s = bins[row].time_s, bins[row].half_width_s
+            held = _held(term, times, time_s, half_width_s)
             columns[row, c] -= amplitude * held
-            if parameters[term.amplitude].sd:
-                columns[row, column_of[term.amplitude, c]] += gain * held
-            if parameters[term.log_gain].sd:
-                columns[row, column_of[term.log_gain, c]] += amplitude * held
-            if parameters[term.log_tau].sd:
-                slower = uptake(term, t, half, tau_s * (1 + _NUDGE), mixing_s)
-                columns[row, column_of[term.log_tau, c]] += amplitude * (slower - held) / _NUDGE
-            if parameters[term.log_mixing].sd:
-                rounder = uptake(term, t, half, tau_s, mixing_s * (1 + _NUDGE))
-                columns[row, column_of[term.log_mixing, c]] += amplitude * (rounder - held) / _NUDGE
-            if parameters[term.delay].sd:
-                later = uptake(term, t - _NUDGE * tau_s, half, tau_s, mixing_s)
-                rate = (later - held) / (_NUDGE * tau_s)
-                columns[row, column_of[term.delay, c]] += amplitude * rate
+            if by_amplitude >= 0:
+                columns[row, by_amplitude] += gain * held
+            if by_gain >= 0:
+                columns[row, by_gain] += amplitude * held
+            for n, p in enumerate(_time_parameters(term)):
+                by_time = layout.column[p, c]
+                if by_time >= 0:
+                    change = _held(term, nudged[n], time_s, half_width_s) - held
+                    columns[row, by_time] += amplitude * change / steps[n]
+
+
+@kernel
+def _time_parameters(term: Record) -> tuple[int, int, int, int]:
+    """In the order of `_Times`."""
+    return term.delay, term.log_tau, term.log_desorption_tau, term.log_mixing
+
+
+@kernel
+def _times(term: Record, parameters: Records) -> _Times:
+    return _Times(
+        term.start_s + parameters[term.delay].value,
+        math.exp(parameters[term.log_tau].value),
+        math.exp(parameters[term.log_desorption_tau].value),
+        math.exp(parameters[term.log_mixing].value),
+    )
+
+
+@kernel
+def _nudges(times: _Times) -> tuple[tuple[float, ...], tuple[_Times, ...]]:
+    """A small step in each of the time parameters, and the times after it."""
+    onset_s, tau_s, desorption_tau_s, mixing_s = times
+    later_s, longer = _NUDGE * tau_s, 1 + _NUDGE
+    return (later_s, _NUDGE, _NUDGE, _NUDGE), (
+        _Times(onset_s + later_s, tau_s, desorption_tau_s, mixing_s),
+        _Times(onset_s, tau_s * longer, desorption_tau_s, mixing_s),
+        _Times(onset_s, tau_s, desorption_tau_s * longer, mixing_s),
+        _Times(onset_s, tau_s, desorption_tau_s, mixing_s * longer),
+    )
+
+
+@kernel
+def _held(term: Record, times: _Times, time_s: float, half_width_s: float) -> float:
+    """The term's share of its amplitude, as a mean over a bin."""
+    loads, since_s = Loads(term.film, term.cell, term.supply), time_s - times.onset_s
+    if time_s < term.turn_s:
+        return uptake(loads, since_s, half_width_s, times.desorption_tau_s, times.mixing_s)
+    desorbing_s = term.turn_s - times.onset_s
+    if desorbing_s > 0:
+        loads = loads_after(loads, desorbing_s, times.desorption_tau_s, times.mixing_s)
+        since_s -= desorbing_s
+    return uptake(loads, since_s, half_width_s, times.tau_s, times.mixing_s)

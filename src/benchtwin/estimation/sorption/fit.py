@@ -1,144 +1,208 @@
-"""The posterior of one curve's parameters, averaged over hypotheses on the baseline."""
+"""The posterior of one curve's parameters, averaged over hypotheses on the drift and the noise."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.sorption.curves import Records, linearise, number_columns
-from benchtwin.estimation.sorption.regression import ESTIMATE, regress
-from benchtwin.estimation.sorption.whitening import whiten
+from benchtwin.estimation.sorption import constants
+from benchtwin.estimation.sorption.curves import PARAMETER, Curve, Layout, lay_out, linearise
+from benchtwin.estimation.sorption.history import History, Indices, Records
+from benchtwin.estimation.sorption.regression import Noise, Posterior, regress
+from benchtwin.estimation.sorption.whitening import STATE, Whitened, whiten
 
-# The rows of a baseline, which has a column for each coating.
-TIME, LEVEL, SLOPE, CURVATURE, SLOPE_VARIANCE = range(5)
+BASELINE = np.dtype(
+    [(name, float) for name in ("time_s", "level", "slope", "curvature", "slope_variance")]
+)
 
-_MOST_STEPS = 25
-_NEGLIGIBLE_LOG_ODDS = 4.0
+
+class Fit(NamedTuple):
+    log_evidence: float
+    best: int
+    """The likeliest hypothesis."""
+    scores: Floats
+    """Each hypothesis's log evidence with its prior; -inf for one that was not tried."""
+    freedom: float
+    """The noise's degrees of freedom."""
+    mean: Floats
+    covariance: Floats
+
+
+class _Trials(NamedTuple):
+    """A row for each hypothesis."""
+
+    scores: Floats
+    freedoms: Floats
+    steps: Floats
+    covariances: Floats
 
 
 @kernel
 def fit(
-    bins: Records,
-    values: Floats,
-    terms: Records,
-    parameters: Records,
-    noise: Floats,
-    hypotheses: Records,
-    best: int,
-    baseline: Floats,
-) -> tuple[float, int, float, Floats, Floats]:
+    history: History, curve: Curve, noise: Noise, baseline: Records, hypotheses: Records, best: int
+) -> Fit:
     """Take Gauss-Newton steps under the `best` hypothesis so far, then weigh all of them.
 
-    `parameters`, `noise` and `baseline` are left as the best hypothesis has them. Returns the log
-    evidence, that hypothesis, its degrees of freedom, and the parameters' mean and covariance.
+    The curve's parameters, the `noise` and each coating's `baseline` are left as the best
+    hypothesis has them.
     """
-    coatings, count = values.shape[1], len(parameters)
-    column_of, owners = number_columns(terms, parameters, coatings)
-    columns, white = np.empty((len(bins), len(owners))), np.empty((len(bins), len(owners)))
-    misses, state = np.empty((len(bins), len(owners))), np.empty((len(owners), 5))
-    steps = np.zeros((len(hypotheses), count))
-    covariances = np.empty((len(hypotheses), count, count))
-    noises = np.empty((len(hypotheses), coatings, coatings))
-    baselines = np.empty((len(hypotheses), 5, coatings))
-    scores, freedoms = np.empty(len(hypotheses)), np.empty(len(hypotheses))
-    last_step, caution = np.zeros(count), 1.0
-    for iteration in range(_MOST_STEPS):
-        linearise(bins, values, terms, parameters, column_of, columns)
-        scores.fill(-math.inf)
-        first, abandoned, reach = best, -1, 0.0
-        for turn in range(-1, len(hypotheses)):
+    coatings, count = len(baseline), len(hypotheses)
+    layout = lay_out(curve, coatings)
+    size, shape = len(layout.unknowns), (len(history.bins), len(layout.coating))
+    priors = np.empty(size, PARAMETER)
+    for u in range(size):
+        priors[u] = curve.parameters[layout.unknowns[u]]
+    columns = np.empty(shape)
+    whitened = Whitened(np.empty(shape), np.empty(shape), np.empty(shape[1], STATE))
+    trials = _Trials(
+        np.empty(count), np.zeros(count), np.zeros((count, size)), np.empty((count, size, size))
+    )
+    trial_noise = Noise(np.empty((coatings, coatings)), noise.earlier, noise.floor)
+    likelihoods, is_promising = np.empty(count), np.empty(count)
+    last_step, caution, reach = np.zeros(size), 1.0, 0.0
+    live = 0
+    for c in range(coatings):
+        live += noise.floor[c] != constants.SILENT_VARIANCE
+    for iteration in range(constants.MOST_STEPS):
+        is_last = iteration == constants.MOST_STEPS - 1
+        linearise(history, curve, layout, columns)
+        _copy(noise.estimate, trial_noise.estimate)
+        trials.scores.fill(-math.inf)
+        likelihoods.fill(-math.inf)
+        is_promising.fill(False)
+        first, reach = best, 0.0
+        for turn in range(-1, count):
             h = first if turn < 0 else turn
-            hypothesis = hypotheses[h]
-            if turn == first or (turn >= 0 and hypothesis.ladder == abandoned):
+            milder = hypotheses[h].milder
+            if turn == first or not (h == first or milder < 0 or is_promising[milder]):
                 continue
-            log_spread, slope_variance = whiten(bins, columns, hypothesis, white, misses, state)
-            score, freedoms[h] = regress(
-                bins, white, misses, owners, parameters, noise, steps[h], covariances[h]
+            posterior = Posterior(trials.steps[h], trials.covariances[h])
+            log_variances, slope_variance = whiten(history, columns, hypotheses[h], whitened)
+            log_evidence, trials.freedoms[h] = regress(
+                history.bins, whitened, layout, priors, trial_noise, posterior
             )
-            scores[h] = score - coatings * log_spread / 2 + hypothesis.log_prior
-            _copy(noise[ESTIMATE], noises[h])
-            _find_baseline(bins, state, owners, parameters, steps[h], baselines[h])
-            for c in range(coatings):
-                line_variance = covariances[h, coatings + c, coatings + c]
-                baselines[h, SLOPE_VARIANCE, c] = line_variance + slope_variance * noises[h, c, c]
-            if scores[h] > scores[best]:
-                best = h
-            if h == best:
-                reach = _reach(parameters, steps[h], covariances[h])
-            if turn < 0 and reach and iteration < _MOST_STEPS - 1:
+            likelihoods[h] = log_evidence - live * log_variances / 2
+            trials.scores[h] = score = likelihoods[h] + hypotheses[h].log_prior
+            if score > -math.inf and score >= trials.scores[best]:
+                best, reach = h, _reach(priors, posterior)
+                _copy(trial_noise.estimate, noise.estimate)
+                _find_baseline(history, whitened.states, layout, priors, posterior, baseline)
+                for c in range(coatings):
+                    baseline[c].slope_variance += slope_variance * noise.estimate[c, c]
+            if turn < 0 and reach and not is_last:
                 break
-            if turn > 0 and scores[h] < min(scores[h - 1], scores[best] - _NEGLIGIBLE_LOG_ODDS):
-                abandoned = hypothesis.ladder
-        _copy(noises[best], noise[ESTIMATE])
-        if not reach or iteration == _MOST_STEPS - 1:
+            is_close = score > trials.scores[best] - constants.NEGLIGIBLE_LOG_ODDS
+            is_promising[h] = milder < 0 or is_close or likelihoods[h] > likelihoods[milder]
+        if not reach or is_last:
             break
+        step = trials.steps[best]
         onward = 0.0
-        for p in range(count):
-            onward += steps[best, p] * last_step[p] / parameters[p].stride ** 2
+        for u in range(size):
+            onward += step[u] * last_step[u] / priors[u].stride ** 2
         caution = caution / 2 if onward < 0 else min(1.3 * caution, 1.0)
-        for p in range(count):
-            last_step[p] = steps[best, p]
-            parameters[p].value += steps[best, p] * caution / max(reach, 1.0)
-    total, mean, covariance = _average(scores, best, steps, covariances, freedoms)
-    for p in range(count):
-        if reach:  # It has not converged, and a step from here cannot be trusted.
-            mean[p] = steps[best, p] = 0.0
-        mean[p] += parameters[p].value
-        parameters[p].value += steps[best, p]
-    _copy(baselines[best], baseline)
-    return scores[best] + math.log(total), best, freedoms[best], mean, covariance
+        for u in range(size):
+            last_step[u] = step[u]
+            priors[u].value += step[u] * caution / max(reach, 1.0)
+            curve.parameters[layout.unknowns[u]].value = priors[u].value
+    return _average(curve.parameters, layout.unknowns, priors, hypotheses, trials, best, not reach)
 
 
 @kernel
-def _reach(parameters: Records, step: Floats, covariance: Floats) -> float:
+def _reach(priors: Records, posterior: Posterior) -> float:
     """The step's length in strides, or 0 if the curve is as good as linear over it."""
     longest, is_curved, is_far = 1e-9, False, False
-    for p in range(len(parameters)):
-        prior = parameters[p]
-        if prior.sd > 0 and prior.stride < math.inf:
+    for u in range(len(priors)):
+        if priors[u].stride < math.inf:
             is_curved = True
-            longest = max(longest, abs(step[p]) / prior.stride)
-        is_far |= step[p] ** 2 > covariance[p, p] > 0
-    return longest if is_curved and (is_far or longest > 0.15) else 0.0
+            longest = max(longest, abs(posterior.step[u]) / priors[u].stride)
+        is_far |= posterior.step[u] ** 2 > posterior.covariance[u, u]
+    return longest if is_curved and (is_far or longest > constants.LINEAR_STRIDES) else 0.0
 
 
 @kernel
 def _find_baseline(
-    bins: Records, state: Floats, owners: Records, parameters: Records, step: Floats, out: Floats
+    history: History,
+    states: Records,
+    layout: Layout,
+    priors: Records,
+    posterior: Posterior,
+    out: Records,
 ) -> None:
-    coatings, now_s = out.shape[1], bins[len(bins) - 1].time_s
+    """Each coating's line, plus the drift that the filter finds in its residuals."""
+    coatings, now_s, step = len(out), history.bins[len(history.bins) - 1].time_s, posterior.step
     for c in range(coatings):
-        slope = parameters[coatings + c].value + step[coatings + c]
-        out[TIME, c] = now_s
-        out[LEVEL, c] = parameters[c].value + step[c] + slope * now_s + state[c, 0]
-        out[SLOPE, c] = slope + state[c, 1]
-        out[CURVATURE, c] = state[c, 2]
-    for q in range(coatings, len(owners)):
-        for order in range(3):
-            out[LEVEL + order, owners[q, 0]] -= state[q, order] * step[owners[q, 1]]
+        level, slope = c, coatings + c
+        out[c].time_s, out[c].curvature = now_s, 0.0
+        out[c].slope = priors[slope].value + step[slope]
+        out[c].level = priors[level].value + step[level] + out[c].slope * now_s
+        out[c].slope_variance = posterior.covariance[slope, slope]
+    for q in range(len(states)):
+        weight = 1.0 if q < coatings else -step[layout.unknown[q]]
+        baseline = out[layout.coating[q]]
+        baseline.level += weight * states[q].level
+        baseline.slope += weight * states[q].slope
+        baseline.curvature += weight * states[q].curvature
 
 
 @kernel
 def _average(
-    scores: Floats, best: int, steps: Floats, covariances: Floats, freedoms: Floats
-) -> tuple[float, Floats, Floats]:
-    """The sum of the odds against the best hypothesis, and the moments of the mixture."""
-    count = steps.shape[1]
-    total, mean, covariance = 0.0, np.zeros(count), np.zeros((count, count))
+    parameters: Records,
+    unknowns: Indices,
+    priors: Records,
+    hypotheses: Records,
+    trials: _Trials,
+    best: int,
+    has_converged: bool,
+) -> Fit:
+    """The moments of the hypotheses' mixture. The parameters take the best one's last step."""
+    scores, steps = trials.scores, trials.steps
+    mean, covariance = np.empty(len(parameters)), np.zeros((len(parameters), len(parameters)))
+    if scores[best] == -math.inf:
+        mean.fill(math.nan)
+        return Fit(-math.inf, best, scores, 0.0, mean, covariance)
+    weights, total = np.empty(len(scores)), 0.0
     for h in range(len(scores)):
-        total += math.exp(scores[h] - scores[best])
+        weights[h] = math.exp(scores[h] - scores[best])
+        total += weights[h]
+    step = np.zeros(len(unknowns))
     for h in range(len(scores)):
-        for p in range(count):
-            mean[p] += math.exp(scores[h] - scores[best]) / total * steps[h, p]
+        weights[h] /= total
+        for u in range(len(unknowns) if weights[h] else 0):
+            step[u] += weights[h] * steps[h, u]
     for h in range(len(scores)):
-        weight = math.exp(scores[h] - scores[best]) / total
-        if weight:
-            student = freedoms[h] / (freedoms[h] - 2) if freedoms[h] > 2.5 else 5.0
-            for p in range(count):
-                for q in range(count):
-                    apart = (steps[h, p] - mean[p]) * (steps[h, q] - mean[q])
-                    covariance[p, q] += weight * (student * covariances[h, p, q] + apart)
-    return total, mean, covariance
+        if not weights[h]:
+            continue
+        freedom = trials.freedoms[h]
+        student = freedom / (freedom - 2) if freedom > 2.5 else 5.0
+        own = _inflated(trials.covariances[h], priors, hypotheses[h].inflation)
+        for u in range(len(unknowns)):
+            for v in range(len(unknowns)):
+                apart = (steps[h, u] - step[u]) * (steps[h, v] - step[v])
+                covariance[unknowns[u], unknowns[v]] += weights[h] * (student * own[u, v] + apart)
+    for p in range(len(parameters)):
+        mean[p] = parameters[p].value
+    if has_converged:  # Otherwise a step from here cannot be trusted.
+        for u in range(len(unknowns)):
+            mean[unknowns[u]] += step[u]
+            parameters[unknowns[u]].value += steps[best, u]
+    log_evidence = scores[best] + math.log(total)
+    return Fit(log_evidence, best, scores, trials.freedoms[best], mean, covariance)
+
+
+@kernel
+def _inflated(covariance: Floats, priors: Records, factor: float) -> Floats:
+    """C with its part that is due to the noise, C - C inv(prior) C, multiplied by the factor."""
+    size = len(priors)
+    inflated = np.empty((size, size))
+    for u in range(size):
+        for v in range(size):
+            inflated[u, v] = factor * covariance[u, v]
+        for w in range(size):
+            share = (factor - 1) * covariance[u, w] / priors[w].sd ** 2
+            for v in range(size):
+                inflated[u, v] -= share * covariance[w, v]
+    return inflated
 
 
 @kernel

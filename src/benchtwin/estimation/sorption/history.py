@@ -1,11 +1,16 @@
 """All readings in constant memory: the latest as they came, and the older as means of bins."""
 
 import math
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.sorption.curves import Records
+from benchtwin.estimation.sorption import constants
+
+Records: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[np.int64]
 
 BIN = np.dtype(
     [
@@ -14,45 +19,37 @@ BIN = np.dtype(
         ("count", float),  # 0 for an outlier
     ]
 )
-RESOLUTION = np.dtype([("last", float), ("quantum", float), ("repeats", float)])
-CAPACITY = 72
-UNMERGED = 10
-"""So many of the latest readings stay as they are, and can still be found to be outliers."""
 
-_MOST_IN_OLDEST_BIN = 50_000
+
+class History(NamedTuple):
+    """The readings since the last flush began."""
+
+    bins: Records
+    values: Floats
+    """A row for each bin, and a column for each coating."""
+    flush_s: float
+    onset_s: float
+    """When the sample reached the sensor; infinite before it has."""
 
 
 @kernel
-def append(
-    bins: Records, values: Floats, size: int, time_s: float, reading: Floats, onsets_s: Floats
-) -> int:
-    """Add a reading and return the new size. Bins stay narrow near the two `onsets_s`."""
-    settled = size - UNMERGED
+def append(history: History, size: int, time_s: float, reading: Floats) -> int:
+    """Add a reading to a history of which `size` bins are in use, and return the new size."""
+    bins, values = history.bins, history.values
+    settled = size - constants.UNMERGED
     if settled >= 0 and bins[settled].count == 0:
         size = _remove(bins, values, size, settled)
-    elif size == CAPACITY:
-        if bins[0].count > _MOST_IN_OLDEST_BIN and bins[1].time_s < onsets_s[1]:
+    elif size == len(bins):
+        if bins[0].count > constants.MOST_IN_OLDEST_BIN and bins[1].time_s < history.onset_s:
             size = _remove(bins, values, size, 0)
         else:
-            row = _closest_pair(bins, settled, onsets_s[0], min(onsets_s[1], time_s))
+            row = _closest_pair(bins, settled, history.flush_s, min(history.onset_s, time_s))
             _merge(bins, values, row)
             size = _remove(bins, values, size, row + 1)
     bins[size].time_s, bins[size].half_width_s, bins[size].count = time_s, 0.0, 1.0
     for c in range(len(reading)):
         values[size, c] = reading[c]
     return size + 1
-
-
-@kernel
-def note_resolution(resolution: Records, reading: Floats) -> None:
-    """A signal that has moved, and then repeats itself, is rounded to its smallest step."""
-    for c in range(len(reading)):
-        step = abs(reading[c] - resolution[c].last)
-        resolution[c].last = reading[c]
-        if 0 < step < resolution[c].quantum:
-            resolution[c].quantum = step
-        elif step == 0 and resolution[c].quantum < math.inf:
-            resolution[c].repeats += 1
 
 
 @kernel

@@ -1,69 +1,120 @@
-"""Hypotheses on what the baseline does besides following a line, and on the noise."""
+"""Hypotheses on what the baseline does besides following a line, and on the noise's colour.
+
+Drifts and colours each stand in ladders from mild to severe. A fit climbs a ladder only while
+that seems worth it.
+"""
 
 import math
-from functools import cache
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from benchtwin.estimation.sorption.curves import Records
+from benchtwin.estimation.compiled import Record
+from benchtwin.estimation.sorption import constants
+from benchtwin.estimation.sorption.history import Records
 
 HYPOTHESIS = np.dtype(
     [
-        ("ladder", np.int64),  # its rows go from mild to severe, and are tried in that order
+        ("milder", np.int64),  # the row below it on its ladder; -1 if it is always tried
         ("log_prior", float),
-        # How far a random walk of the slope, or of the third derivative, takes the baseline over
-        # the whole history, in standard errors of the mean of all readings:
+        ("inflation", float),  # of the variance that its noise gives a fit
         ("slope_walk", float),
         ("jerk_walk", float),
-        ("correlated_share", float),  # of the noise's variance
+        ("correlated_share", float),
         ("correlation_readings", float),
+        ("level_step", float),
+        ("is_fluctuation", np.int64),  # whether the level's walk begins with the exposure
     ]
 )
-
-_WALKS = 24 * 4.0 ** np.arange(9)
-_WALK_PRIORS = 0.15 * 0.4 * 0.6 ** np.arange(9)
-_DRIFTS = [
-    (0, math.log(0.7), 0.0, 0.0),
-    *((1, math.log(p), walk, 0.0) for walk, p in zip(_WALKS, _WALK_PRIORS, strict=True)),
-    *((2, math.log(p), 0.0, walk) for walk, p in zip(_WALKS, _WALK_PRIORS, strict=True)),
-]
-_COLOURS = [
-    (0, math.log(0.9), 0.0, 1.0),
-    *(
-        (ladder, math.log(0.01), share, readings)
-        for ladder, share in enumerate((0.3, 0.7, 0.97), start=1)
-        for readings in (1.5, 4, 12, 40, 120)
-    ),
-]
+STRAIGHT = WHITE = 0
 
 
-def _hypothesis(ladder: int, drift: int, colour: int) -> tuple[float, ...]:
-    (_, drift_prior, *walks), (_, colour_prior, *correlation) = _DRIFTS[drift], _COLOURS[colour]
-    return ladder, drift_prior + colour_prior, *walks, *correlation
+class Drift(NamedTuple):
+    milder: int
+    prior: float
+    slope_walk: float = 0.0
+    jerk_walk: float = 0.0
+
+    @property
+    def is_nearly_straight(self) -> bool:
+        """Whether it bends too little to be seen by eye."""
+        return self.slope_walk <= constants.WALKS[1] and self.jerk_walk <= constants.WALKS[0]
 
 
-def is_nearly_straight(drift: int) -> bool:
-    """Whether it bends too little to be seen by eye."""
-    *_, slope_walk, jerk_walk = _DRIFTS[drift]
-    return bool(slope_walk <= _WALKS[1] and jerk_walk <= _WALKS[0])
+class Colour(NamedTuple):
+    milder: int
+    prior: float
+    correlated_share: float = 0.0
+    correlation_readings: float = 1.0
+    level_step: float = 0.0
+    is_fluctuation: bool = False
 
 
-@cache
-def drifts(colour: int, *, was_straight: bool) -> Records:
-    """Every drift, with one colour of noise. The first is a straight line.
+def _all_drifts() -> list[Drift]:
+    rows = [Drift(-1, constants.STRAIGHT_PRIOR)]
+    for kind in ("slope_walk", "jerk_walk"):
+        for rung, (walk, prior) in enumerate(
+            zip(constants.WALKS, constants.WALK_PRIORS, strict=True)
+        ):
+            rows.append(Drift(len(rows) - 1 if rung else STRAIGHT, prior, **{kind: walk}))
+    return rows
 
-    If the baseline was straight until the sample came, a large bend is more likely the sample's.
-    """
-    rows = [_hypothesis(row[0], drift, colour) for drift, row in enumerate(_DRIFTS)]
-    table = np.array(rows, HYPOTHESIS)
+
+def _all_colours() -> list[Colour]:
+    rows = [Colour(-1, constants.WHITE_PRIOR)]
+
+    def add_ladder(prior: float, rungs: Iterable[tuple[float, float, float, bool]]) -> None:
+        for n, rung in enumerate(rungs):
+            rows.append(Colour(len(rows) - 1 if n else -1, prior, *rung))
+
+    for share in constants.CORRELATED_SHARES:
+        rungs = [(share, readings, 0.0, False) for readings in constants.CORRELATION_READINGS]
+        add_ladder(constants.CORRELATED_PRIOR, rungs)
+    steps = constants.LEVEL_STEPS
+    add_ladder(constants.LEVEL_WALK_PRIOR, [(0.0, 1.0, step, False) for step in steps])
+    add_ladder(constants.FLUCTUATION_PRIOR, [(0.0, 1.0, step, True) for step in steps[1:]])
+    return rows
+
+
+DRIFTS, COLOURS = _all_drifts(), _all_colours()
+
+
+@lru_cache(maxsize=256)
+def every_drift(colours: tuple[int, ...], *, was_straight: bool) -> Records:
+    """A block of all the drifts for each of these colours."""
+    pairs = product([COLOURS[colour] for colour in colours], DRIFTS)
+    table = np.array([_row(d, c, d.milder) for c, d in pairs], HYPOTHESIS)
     if was_straight:
+        # The baseline was straight until the sample came, so a large bend is likely the sample's.
         for walk, power in (("slope_walk", 2), ("jerk_walk", 1)):
-            table["log_prior"] -= power * np.log(np.maximum(table[walk] / _WALKS[0], 1.0))
-    return table
+            table["log_prior"] -= power * np.log(np.maximum(table[walk] / constants.WALKS[0], 1.0))
+    return _in_blocks(table, len(DRIFTS))
 
 
 @cache
-def colours(drift: int) -> Records:
-    """Every colour of noise, with one drift. The first is white."""
-    rows = [_hypothesis(row[0], drift, colour) for colour, row in enumerate(_COLOURS)]
-    return np.array(rows, HYPOTHESIS)
+def every_colour(drift: int) -> Records:
+    """A block of all the colours on this drift. Another has them on a line, if it is not one."""
+    pairs = product(dict.fromkeys([DRIFTS[drift], DRIFTS[STRAIGHT]]), COLOURS)
+    table = np.array([_row(d, c, c.milder) for d, c in pairs], HYPOTHESIS)
+    return _in_blocks(table, len(COLOURS))
+
+
+def hypothesis(drift: Drift, colour: Colour) -> Record:
+    """One on its own."""
+    return np.array([_row(drift, colour, -1)], HYPOTHESIS)[0]
+
+
+def _row(drift: Drift, colour: Colour, milder: int) -> tuple[float, ...]:
+    (_, drift_prior, *walks), (_, colour_prior, *noise) = drift, colour
+    is_white = colour == COLOURS[WHITE]
+    inflation = constants.WHITE_INFLATION if is_white else constants.COLOURED_INFLATION
+    return milder, math.log(drift_prior * colour_prior), inflation, *walks, *noise
+
+
+def _in_blocks(table: Records, length: int) -> Records:
+    """Make each row's `milder` point into the row's own block."""
+    table["milder"] += (table["milder"] >= 0) * (np.arange(len(table)) // length * length)
+    return table

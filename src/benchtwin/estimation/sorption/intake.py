@@ -1,108 +1,123 @@
 """The work of each reading between two fits: forecast it, store it, and say if it surprises."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.sorption.curves import CREEP, Records, signal_at
-from benchtwin.estimation.sorption.fit import CURVATURE, LEVEL, SLOPE, TIME
-from benchtwin.estimation.sorption.history import append, note_resolution
-from benchtwin.estimation.sorption.regression import ESTIMATE
+from benchtwin.estimation.compiled import Floats, Record, kernel
+from benchtwin.estimation.sorption import constants
+from benchtwin.estimation.sorption.curves import CREEP, Curve, signal_at
+from benchtwin.estimation.sorption.history import History, Records, append
 
-MISSING_UNTIL_SILENT = 5
+CHANNEL = np.dtype(
+    [
+        ("last", float),
+        ("quantum", float),  # the smallest step that it has taken
+        ("repeats", float),  # how often it has stood still since it first moved
+        ("missing", float),  # readings in a row
+    ]
+)
 
-_SURPRISING_SIGMAS = 4.5
-# Below this share of the signal's range, the bins' own error would pass for misfit.
-_RELATIVE_NOISE_FLOOR = 2e-5
-_SILENT_NOISE = 1e20
+
+class Forecaster(NamedTuple):
+    """The latest fit."""
+
+    curve: Curve
+    baseline: Records
+    noise: Floats
+
+
+class Batch(NamedTuple):
+    """Readings, and their rows of estimates."""
+
+    time_s: Floats
+    readings: Floats
+    out: Floats
 
 
 @kernel
-def coast(
-    bins: Records,
-    values: Floats,
-    size: int,
-    onsets_s: Floats,
-    resolution: Records,
-    missing: Floats,
-    terms: Records,
-    parameters: Records,
-    baseline: Floats,
-    noise: Floats,
-    time_s: Floats,
-    readings: Floats,
-    most: int,
-    out: Floats,
+def take_in(
+    history: History, size: int, channels: Records, fitted: Forecaster, batch: Batch, most: int
 ) -> tuple[int, int, int, bool]:
     """Store readings until one is a surprise, or `most` are stored.
 
     Returns the rows read, the readings stored, the history's size and whether it was a surprise.
     """
-    coatings, stored = len(missing), 0
+    coatings, stored = len(channels), 0
     reading = np.empty(coatings)
-    for row in range(len(time_s)):
-        forecast(terms, parameters, baseline, time_s[row], out[row])
+    for row in range(len(batch.time_s)):
+        expected = forecast(fitted, batch.time_s[row], batch.out[row])
         absent, is_complete, is_surprise = 0, True, False
         for c in range(coatings):
-            absent += math.isnan(readings[row, c])
+            absent += math.isnan(batch.readings[row, c])
         if absent == coatings:
             continue
         for c in range(coatings):
-            reading[c] = readings[row, c]
-            if missing[c] < MISSING_UNTIL_SILENT:
-                missing[c] = missing[c] + 1 if math.isnan(reading[c]) else 0
-            if missing[c] == MISSING_UNTIL_SILENT:
-                reading[c] = values[size - 1, c] if size else 0.0
+            reading[c], channel = batch.readings[row, c], channels[c]
+            if channel.missing < constants.MISSING_UNTIL_SILENT:
+                channel.missing = channel.missing + 1 if math.isnan(reading[c]) else 0
+            if channel.missing == constants.MISSING_UNTIL_SILENT:
+                reading[c] = history.values[size - 1, c] if size else 0.0
             is_complete &= not math.isnan(reading[c])
-            miss = reading[c] - out[row, c - coatings - 1]
-            is_surprise |= not miss**2 <= _SURPRISING_SIGMAS**2 * noise[ESTIMATE, c, c]
+            limit = constants.SURPRISING_SDS**2 * fitted.noise[c, c]
+            is_surprise |= not (reading[c] - expected[c]) ** 2 <= limit
         if is_complete:
-            note_resolution(resolution, reading)
-            size = append(bins, values, size, time_s[row], reading, onsets_s)
+            for c in range(coatings):
+                _note_resolution(channels[c], reading[c])
+            size = append(history, size, batch.time_s[row], reading)
             stored += 1
             if is_surprise or stored >= most:
                 return row + 1, stored, size, is_surprise
-    return len(time_s), stored, size, False
+    return len(batch.time_s), stored, size, False
 
 
 @kernel
-def forecast(
-    terms: Records, parameters: Records, baseline: Floats, time_s: float, out: Floats
-) -> None:
-    """End a row of estimates with each coating's baseline, then its fit, then 0 for no outlier."""
-    coatings = baseline.shape[1]
-    curves = out[len(out) - 2 * coatings - 1 :]
-    curves[-1] = 0.0
-    for c in range(coatings):
-        ahead_s = time_s - baseline[TIME, c]
-        slope = baseline[SLOPE, c] + ahead_s * baseline[CURVATURE, c] / 2
-        curves[c] = curves[coatings + c] = baseline[LEVEL, c] + ahead_s * slope
-    for term in terms:
-        signal = signal_at(term, parameters, time_s)
-        curves[coatings + term.coating] += signal
+def forecast(fitted: Forecaster, time_s: float, estimate: Floats) -> Floats:
+    """End an `estimate` with each coating's baseline, then its fit, then 0 for no outlier.
+
+    Returns the fits.
+    """
+    coatings = len(fitted.baseline)
+    baselines, fits = estimate[-2 * coatings - 1 : -coatings - 1], estimate[-coatings - 1 : -1]
+    estimate[-1] = 0.0
+    for c, last in enumerate(fitted.baseline):
+        ahead_s = time_s - last.time_s
+        baselines[c] = fits[c] = last.level + ahead_s * (last.slope + ahead_s * last.curvature / 2)
+    for term in fitted.curve.terms:
+        signal = signal_at(term, fitted.curve.parameters, time_s)
+        fits[term.coating] += signal
         if term.analyte == CREEP:
-            curves[term.coating] += signal
+            baselines[term.coating] += signal
+    return fits
 
 
 @kernel
-def scales(
-    bins: Records, values: Floats, resolution: Records, missing: Floats, onset_s: float
-) -> tuple[Floats, Floats, float]:
-    """Each coating's least noise variance, and its excursion, and the time since the onset."""
-    coatings, last = values.shape[1], len(bins) - 1
-    floor, excursion = np.empty(coatings), np.empty(coatings)
-    for c in range(coatings):
+def scales(history: History, channels: Records) -> tuple[Floats, Floats]:
+    """Each coating's least noise variance, and how far it has moved since the sample came."""
+    bins, values = history.bins, history.values
+    floor, excursion = np.empty(len(channels)), np.empty(len(channels))
+    for c, channel in enumerate(channels):
         low, high, before, excursion[c] = math.inf, -math.inf, values[0, c], 0.0
         for row in range(len(bins)):
             if bins[row].count:
                 low, high = min(low, values[row, c]), max(high, values[row, c])
-                before = values[row, c] if bins[row].time_s <= onset_s else before
+                before = values[row, c] if bins[row].time_s <= history.onset_s else before
                 excursion[c] = max(excursion[c], abs(values[row, c] - before))
-        least = max(_RELATIVE_NOISE_FLOOR * (high - low), 1e-14 * abs(high), 1e-30)
-        if missing[c] == MISSING_UNTIL_SILENT:
-            least = _SILENT_NOISE
-        elif resolution[c].repeats > 2:
-            least = max(least, resolution[c].quantum / math.sqrt(12))
+        least = max(constants.RELATIVE_NOISE_FLOOR * (high - low), 1e-14 * abs(high), 1e-30)
+        if channel.repeats > 2:
+            least = max(least, channel.quantum / math.sqrt(12))
         floor[c], excursion[c] = least**2, max(excursion[c], least)
-    return floor, excursion, max(bins[last].time_s - onset_s, 1e-6)
+        if channel.missing == constants.MISSING_UNTIL_SILENT:
+            floor[c] = constants.SILENT_VARIANCE
+    return floor, excursion
+
+
+@kernel
+def _note_resolution(channel: Record, value: float) -> None:
+    """A signal that has moved, and then repeats itself, is rounded to its smallest step."""
+    step, channel.last = abs(value - channel.last), value
+    if 0 < step < channel.quantum:
+        channel.quantum = step
+    elif step == 0 and channel.quantum < math.inf:
+        channel.repeats += 1

@@ -1,39 +1,34 @@
 """Concentrations of several analytes from their different speeds and strengths of sorption."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
+from numbers import Real
 
 import numpy as np
 
-from benchtwin.errors import InputError
+from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration, choose
 from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.sorption import constants
 from benchtwin.estimation.sorption.base import SETTLING_TIME_CONSTANTS, SorptionEstimator
-from benchtwin.estimation.sorption.curves import Records
+from benchtwin.estimation.sorption.history import Records
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.presence import MOST_ANALYTES, weigh_subsets
 from benchtwin.estimation.sorption.priors import Sensor
-from benchtwin.estimation.sorption.regression import ESTIMATE
 
 _PARTS = {"_ppb": "ppb", "_ppb_sd": "ppb", "_ppb_sd_total": "ppb"} | {
     "_ppb_detection_limit": "ppb",
     "_probability": "",
 }
-_DETECTION_SIGMAS = 3.0
-_DOUBT = 0.1
-_TIME_CONSTANTS_TO_RULE_OUT = 2.0
-_INSEPARABLE_CORRELATION = -0.95
-# An amount grows faster than linearly with a log time constant: by 1 for a curve that is still a
-# ramp, and by 2 / d more if another analyte's lies d above it. This is for a typical d of 1.
-_CURVATURE_PER_SLOPE = 3.0
 
 
 class MixtureEstimator(SorptionEstimator):
     """Concentrations in ppb from the frequency shifts, in Hz, of calibrated coatings.
 
-    `analytes` and `coatings` choose from the calibration; by default all are used. A reading has
-    one value for each coating.
+    `analytes` and `coatings` choose from the calibration; by default all are used. `interferents`
+    are calibrated compounds that may be there too: they are allowed for, but not reported or
+    waited for. A reading has one value for each coating.
     """
 
     def __init__(
@@ -42,12 +37,18 @@ class MixtureEstimator(SorptionEstimator):
         *,
         analytes: Sequence[str] | None = None,
         coatings: Sequence[str] | None = None,
+        interferents: Sequence[str] = (),
     ) -> None:
         coatings = choose("coating", coatings, calibration.coatings)
         films = [calibration.coatings[coating] for coating in coatings]
-        analytes = choose("analyte", analytes, [a for a in films[0] if all(a in f for f in films)])
-        if len(analytes) > MOST_ANALYTES:
-            raise InputError(f"choose at most {MOST_ANALYTES} of the {len(analytes)} analytes.")
+        known = [name for name in films[0] if all(name in film for film in films)]
+        interferents = [interferents] if isinstance(interferents, str) else interferents
+        if analytes is None:
+            analytes = [name for name in calibration.sought(coatings) if name not in interferents]
+        analytes = choose("analyte", analytes, known)
+        self._compounds = names = choose("analyte", [*analytes, *interferents], known)
+        if len(names) > MOST_ANALYTES:
+            raise InputError(f"choose at most {MOST_ANALYTES} of the {len(names)} analytes.")
         suffixes = [f"_{coating}" for coating in coatings] if len(coatings) > 1 else [""]
         super().__init__(
             columns={name + part: unit for name in analytes for part, unit in _PARTS.items()}
@@ -58,7 +59,7 @@ class MixtureEstimator(SorptionEstimator):
         )
 
         def table(key: str) -> Floats:
-            return np.array([[getattr(film[a], key) for a in analytes] for film in films])
+            return np.array([[getattr(film[name], key) for name in names] for film in films], float)
 
         sensitivity, tau_s = table("sensitivity_hz_per_ppm"), table("tau_s")
         sensor = Sensor(
@@ -66,36 +67,58 @@ class MixtureEstimator(SorptionEstimator):
             log_gain_sd=table("sensitivity_sd") / sensitivity,
             tau_s=tau_s,
             log_tau_sd=table("tau_sd") / tau_s,
+            desorption_tau_s=table("desorption_tau_s"),
+            log_desorption_tau_sd=table("desorption_tau_sd") / table("desorption_tau_s"),
             inlet=calibration.inlet,
-            late_probability=0.005,
-            other_probability=0.005,
+            shape_priors=constants.CALIBRATED_SHAPE_PRIORS,
         )
         # An array shows how its sensitivities differ, but never the error that they have in common.
         precision = np.maximum(sensor.log_gain_sd, 1e-12) ** -2.0
         self._gain_weights = precision / precision.sum(axis=0)
         self._common_gain_sd = (precision.sum(axis=0) ** -0.5).tolist()
-        self._covariance = np.eye(len(analytes))
-        weigh_subsets(np.ones(1), np.eye(1), np.eye(1), np.eye(1))  # Compiles it.
+        self._slowest_s = float(tau_s.max())
+        # Of all the compounds, as last found.
+        self._ppb = self._probability = np.zeros(len(names))
+        self._covariance = np.eye(len(names))
+        weigh_subsets(np.ones(1), np.eye(1), np.ones(1))  # Compiles it.
         self._set_sensor(sensor)
 
     def settling_time_s(self) -> float:
-        return self._time_to_sorb_s(SETTLING_TIME_CONSTANTS, self._sensor.tau_s)
+        return self._time_to_sorb_s(SETTLING_TIME_CONSTANTS)
 
-    def within(self, relative: float, *, absolute: float = 0.0) -> bool:
+    def within(
+        self,
+        relative: float,
+        *,
+        absolute: float = 0.0,
+        absent_below: float | Mapping[str, float] | None = None,
+    ) -> bool:
         """Whether every analyte's `_sd` is at most this share of it, or at most `absolute`.
 
-        One below its detection limit counts as absent once its `_sd` is that share of the largest
-        finding, or once it has had two time constants to show itself.
+        An analyte that is not there can never be known to a share. `absent_below` is the lowest
+        level that matters, in ppb, for all analytes or by name: one that is surely under it is
+        not waited for. Without a level, an analyte that shows no sign of itself is given until the
+        slowest response has come nine tenths of its way.
         """
-        found = np.reshape([*self.latest.values()][: self._first_curve], (-1, len(_PARTS)))
-        largest = found[:, 0].max()
-        for k, (ppb, sd, _, limit, probability) in enumerate(found.tolist()):
-            shown_s = self._time_to_sorb_s(_TIME_CONSTANTS_TO_RULE_OUT, self._sensor.tau_s[:, k])
-            has_had_time = sd <= relative * largest or self._exposed_s >= shown_s
-            is_absent = ppb < limit and probability < _DOUBT and has_had_time
+        has_had_time = self._exposed_s >= self._time_to_sorb_s(constants.PATIENCE_TIME_CONSTANTS)
+        for analyte, level in self._levels(absent_below).items():
+            ppb, sd, total_sd, limit, probability = (self.latest[analyte + p] for p in _PARTS)
+            if level is None:
+                is_absent = has_had_time and ppb < limit and probability < constants.UNLIKELY
+            else:
+                is_absent = ppb + constants.DETECTION_SDS * total_sd <= level
             if not (is_absent or sd <= max(relative * ppb, absolute)):
                 return False
         return True
+
+    def _levels(self, given: float | Mapping[str, float] | None) -> dict[str, float | None]:
+        levels = given if isinstance(given, Mapping) else dict.fromkeys(self.findings, given)
+        for analyte, level in levels.items():
+            if analyte not in self.findings:
+                raise unknown("analyte", analyte, self.findings)
+            if not (level is None or (isinstance(level, Real) and level > 0)):
+                raise InputError(f"`absent_below` must be a level above zero, not {level!r}.")
+        return {analyte: levels.get(analyte) for analyte in self.findings}
 
     def remarks(self) -> list[str]:
         remarks = super().remarks()
@@ -106,24 +129,33 @@ class MixtureEstimator(SorptionEstimator):
                 "the sample does not arrive as the calibration's [inlet] says; its delay was fitted"
                 f" as {self._delay_s():.0f} s"
             )
-        ppb, sd, _, _, probability = np.reshape(self._found, (-1, len(_PARTS))).T
-        for (i, one), (j, other) in combinations(enumerate(self.findings), 2):
-            is_tied = self._covariance[i, j] < _INSEPARABLE_CORRELATION * sd[i] * sd[j]
-            is_vague = min(sd[i], sd[j]) > 0.2 * max(ppb[i], ppb[j])
+        inlet, is_seen = self._inlet, self._probability.max() >= constants.LIKELY
+        if self._flow and inlet.delay_s and not (inlet.ml_per_min or is_seen):
+            remarks.append(
+                "nothing was found, but at a slow flow the sample may not have arrived. Give the"
+                " calibration's [inlet] the ml_per_min that it holds for"
+            )
+        return remarks + self._remarks_on_presence()
+
+    def _remarks_on_presence(self) -> list[str]:
+        ppb, probability, remarks = self._ppb, self._probability, []
+        sd = np.sqrt(self._covariance.diagonal())
+        for (i, one), (j, other) in combinations(enumerate(self._compounds), 2):
+            is_tied = self._covariance[i, j] < constants.INSEPARABLE_CORRELATION * sd[i] * sd[j]
+            is_vague = min(sd[i], sd[j]) > constants.INSEPARABLE_SHARE * max(ppb[i], ppb[j])
             if is_tied and is_vague and probability[i] + probability[j] > 0.5:
                 remarks.append(
                     f"these readings cannot separate {one} from {other}; their intervals are wide"
                 )
-        for analyte, chance in zip(self.findings, probability, strict=True):
-            if _DOUBT < chance < 1 - _DOUBT:
-                remarks.append(
-                    f"{analyte} may or may not be there: its probability is {chance:.2f}"
-                )
+        for name, chance in zip(self._compounds, probability, strict=True):
+            if constants.UNLIKELY < chance < constants.LIKELY:
+                remarks.append(f"{name} may or may not be there: its probability is {chance:.2f}")
+            elif chance >= constants.LIKELY and name not in self.findings:
+                remarks.append(f"the interferent {name} is there, and is allowed for")
         return remarks
 
-    def _time_to_sorb_s(self, time_constants: float, tau_s: Floats) -> float:
-        inlet = self._sensor.inlet
-        return inlet.delay_s + inlet.mixing_s + time_constants * float(tau_s.max())
+    def _time_to_sorb_s(self, time_constants: float) -> float:
+        return self._inlet.delay_s + self._inlet.mixing_s + time_constants * self._slowest_s
 
     def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
         coatings, analytes = self._sensor.gain.shape
@@ -135,16 +167,16 @@ class MixtureEstimator(SorptionEstimator):
             matrix[terms["analyte"], terms["log_gain"]] = weights
         cross = matrix @ model.covariance
         # The fit is linear in each log time constant; this adds the moments of the next order.
-        bend = _CURVATURE_PER_SLOPE * cross[:, terms["log_tau"]]
+        bend = constants.CURVATURE_PER_SLOPE * cross[:, terms["log_tau"]]
         return matrix @ model.mean + bend.sum(axis=1) / 2, cross @ matrix.T + bend @ bend.T / 2
 
     def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
+        faintest = (1 / self._found_by[0].noise.diagonal() @ self._sensor.gain**2) ** -0.5
+        self._ppb, self._probability = weigh_subsets(mean, covariance, faintest)
         self._covariance = covariance
-        noise = self._found_by[0].noise[ESTIMATE]
-        amounts, probabilities = weigh_subsets(mean, covariance, self._sensor.gain, noise)
         found = []
-        for k, ppb in enumerate(amounts.tolist()):
-            sd = math.sqrt(abs(covariance[k, k]))
+        for k, ppb in enumerate(self._ppb[: len(self.findings)].tolist()):
+            sd = math.sqrt(covariance[k, k])
             total_sd = math.hypot(sd, self._common_gain_sd[k] * ppb, self._tracker.share_kept * ppb)
-            found += [ppb, sd, total_sd, _DETECTION_SIGMAS * sd, probabilities[k]]
+            found += [ppb, sd, total_sd, constants.DETECTION_SDS * sd, self._probability[k]]
         return found

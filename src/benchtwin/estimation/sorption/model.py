@@ -1,6 +1,7 @@
 """One explanation of the readings: a curve, the priors of its parameters, and its latest fit."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from enum import Enum, auto
 from typing import NamedTuple, Self
@@ -8,10 +9,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.sorption.curves import PARAMETER, TERM, Records
-from benchtwin.estimation.sorption.fit import fit
-from benchtwin.estimation.sorption.hypotheses import colours, drifts
-from benchtwin.estimation.sorption.regression import ESTIMATE, FLOOR
+from benchtwin.estimation.sorption import constants
+from benchtwin.estimation.sorption.curves import PARAMETER, TERM, Curve
+from benchtwin.estimation.sorption.fit import BASELINE, Fit, fit
+from benchtwin.estimation.sorption.history import History, Records
+from benchtwin.estimation.sorption.hypotheses import (
+    COLOURS,
+    DRIFTS,
+    STRAIGHT,
+    WHITE,
+    every_colour,
+    every_drift,
+)
+from benchtwin.estimation.sorption.intake import Forecaster
+from benchtwin.estimation.sorption.regression import Noise
+from benchtwin.estimation.sorption.turns import place_turns
 
 
 class Shape(Enum):
@@ -25,14 +37,11 @@ class Shape(Enum):
 class Evidence(NamedTuple):
     """What a model is fitted to."""
 
-    bins: Records
-    values: Floats
+    history: History
     noise_floor: Floats
     """The least variance of each coating's noise."""
-    elapsed_s: float
-    """Since the sample arrived."""
     excursion: Floats
-    """How far each coating's signal has moved since then."""
+    """How far each coating's signal has moved since the sample arrived."""
 
 
 class Model:
@@ -45,10 +54,13 @@ class Model:
         self.terms = np.empty(0, TERM)
         self.first_rising = 0
         """The terms before it are what is left of earlier samples."""
-        self.noise = np.zeros((3, coatings, coatings))
-        self.noise[ESTIMATE] = np.eye(coatings)
-        self.baseline = np.full((5, coatings), math.nan)
-        self.drift = self.colour = 0
+        self.refills: tuple[tuple[int, int], ...] = ()
+        """Pairs of such a term and the same analyte's rising one, where desorption differs."""
+        self.noise, self.earlier_noise = np.eye(coatings), np.zeros((coatings, coatings))
+        self.baseline = np.full(coatings, math.nan, BASELINE)
+        self.drift = STRAIGHT
+        self.colours: tuple[int, ...] = (WHITE,)
+        """Those that contend, with the likeliest first."""
         self.was_straight = False
         self.log_odds = -math.inf
         self.freedom = 0.0
@@ -70,10 +82,18 @@ class Model:
     def afresh(self, delay_s: float) -> Self:
         """A copy that has forgotten the drift and the times that it had settled on."""
         other = self.branch()
-        other.drift = 0
+        other.drift = STRAIGHT
         other.parameters["value"][[index for index, _ in self._times]] = math.nan
         other.parameters["value"][[index for index, _ in self._delays]] = delay_s
         return other
+
+    @property
+    def curve(self) -> Curve:
+        return Curve(self.terms, self.parameters)
+
+    @property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(self.curve, self.baseline, self.noise)
 
     @property
     def delay_s(self) -> float:
@@ -107,54 +127,58 @@ class Model:
 
     def try_out(self, evidence: Evidence) -> float:
         """The log odds under the best drift and colour so far, leaving the fit as it is."""
-        values, noise = self.parameters["value"].copy(), self.noise.copy()
-        hypothesis = self._drifts()[self.drift : self.drift + 1]
-        log_odds, *_ = self._fit(evidence, hypothesis, 0, noise, np.empty_like(self.baseline))
-        self.parameters["value"] = values
-        return log_odds
+        hypothesis = self._drifts()[self.drift : self.drift + 1].copy()
+        hypothesis["milder"] = -1
+        return self.log_prior + self.branch()._fit(evidence, hypothesis, 0).log_evidence
 
     def weigh_drifts(self, evidence: Evidence) -> float:
-        if len(evidence.excursion) > 1:
+        """Fit under every drift and each contending colour, and return the log odds."""
+        self._weigh_drifts(evidence)
+        if self.refills and place_turns(self.curve, self.refills, self.covariance):
+            self._weigh_drifts(evidence)
+        return self.log_odds
+
+    def weigh_colours(self, evidence: Evidence) -> None:
+        """Give every colour of noise another chance to contend."""
+        if (self.noise.diagonal() < 1.01 * evidence.noise_floor).all():
+            self.colours = (WHITE,)  # There is no noise to speak of.
+            return
+        found = self._fit(evidence, every_colour(self.drift), self.colours[0])
+        scores = found.scores.reshape(-1, len(COLOURS)).max(axis=0)
+        self.colours = _contending(range(len(COLOURS)), scores, constants.NOMINATED_LOG_ODDS)
+
+    def _weigh_drifts(self, evidence: Evidence) -> None:
+        if len(self.baseline) > 1:
             # Among an array's many unknowns, an early and poor guess can become a trap.
             rising = self.terms[self.first_rising :]
             for role in ("amplitude", "log_gain", "log_tau"):
                 self.parameters["value"][rising[role]] = self.parameters["mean"][rising[role]]
-        self.log_odds, self.drift, self.freedom, self.mean, self.covariance = self._fit(
-            evidence, self._drifts(), self.drift, self.noise, self.baseline
-        )
-        return self.log_odds
-
-    def weigh_colours(self, evidence: Evidence) -> None:
-        if (self.noise[ESTIMATE].diagonal() < 1.01 * evidence.noise_floor).all():
-            self.colour = 0  # There is no noise to speak of.
-            return
-        _, self.colour, *_ = self._fit(
-            evidence, colours(self.drift), self.colour, self.noise, self.baseline
-        )
+        found = self._fit(evidence, self._drifts(), self.drift)
+        self.log_odds, self.drift = self.log_prior + found.log_evidence, found.best % len(DRIFTS)
+        self.freedom, self.mean, self.covariance = found.freedom, found.mean, found.covariance
+        if len(self.colours) > 1:
+            scores = found.scores.reshape(-1, len(DRIFTS)).max(axis=1)
+            self.colours = _contending(self.colours, scores, constants.CONTENDING_LOG_ODDS)
 
     def _drifts(self) -> Records:
-        return drifts(self.colour, was_straight=self.was_straight)
+        return every_drift(self.colours, was_straight=self.was_straight)
 
-    def _fit(
-        self, evidence: Evidence, hypotheses: Records, best: int, noise: Floats, baseline: Floats
-    ) -> tuple[float, int, float, Floats, Floats]:
+    def _fit(self, evidence: Evidence, hypotheses: Records, best: int) -> Fit:
         self._scale_priors(evidence)
-        noise[FLOOR] = evidence.noise_floor
-        curve = self.terms, self.parameters
-        log_evidence, best, freedom, mean, covariance = fit(
-            evidence.bins, evidence.values, *curve, noise, hypotheses, best, baseline
-        )
-        log_odds = self.log_prior + log_evidence if math.isfinite(log_evidence) else -math.inf
-        return log_odds, best, freedom, mean, covariance
+        noise = Noise(self.noise, self.earlier_noise, evidence.noise_floor)
+        return fit(evidence.history, self.curve, noise, self.baseline, hypotheses, best)
 
     def _scale_priors(self, evidence: Evidence) -> None:
-        parameters, elapsed_s = self.parameters, evidence.elapsed_s
+        if not (self._times or self._delays):
+            return
+        parameters, history = self.parameters, evidence.history
+        elapsed_s = max(history.bins["time_s"][-1] - history.onset_s, 1e-6)
         for index, log_share in self._times:
             value, _, sd, stride = parameters[index].item()
             mean = math.log(elapsed_s) + log_share
             parameters[index] = (value if sd and math.isfinite(value) else mean, mean, sd, stride)
         for index, least_s in self._delays:
-            value, sd = parameters[index].item()[0], 0.2 * elapsed_s
+            value, sd = parameters[index].item()[0], constants.UNKNOWN_DELAY_SHARE * elapsed_s
             mean = least_s + sd / 4
             parameters[index] = (value if math.isfinite(value) else mean, mean, sd, sd)
         for index, coating, share in self._amplitudes:
@@ -165,3 +189,10 @@ def _extended(records: Records, row: tuple[float, ...]) -> Records:
     longer = np.empty(len(records) + 1, records.dtype)
     longer[:-1], longer[-1] = records, row
     return longer
+
+
+def _contending(colours: Sequence[int], scores: Floats, log_odds: float) -> tuple[int, ...]:
+    """The colours whose scores are within these odds of the best, with the best first."""
+    ranked = sorted(zip(scores.tolist(), colours, strict=True), key=lambda pair: -pair[0])
+    close = [colour for score, colour in ranked if score >= ranked[0][0] - log_odds]
+    return tuple(close[: constants.MOST_COLOURS])

@@ -8,11 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.sorption import constants
 
 Rows = frozenset[int]
-
-LONGEST_RUN = 5
-"""More outliers than this among the latest readings are taken for a real change."""
 
 
 def off_the_line(values: Floats) -> Rows:
@@ -51,5 +49,5 @@ def _neighbours(outliers: Rows, unproven: range) -> Iterator[Rows]:
     proven = outliers.difference(unproven)
     for first, last in combinations(unproven, 2):
         yield proven | {first, last}
-        if last - first < LONGEST_RUN:
+        if last - first < constants.LONGEST_RUN:
             yield proven.union(range(first, last + 1))

@@ -7,21 +7,12 @@ from itertools import product
 import numpy as np
 
 from benchtwin.estimation.coating_calibration import Inlet
-from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.sorption.curves import CORRECTION, CREEP, NO_MIXING_S, TERM, signal_at
-from benchtwin.estimation.sorption.fit import LEVEL, SLOPE, SLOPE_VARIANCE
-from benchtwin.estimation.sorption.hypotheses import is_nearly_straight
+from benchtwin.estimation.compiled import Floats, Record
+from benchtwin.estimation.sorption import constants
+from benchtwin.estimation.sorption.curves import CORRECTION, CREEP, TERM, signal_at
+from benchtwin.estimation.sorption.film import NO_MIXING_S, Loads, turning_time_s, uptake
+from benchtwin.estimation.sorption.hypotheses import DRIFTS
 from benchtwin.estimation.sorption.model import Model, Shape
-from benchtwin.estimation.sorption.regression import EARLIER, ESTIMATE
-
-_UNKNOWN_LOG_TAU_SD = 2.0
-# A response of another shape is the expected one plus lags of these lengths, as shares of the time
-# elapsed. The last is a step, as when the bulk liquid changes.
-_OTHER_LAGS = (*2.5 ** -np.arange(1, 7), 1e-4)
-# Their typical size as a share of the response, and whether the sample may also be late.
-_OTHER_SHAPES = ((0.03, False), (0.3, False), (0.3, True))
-# One more lag is so slow that it is a ramp, and has this share of the others' size.
-_CREEP_LAG, _CREEP_SIZE = 100.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -34,40 +25,59 @@ class Sensor:
     tau_s: Floats
     """NaN if unknown."""
     log_tau_sd: Floats
+    desorption_tau_s: Floats
+    """NaN if it is the same."""
+    log_desorption_tau_sd: Floats
     inlet: Inlet
-    late_probability: float
-    other_probability: float
+    shape_priors: tuple[float, float]
+    """That the sample is late, and that the response has another shape."""
 
 
-def exposure_models(sensor: Sensor, before: Model, start_s: float) -> list[Model]:
+def exposure_models(sensor: Sensor, before: Model, start_s: float, inlet: Inlet) -> list[Model]:
     """Each is the model from `before` the exposure, plus a term for each coating and analyte."""
     expected = before.branch(Shape.EXPECTED)
-    expected.log_prior, expected.was_straight = 0.0, is_nearly_straight(before.drift)
+    expected.log_prior, expected.was_straight = 0.0, DRIFTS[before.drift].is_nearly_straight
     expected.first_rising = len(before.terms)
-    inlet, (coatings, analytes) = sensor.inlet, sensor.gain.shape
-    step = {"start_s": start_s, "sorbed": 0.0, "cell": 0.0, "supply": 1.0} | {
+    coatings, analytes = sensor.gain.shape
+    zero = expected.add_parameter(0.0)
+    step = {"start_s": start_s, "turn_s": -math.inf, "film": 0.0, "cell": 0.0, "supply": 1.0} | {
         "delay": expected.add_parameter(inlet.delay_s),
         "log_mixing": expected.add_parameter(math.log(max(inlet.mixing_s, NO_MIXING_S))),
-        "log_gain": expected.add_parameter(0.0),
+        "log_gain": zero,
+        "log_desorption_tau": zero,
     }
     amplitudes = [expected.add_parameter(0.0, math.inf) for _ in range(analytes)]
     for c, k in product(range(coatings), range(analytes)):
         if math.isnan(sensor.tau_s[c, k]):
-            log_tau = expected.add_log_time(0.5, _UNKNOWN_LOG_TAU_SD)
+            log_tau = expected.add_log_time(*constants.UNKNOWN_LOG_TAU)
         else:
             log_tau = expected.add_logarithm(math.log(sensor.tau_s[c, k]), sensor.log_tau_sd[c, k])
         own = {"coating": c, "analyte": k, "gain": sensor.gain[c, k], "log_tau": log_tau}
         if coatings > 1:  # One coating's readings say nothing of its sensitivity.
             own["log_gain"] = expected.add_logarithm(0.0, sensor.log_gain_sd[c, k])
         expected.add_term(**step | own, amplitude=amplitudes[k])
+    if len(before.terms):
+        _join_leftovers(sensor, expected, start_s + inlet.delay_s)
 
-    late = _late(expected.branch(Shape.LATE, sensor.late_probability), inlet)
+    late_prior, other_prior = sensor.shape_priors
+    late = _late(expected.branch(Shape.LATE, late_prior), inlet)
     others = [
-        _other(expected.branch(Shape.OTHER, sensor.other_probability / len(_OTHER_SHAPES)), *shape)
-        for shape in _OTHER_SHAPES
+        _other(expected.branch(Shape.OTHER, other_prior / len(constants.OTHER_SHAPES)), *shape)
+        for shape in constants.OTHER_SHAPES
     ]
-    expected.log_prior = math.log(1 - sensor.late_probability - sensor.other_probability)
+    expected.log_prior = math.log(1 - late_prior - other_prior)
     return [expected, late, *others]
+
+
+def _join_leftovers(sensor: Sensor, model: Model, arrival_s: float) -> None:
+    """What is left of an analyte and what comes in are one load, with one time constant."""
+    terms = model.terms
+    for left in np.flatnonzero(np.isfinite(sensor.desorption_tau_s)).tolist():
+        rising = model.first_rising + left
+        terms["log_tau"][left] = terms["log_tau"][rising]
+        terms["log_desorption_tau"][rising] = terms["log_desorption_tau"][left]
+        terms["turn_s"][[left, rising]] = arrival_s
+        model.refills += ((left, rising),)
 
 
 def _late(late: Model, inlet: Inlet) -> Model:
@@ -76,7 +86,7 @@ def _late(late: Model, inlet: Inlet) -> Model:
     if inlet.mixing_s:
         late.terms["log_mixing"][rising] = late.add_logarithm(math.log(inlet.mixing_s), 1.0)
     else:
-        late.terms["log_mixing"][rising] = late.add_log_time(0.02, 1.5)
+        late.terms["log_mixing"][rising] = late.add_log_time(*constants.UNKNOWN_LOG_MIXING)
     return late
 
 
@@ -84,10 +94,12 @@ def _other(other: Model, size: float, is_late: bool) -> Model:
     if is_late:
         other.terms["delay"][other.first_rising :] = other.add_delay(other.delay_s)
     step = {name: other.terms[-1][name] for name in TERM.names or ()}
-    step["log_gain"] = other.add_parameter(0.0)
-    lags = [(CORRECTION, share, 1.0, size) for share in _OTHER_LAGS]
+    step["log_gain"] = step["log_desorption_tau"] = other.add_parameter(0.0)
+    step["turn_s"] = -math.inf
+    lags = [(CORRECTION, share, 1.0, size) for share in constants.OTHER_LAGS]
     # The creep's gain makes its amplitude the distance that it has come by now.
-    for role, share, gain, sd in [*lags, (CREEP, _CREEP_LAG, _CREEP_LAG, _CREEP_SIZE * size)]:
+    creep = (CREEP, constants.CREEP_LAG, constants.CREEP_LAG, constants.CREEP_SIZE * size)
+    for role, share, gain, sd in [*lags, creep]:
         lag = step | {"analyte": role, "gain": gain, "log_tau": other.add_log_time(share, 0.0)}
         for c in range(step["coating"] + 1):
             other.add_term(**lag | {"coating": c, "amplitude": other.add_amplitude(c, sd)})
@@ -97,46 +109,58 @@ def _other(other: Model, size: float, is_late: bool) -> Model:
 def flush_models(sensor: Sensor, exposed: Model, now_s: float) -> list[Model]:
     """Models that start afresh at `now_s`, knowing the noise, the slope and what is sorbed.
 
-    In the first the films give everything back as they took it up. In the second they may not.
+    In the first the films give everything back as expected. In the second they may not.
     """
-    coatings = len(sensor.gain)
+    coatings, baseline = len(sensor.gain), exposed.baseline
     reversible = Model(coatings)
-    reversible.noise[ESTIMATE] = reversible.noise[EARLIER] = exposed.noise[ESTIMATE]
-    reversible.colour, reversible.baseline = exposed.colour, exposed.baseline.copy()
-    level, slope = exposed.baseline[LEVEL], exposed.baseline[SLOPE]
-    reversible.parameters["value"] = reversible.parameters["mean"] = [
-        *level - slope * now_s,
-        *slope,
-    ]
-    reversible.parameters["sd"][coatings:] = np.sqrt(exposed.baseline[SLOPE_VARIANCE])
-    zero = reversible.add_parameter(0.0)
-    values, sds = exposed.parameters["value"], np.sqrt(np.abs(exposed.covariance.diagonal()))
+    reversible.noise, reversible.earlier_noise = exposed.noise.copy(), exposed.noise.copy()
+    reversible.colours, reversible.baseline = exposed.colours, baseline.copy()
+    line = [*baseline["level"] - baseline["slope"] * now_s, *baseline["slope"]]
+    reversible.parameters["value"] = reversible.parameters["mean"] = line
+    reversible.parameters["sd"][coatings:] = np.sqrt(baseline["slope_variance"])
     for term in exposed.terms[(exposed.terms["supply"] > 0) & (exposed.terms["analyte"] >= 0)]:
-        c, log_tau, log_mixing = term["coating"], term["log_tau"], term["log_mixing"]
-        sorbed, sorbed_sd = _sorbed(exposed, c, term["analyte"], now_s)
-        steady = term["gain"] * math.exp(values[term["log_gain"]]) * values[term["amplitude"]]
-        since_s = max(now_s - term["start_s"] - values[term["delay"]], 0.0)
-        cell = -steady * math.expm1(-since_s / math.exp(values[log_mixing]))
-        reversible.add_term(
-            coating=c,
-            analyte=term["analyte"],
-            amplitude=reversible.add_parameter(sorbed, sorbed_sd),
-            log_gain=zero,
-            log_tau=reversible.add_logarithm(values[log_tau], sds[log_tau]),
-            delay=zero,
-            log_mixing=reversible.add_parameter(values[log_mixing]),
-            gain=1.0,
-            start_s=now_s,
-            sorbed=1.0,
-            cell=cell * sorbed / (sorbed**2 + sorbed_sd**2 or 1.0),
-            supply=0.0,
-        )
-    lasting = reversible.branch(Shape.OTHER, 0.05)
+        _add_leftover(reversible, sensor, exposed, term, now_s)
+    lasting = reversible.branch(Shape.OTHER, constants.LASTING_PRIOR)
     amplitudes, priors = lasting.terms["amplitude"], lasting.parameters
     priors["sd"][amplitudes] += np.abs(priors["mean"][amplitudes])
-    priors["sd"][lasting.terms["log_tau"]] += 1.0
+    priors["sd"][lasting.terms["log_desorption_tau"]] += 1.0
     priors["sd"][coatings : 2 * coatings] = math.inf
     return [reversible, lasting]
+
+
+def _add_leftover(flush: Model, sensor: Sensor, exposed: Model, term: Record, now_s: float) -> None:
+    """Add a term for the desorption of what the rising `term`'s analyte has left in its film."""
+    c, k, values = term["coating"], term["analyte"], exposed.parameters["value"]
+    log_tau, mixing_s = values[term["log_tau"]], math.exp(values[term["log_mixing"]])
+    log_tau_sd = math.sqrt(exposed.covariance[term["log_tau"], term["log_tau"]])
+    sorbed, sorbed_sd = _sorbed(exposed, c, k, now_s)
+    steady = term["gain"] * math.exp(values[term["log_gain"]]) * values[term["amplitude"]]
+    since_s = max(now_s - term["start_s"] - values[term["delay"]], 0.0)
+    cell = -steady * math.expm1(-since_s / mixing_s)
+    if math.isfinite(desorption_tau_s := sensor.desorption_tau_s[c, k]):
+        # The film goes on filling until the cell has less than it does. Count that from the start.
+        loads, tau_s = Loads(sorbed, cell, 0.0), math.exp(log_tau)
+        if math.isfinite(turn_s := turning_time_s(loads, tau_s, mixing_s)):
+            sorbed += uptake(loads, turn_s, 0.0, tau_s, mixing_s)
+            sorbed -= uptake(loads, turn_s, 0.0, desorption_tau_s, mixing_s)
+        log_tau, log_tau_sd = math.log(desorption_tau_s), sensor.log_desorption_tau_sd[c, k]
+    zero = flush.add_parameter(0.0)
+    flush.add_term(
+        coating=c,
+        analyte=k,
+        amplitude=flush.add_parameter(sorbed, sorbed_sd),
+        log_gain=zero,
+        log_tau=zero,
+        log_desorption_tau=flush.add_logarithm(log_tau, log_tau_sd),
+        delay=zero,
+        log_mixing=flush.add_parameter(math.log(mixing_s)),
+        gain=1.0,
+        start_s=now_s,
+        turn_s=math.inf,
+        film=1.0,
+        cell=cell * sorbed / (sorbed**2 + sorbed_sd**2 or 1.0),
+        supply=0.0,
+    )
 
 
 def _sorbed(model: Model, coating: int, analyte: int, time_s: float) -> tuple[float, float]:

@@ -1,155 +1,181 @@
 """Bayesian regression on whitened columns, which learns the noise from the residuals."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.sorption.curves import Indices, Records
-
-# Noise is a stack of matrices, coating by coating: the estimate, what earlier readings showed, and
-# (in each row) the least variances.
-ESTIMATE, EARLIER, FLOOR = range(3)
-
-_EARLIER_READINGS = 6.0
-_FIRST_OUTLIER_LOG_ODDS, _FURTHER_OUTLIER_LOG_ODDS = -6.0, -3.5
-# A parameter with no prior counts as having had one this many times as wide as itself.
-_VAGUE_WIDTH = 3.0
-_DAMPING = 1e-11
+from benchtwin.estimation.sorption import constants
+from benchtwin.estimation.sorption.curves import Layout
+from benchtwin.estimation.sorption.history import Records
+from benchtwin.estimation.sorption.whitening import Whitened
 
 
-@kernel
-def invert(matrix: Floats) -> float:
-    """Invert a positive definite matrix in place, and return the log of its determinant."""
-    log_determinant = 0.0
-    for k in range(len(matrix)):
-        pivot = max(abs(matrix[k, k]), 1e-200)
-        log_determinant += math.log(pivot)
-        matrix[k, k] = 1.0
-        for j in range(len(matrix)):
-            matrix[k, j] /= pivot
-        for i in range(len(matrix)):
-            factor = matrix[i, k]
-            if i != k and factor != 0:
-                matrix[i, k] = 0.0
-                for j in range(len(matrix)):
-                    matrix[i, j] -= factor * matrix[k, j]
-    return log_determinant
+class Noise(NamedTuple):
+    """Covariances of one reading's noise, coating by coating."""
+
+    estimate: Floats
+    earlier: Floats
+    """What the readings before the flush showed; zero if there were none."""
+    floor: Floats
+    """The least variance of each coating."""
+
+
+class Posterior(NamedTuple):
+    step: Floats
+    """From each unknown's value to its posterior mean."""
+    covariance: Floats
 
 
 @kernel
 def regress(
-    bins: Records,
-    white: Floats,
-    misses: Floats,
-    owners: Indices,
-    parameters: Records,
-    noise: Floats,
-    step: Floats,
-    covariance: Floats,
+    bins: Records, data: Whitened, layout: Layout, priors: Records, noise: Noise, out: Posterior
 ) -> tuple[float, float]:
-    """Fill in the parameters' `step` to their posterior mean and their `covariance`.
+    """Find the posterior of the unknowns, whose `priors` are given, and update the noise.
 
-    Updates the estimate in `noise`. Returns the log evidence and the noise's degrees of freedom.
+    Returns the log evidence, which is -inf if there is no solution, and the noise's degrees of
+    freedom.
     """
-    coatings, gram = noise.shape[1], white.T @ white
-    rows = earlier = _EARLIER_READINGS if noise[EARLIER, 0, 0] else 0.0
+    coatings, gram = len(noise.floor), _gram(data.standardised)
+    rows = earlier = constants.EARLIER_READINGS if noise.earlier[0, 0] else 0.0
     for row in range(len(bins)):
         rows += bins[row].count > 0
     precision, scatter = np.empty((coatings, coatings)), np.empty((coatings, coatings))
+    residuals = np.empty((coatings, len(bins)))
     log_evidence = freedom = 0.0
     for _ in range(5):
         for a in range(coatings):
             for b in range(coatings):
-                precision[a, b] = noise[ESTIMATE, a, b]
-                scatter[a, b] = earlier * noise[EARLIER, a, b]
+                precision[a, b] = noise.estimate[a, b]
+                scatter[a, b] = earlier * noise.earlier[a, b]
         log_evidence = -rows / 2 * invert(precision)
-        log_occam, fitted = _solve(gram, owners, parameters, precision, step, covariance)
+        log_occam, fitted = _solve(gram, layout, priors, precision, out)
         log_evidence += log_occam
-        _add_scatter(gram, owners, step, scatter)
-        freedom = rows - fitted / coatings
-        divisor = max(freedom, 1.0)
-        change = 0.0
+        _find_residuals(data.standardised, layout, out.step, residuals)
         for a in range(coatings):
             for b in range(coatings):
+                for row in range(len(bins)):
+                    scatter[a, b] += residuals[a, row] * residuals[b, row]
                 log_evidence -= precision[a, b] * scatter[a, b] / 2
-                # A correlation from few readings is mostly chance.
-                estimate = scatter[a, b] / (divisor + (0 if a == b else 3 * coatings / divisor))
-                if a == b:
-                    estimate = math.hypot(estimate, noise[FLOOR, 0, a])
-                    change = max(change, abs(estimate / noise[ESTIMATE, a, a] - 1))
-                noise[ESTIMATE, a, b] = estimate
-        if change < 0.04:
+        if not math.isfinite(log_evidence):
+            return -math.inf, 0.0
+        freedom = rows - fitted / coatings
+        if _learn_noise(scatter, max(freedom, 1.0), noise) < constants.NOISE_TOLERANCE:
             break
-    log_odds = _FIRST_OUTLIER_LOG_ODDS
+
+    # An outlier is as likely to miss by 10 to 20 sds as by 100 to 200.
+    log_odds = constants.FIRST_OUTLIER_LOG_ODDS
     for row in range(len(bins)):
         if not bins[row].count:
-            log_evidence += log_odds + _log_outlier_density(misses[row], owners, step, noise)
-            log_odds = _FURTHER_OUTLIER_LOG_ODDS
+            if log_odds == constants.FIRST_OUTLIER_LOG_ODDS:
+                _find_residuals(data.innovations, layout, out.step, residuals)
+            log_evidence += log_odds
+            for c in range(coatings):
+                log_evidence -= math.log(residuals[c, row] ** 2 + noise.estimate[c, c]) / 2
+            log_odds = constants.FURTHER_OUTLIER_LOG_ODDS
     return log_evidence, freedom
 
 
 @kernel
+def invert(matrix: Floats) -> float:
+    """Invert a symmetric matrix in place, by its Cholesky factor L, and return its log determinant.
+
+    That is NaN if the matrix is not positive definite. Only the lower triangle is read.
+    """
+    size, log_determinant = len(matrix), 0.0
+    for j in range(size):  # L, with the reciprocals of its diagonal
+        for i in range(j, size):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            if i > j:
+                matrix[i, j] = total * matrix[j, j]
+            elif total > 0:
+                matrix[j, j] = 1 / math.sqrt(total)
+                log_determinant += math.log(total)
+            else:
+                return math.nan
+    for j in range(size):  # inv(L)
+        for i in range(j + 1, size):
+            total = 0.0
+            for k in range(j, i):
+                total -= matrix[i, k] * matrix[k, j]
+            matrix[i, j] = total * matrix[i, i]
+    for j in range(size):  # inv(L)' inv(L)
+        for i in range(j, size):
+            total = 0.0
+            for k in range(i, size):
+                total += matrix[k, i] * matrix[k, j]
+            matrix[i, j] = matrix[j, i] = total
+    return log_determinant
+
+
+@kernel
+def _gram(columns: Floats) -> Floats:
+    """X' X."""
+    count = columns.shape[1]
+    gram = np.zeros((count, count))
+    for row in range(len(columns)):
+        for i in range(count):
+            value = columns[row, i]
+            if value:
+                for j in range(count):
+                    gram[i, j] += value * columns[row, j]
+    return gram
+
+
+@kernel
 def _solve(
-    gram: Floats,
-    owners: Indices,
-    parameters: Records,
-    precision: Floats,
-    step: Floats,
-    covariance: Floats,
+    gram: Floats, layout: Layout, priors: Records, precision: Floats, out: Posterior
 ) -> tuple[float, float]:
-    """Return the log of Occam's factor, and how many parameters the readings had to settle."""
-    coatings, count = len(precision), len(parameters)
+    """Return the log of Occam's factor, and how many unknowns the readings had to settle."""
+    coatings, count, matrix = len(precision), len(priors), out.covariance
     gradient = np.zeros(count)
-    covariance.fill(0.0)
-    for i in range(coatings, len(owners)):
-        coating, p = owners[i, 0], owners[i, 1]
+    matrix.fill(0.0)
+    for i in range(coatings, len(gram)):
+        coating, u = layout.coating[i], layout.unknown[i]
         for c in range(coatings):
-            gradient[p] += precision[coating, c] * gram[i, c]
-        for j in range(coatings, len(owners)):
-            covariance[p, owners[j, 1]] += precision[coating, owners[j, 0]] * gram[i, j]
-    for p in range(count):
-        prior = parameters[p]
-        stiffness = 1 / prior.sd**2 if prior.sd else 1.0
-        covariance[p, p] += stiffness + _DAMPING * covariance[p, p] + 1e-100
-        gradient[p] += stiffness * (prior.mean - prior.value)
-    log_occam, fitted = -invert(covariance) / 2, 0.0
-    for p in range(count):
-        prior = parameters[p]
-        step[p] = 0.0
+            gradient[u] += precision[coating, c] * gram[i, c]
+        for j in range(coatings, len(gram)):
+            matrix[u, layout.unknown[j]] += precision[coating, layout.coating[j]] * gram[i, j]
+    for u in range(count):
+        stiffness = 1 / priors[u].sd ** 2
+        matrix[u, u] += stiffness + constants.DAMPING * matrix[u, u] + 1e-100
+        gradient[u] += stiffness * (priors[u].mean - priors[u].value)
+    log_occam, fitted = -invert(matrix) / 2, 0.0
+    for u in range(count):
+        prior, step = priors[u], 0.0
         for other in range(count):
-            step[p] += covariance[p, other] * gradient[other]
-        value, variance = prior.value + step[p], abs(covariance[p, p])
-        if prior.sd == 0:
-            covariance[p, p] = 0.0
-        elif prior.sd < math.inf:
+            step += matrix[u, other] * gradient[other]
+        out.step[u], value, variance = step, prior.value + step, matrix[u, u]
+        fitted += 1 - variance / prior.sd**2
+        if prior.sd < math.inf:
             log_occam -= math.log(prior.sd) + ((value - prior.mean) / prior.sd) ** 2 / 2
-            fitted += 1 - variance / prior.sd**2
-        else:
-            fitted += 1
-            if p >= coatings:  # A level's size means nothing.
-                log_occam -= math.log(_VAGUE_WIDTH * math.sqrt(value * value + variance))
+        elif u >= coatings:  # A level's size means nothing.
+            log_occam -= math.log(constants.VAGUE_WIDTH * math.sqrt(value**2 + variance))
     return log_occam, fitted
 
 
 @kernel
-def _add_scatter(gram: Floats, owners: Indices, step: Floats, scatter: Floats) -> None:
-    """Add the products of the coatings' residuals after the `step`."""
-    coatings = len(scatter)
-    for i in range(len(owners)):
-        weight = 1.0 if i < coatings else -step[owners[i, 1]]
-        for j in range(len(owners)):
-            other = 1.0 if j < coatings else -step[owners[j, 1]]
-            scatter[owners[i, 0], owners[j, 0]] += weight * gram[i, j] * other
+def _find_residuals(columns: Floats, layout: Layout, step: Floats, out: Floats) -> None:
+    """A row of residuals for each coating, after the `step`."""
+    out.fill(0.0)
+    for q in range(columns.shape[1]):
+        c, weight = layout.coating[q], 1.0 if q < len(out) else -step[layout.unknown[q]]
+        for row in range(len(columns)):
+            out[c, row] += weight * columns[row, q]
 
 
 @kernel
-def _log_outlier_density(misses: Floats, owners: Indices, step: Floats, noise: Floats) -> float:
-    """An outlier is as likely to miss by 10 to 20 sigmas as by 100 to 200."""
-    coatings, log_density = noise.shape[1], 0.0
-    for c in range(coatings):
-        miss = misses[c]
-        for q in range(coatings, len(owners)):
-            miss -= misses[q] * step[owners[q, 1]] if owners[q, 0] == c else 0.0
-        log_density -= math.log(miss**2 + noise[ESTIMATE, c, c]) / 2
-    return log_density
+def _learn_noise(scatter: Floats, freedom: float, noise: Noise) -> float:
+    """Update the estimate, and return the largest relative change of a variance."""
+    coatings, change = len(scatter), 0.0
+    for a in range(coatings):
+        variance = math.hypot(scatter[a, a] / freedom, noise.floor[a])
+        change = max(change, abs(variance / noise.estimate[a, a] - 1))
+        for b in range(coatings):
+            # A correlation from few readings is mostly chance.
+            noise.estimate[a, b] = scatter[a, b] / (freedom + 3 * coatings / freedom)
+        noise.estimate[a, a] = variance
+    return change

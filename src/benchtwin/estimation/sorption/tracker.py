@@ -4,19 +4,13 @@ import math
 
 import numpy as np
 
-from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.sorption.history import BIN, CAPACITY, RESOLUTION, UNMERGED
-from benchtwin.estimation.sorption.intake import MISSING_UNTIL_SILENT, coast, forecast, scales
+from benchtwin.estimation.coating_calibration import Inlet
+from benchtwin.estimation.sorption import constants
+from benchtwin.estimation.sorption.history import BIN, History
+from benchtwin.estimation.sorption.intake import CHANNEL, Batch, forecast, scales, take_in
 from benchtwin.estimation.sorption.model import Evidence, Model, Shape
-from benchtwin.estimation.sorption.outliers import LONGEST_RUN, Rows, most_likely, off_the_line
+from benchtwin.estimation.sorption.outliers import Rows, most_likely, off_the_line
 from benchtwin.estimation.sorption.priors import Sensor, exposure_models, flush_models, share_kept
-from benchtwin.estimation.sorption.regression import EARLIER, ESTIMATE
-
-_CONTENDING_LOG_ODDS = 3.0
-# Without a surprise, the next fit waits for the phase to grow by one part in so many.
-_FIT_GROWTH_EXPOSED, _FIT_GROWTH_IDLE = 50, 4
-_MOST_READINGS_BETWEEN_FITS = 64
-_STRAINED_VARIANCE_RATIO = 1.3
 
 
 class Tracker:
@@ -25,12 +19,13 @@ class Tracker:
     def __init__(self, sensor: Sensor) -> None:
         coatings = len(sensor.gain)
         self._sensor = sensor
-        self._bins, self._values = np.zeros(CAPACITY, BIN), np.zeros((CAPACITY, coatings))
+        self._bins = np.zeros(constants.BINS, BIN)
+        self._values = np.zeros((constants.BINS, coatings))
+        self._history = History(self._bins, self._values, -math.inf, math.inf)
         self._size = 0
-        self._resolution = np.array([(math.nan, math.inf, 0)] * coatings, RESOLUTION)
-        self._missing = np.zeros(coatings)
-        self._onsets_s = np.array([-math.inf, math.inf])  # of the flush, and of the exposure
-        self._exposure_start_s: float | None = None
+        self._channels = np.array([(math.nan, math.inf, 0, 0)] * coatings, CHANNEL)
+        self._awaited: tuple[float, Inlet] | None = None
+        """The start and the inlet of an exposure that has had no reading yet."""
         self.is_exposed = False
         self.share_kept = 0.0
         """The largest share of an earlier sample that the films may have kept."""
@@ -39,7 +34,7 @@ class Tracker:
     def _begin_phase(self, models: list[Model]) -> None:
         self._models = self.contenders = models
         self.leader = models[0]
-        self._calm_variance = _STRAINED_VARIANCE_RATIO * float(self.leader.noise[ESTIMATE].trace())
+        self._calm_variance = constants.STRAINED_VARIANCE_RATIO * float(self.leader.noise.trace())
         self._calm_drift = self.leader.drift
         self.readings = self.outliers = 0
         """Counted since the phase began."""
@@ -48,62 +43,50 @@ class Tracker:
     @property
     def silent_coatings(self) -> list[int]:
         """Those that fell silent while others went on, and are left out until the next flush."""
-        return [c for c, count in enumerate(self._missing) if count == MISSING_UNTIL_SILENT]
+        is_silent = self._channels["missing"] == constants.MISSING_UNTIL_SILENT
+        return [int(c) for c in np.flatnonzero(is_silent)]
 
-    def expose(self, start_s: float) -> None:
+    def expose(self, start_s: float, inlet: Inlet) -> None:
         """Call it when the sample is due at the sensor, having left the valve at `start_s`."""
         if self._size:
             self._survey(self._evidence())
             self.share_kept = max(self.share_kept, share_kept(self.contenders))
-        self._onsets_s[1], self.is_exposed = start_s + self._sensor.inlet.delay_s, True
-        self._exposure_start_s = start_s
+        self._history = self._history._replace(onset_s=start_s + inlet.delay_s)
+        self._awaited, self.is_exposed = (start_s, inlet), True
 
     def flush(self, now_s: float) -> None:
-        if self._exposure_start_s is None and self.leader.freedom > 0:
+        if self._awaited is None and self.leader.freedom > 0:
             self._begin_phase(flush_models(self._sensor, self.leader, now_s))
         else:
             self._begin_phase([Model(len(self._sensor.gain))])
         if self.silent_coatings:  # They get another chance, with nothing known of their noise.
-            self._missing[:] = 0
+            self._channels["missing"] = 0
             for model in self._models:
-                model.noise[EARLIER] = 0
-        self._onsets_s[:] = now_s, math.inf
-        self._exposure_start_s, self.is_exposed, self._size = None, False, 0
+                model.earlier_noise = np.zeros_like(model.noise)
+        self._history = self._history._replace(flush_s=now_s, onset_s=math.inf)
+        self._awaited, self.is_exposed, self._size = None, False, 0
 
-    def take(self, time_s: Floats, readings: Floats, out: Floats) -> tuple[int, bool]:
+    def take(self, batch: Batch) -> tuple[int, bool]:
         """Take readings up to the next fit. Return how many, and whether the fit was made.
 
-        Their rows of `out` end with each coating's baseline, then its fit, then 1 for an outlier.
+        Their estimates end with each coating's baseline, then its fit, then 1 for an outlier.
         """
-        if self._exposure_start_s is not None:
+        if self._awaited:
             self._next_fit = self.readings + 1
-        leader = self.leader
-        rows, taken, self._size, is_surprised = coast(
-            self._bins,
-            self._values,
-            self._size,
-            self._onsets_s,
-            self._resolution,
-            self._missing,
-            leader.terms,
-            leader.parameters,
-            leader.baseline,
-            leader.noise,
-            time_s,
-            readings,
-            self._next_fit - self.readings,
-            out,
+        fitted, most = self.leader.forecaster, self._next_fit - self.readings
+        rows, taken, self._size, is_surprised = take_in(
+            self._history, self._size, self._channels, fitted, batch, most
         )
-        if taken and self._exposure_start_s is not None:
-            self._begin_phase(exposure_models(self._sensor, leader, self._exposure_start_s))
-            self._exposure_start_s = None
+        if taken and self._awaited:
+            self._begin_phase(exposure_models(self._sensor, self.leader, *self._awaited))
+            self._awaited = None
         self.readings += taken
         if self.readings < self._next_fit and not is_surprised:
             return rows, False
         self._fit(is_surprised)
-        leader, last = self.leader, out[rows - 1]
-        forecast(leader.terms, leader.parameters, leader.baseline, time_s[rows - 1], last)
-        last[-1] = self._bins[self._size - 1]["count"] == 0
+        last = batch.out[rows - 1]
+        forecast(self.leader.forecaster, batch.time_s[rows - 1], last)
+        last[-1] = self._bins["count"][self._size - 1] == 0
         return rows, True
 
     def _fit(self, is_surprised: bool) -> None:
@@ -111,9 +94,13 @@ class Tracker:
             for model in self._models:
                 model.parameters["value"][: self._values.shape[1]] = self._values[0]
         is_doubtful = not self._bins["count"][max(self._size - 3, 0) : self._size].all()
-        can_judge = self._size >= UNMERGED and self.readings > self._sensor.gain.shape[1] + 1
-        is_bent = self.is_exposed and self.readings <= UNMERGED and self._is_strained()
-        if can_judge and (is_surprised or is_doubtful or is_bent or self._size == UNMERGED):
+        can_judge = (
+            self._size >= constants.UNMERGED and self.readings > self._sensor.gain.shape[1] + 1
+        )
+        is_bent = self.is_exposed and self.readings <= constants.UNMERGED and self._is_strained()
+        if can_judge and (
+            is_surprised or is_doubtful or is_bent or self._size == constants.UNMERGED
+        ):
             is_doubtful = self._screen(self.readings if is_bent else 1)
         evidence = self._evidence()
         if self.readings >= self._next_survey:
@@ -125,19 +112,18 @@ class Tracker:
             self._compare(self.contenders, evidence)
             if self._is_strained() and not was_strained:
                 self._next_survey = 0
-        wait = self.readings // (_FIT_GROWTH_EXPOSED if self.is_exposed else _FIT_GROWTH_IDLE)
-        if is_doubtful or not can_judge:
-            wait = 1
-        self._next_fit = self.readings + min(max(wait, 1), _MOST_READINGS_BETWEEN_FITS)
+        parts = constants.FIT_GROWTH_EXPOSED if self.is_exposed else constants.FIT_GROWTH_IDLE
+        wait = 1 if is_doubtful or not can_judge else self.readings // parts
+        self._next_fit = self.readings + min(max(wait, 1), constants.MOST_READINGS_BETWEEN_FITS)
 
     def _survey(self, evidence: Evidence) -> None:
         """Give every model, and every colour of noise, another chance."""
-        if self._size > UNMERGED:
+        if self._size > constants.UNMERGED:
             for model in self.contenders:
                 model.weigh_colours(evidence)
             for model in self._models:
                 if model not in self.contenders:
-                    model.colour = self.leader.colour
+                    model.colours = self.leader.colours
         self._compare(self._models, evidence)
         if self.leader is not self._models[0]:
             # A time constant may have locked on to a fast part and left the rest to the drift, or
@@ -157,18 +143,18 @@ class Tracker:
     def _rank(self, models: list[Model]) -> None:
         ranked = sorted(models, key=lambda model: -model.log_odds)
         self.leader = ranked[0]
-        least = self.leader.log_odds - _CONTENDING_LOG_ODDS
+        least = self.leader.log_odds - constants.CONTENDING_LOG_ODDS
         self.contenders = [model for model in ranked if model.log_odds >= least]
 
     def _is_strained(self) -> bool:
         """Whether it takes more to explain the readings than when the phase began."""
         leader = self.leader
-        is_noisier = leader.noise[ESTIMATE].trace() > self._calm_variance
+        is_noisier = leader.noise.trace() > self._calm_variance
         return is_noisier or leader is not self._models[0] or leader.drift != self._calm_drift
 
     def _screen(self, unproven: int) -> bool:
         """Review the outliers and so many new readings. Return whether a recent one is out."""
-        rows = range(self._size - UNMERGED, self._size)
+        rows = range(self._size - constants.UNMERGED, self._size)
         counts = self._bins["count"]
         before = frozenset(row for row in rows if not counts[row])
         evidence = self._evidence()
@@ -180,8 +166,8 @@ class Tracker:
             leave_out(outliers)
             return self.leader.try_out(evidence)
 
-        guess = before if rows.start else before | off_the_line(evidence.values)
-        most = min(LONGEST_RUN + 1, 2 * self._size // 5)
+        guess = before if rows.start else before | off_the_line(evidence.history.values)
+        most = min(constants.LONGEST_RUN + 1, 2 * self._size // 5)
         outliers = most_likely(log_odds_without, guess, rows[-unproven:], most)
         if len(outliers) > 1 and rows[-1] in outliers:
             # The leader may be what is wrong: another shape or a rougher drift may explain them.
@@ -190,7 +176,7 @@ class Tracker:
             leave_out(frozenset())
             if any(model.branch().weigh_drifts(evidence) > log_odds for model in self._models):
                 outliers, self._next_survey = frozenset(), 0
-        if len(outliers) > LONGEST_RUN:
+        if len(outliers) > constants.LONGEST_RUN:
             first, outliers, self._next_survey = min(outliers), frozenset(), 0
             if not self.is_exposed:
                 leave_out(outliers)
@@ -208,8 +194,6 @@ class Tracker:
         self.readings = self._size
 
     def _evidence(self) -> Evidence:
-        bins, values = self._bins[: self._size], self._values[: self._size]
-        floor, excursion, elapsed_s = scales(
-            bins, values, self._resolution, self._missing, self._onsets_s[1]
-        )
-        return Evidence(bins, values, floor, elapsed_s, excursion)
+        bins, values, flush_s, onset_s = self._history
+        history = History(bins[: self._size], values[: self._size], flush_s, onset_s)
+        return Evidence(history, *scales(history, self._channels))

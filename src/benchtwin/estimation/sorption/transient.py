@@ -7,14 +7,12 @@ import numpy as np
 from benchtwin.errors import InputError
 from benchtwin.estimation.coating_calibration import Inlet
 from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.sorption import constants
 from benchtwin.estimation.sorption.base import SETTLING_TIME_CONSTANTS, SorptionEstimator
-from benchtwin.estimation.sorption.curves import CREEP, Indices, Records
-from benchtwin.estimation.sorption.fit import LEVEL, TIME
+from benchtwin.estimation.sorption.curves import CREEP
+from benchtwin.estimation.sorption.history import Indices, Records
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.priors import Sensor
-
-# A lag that looks like a ramp so far may have about this many times as far to go.
-_CREEP_TO_COME = 2.0
 
 
 class TransientEstimator(SorptionEstimator):
@@ -33,9 +31,10 @@ class TransientEstimator(SorptionEstimator):
             log_gain_sd=np.zeros((1, 1)),
             tau_s=np.full((1, 1), tau_s or math.nan),
             log_tau_sd=np.zeros((1, 1)),
+            desorption_tau_s=np.full((1, 1), math.nan),
+            log_desorption_tau_sd=np.zeros((1, 1)),
             inlet=Inlet(),
-            late_probability=0.3,
-            other_probability=0.05,
+            shape_priors=constants.UNKNOWN_SHAPE_PRIORS,
         )
         self._set_sensor(sensor)
 
@@ -63,7 +62,7 @@ class TransientEstimator(SorptionEstimator):
                 matrix[1, amplitudes] = taus_s / area - 1 / response
                 matrix[1, log_taus] = model.mean[amplitudes] * taus_s / area
         covariance = matrix @ model.covariance @ matrix.T
-        if model.shape is not Shape.EXPECTED or model.colour:
+        if model.shape is Shape.OTHER:
             covariance[0, 0] += _doubtful_drift(model, creep) ** 2
         return np.array([response, log_tau]), covariance
 
@@ -77,5 +76,5 @@ def _doubtful_drift(model: Model, creep: Indices) -> float:
     """How much of what counts as drift may as well be a slow part of the response."""
     crept = math.sqrt((model.mean[creep] ** 2 + model.covariance[creep, creep]).sum())
     level, slope = model.parameters["value"][:2]
-    bend = model.baseline[LEVEL, 0] - level - slope * model.baseline[TIME, 0]
-    return math.hypot(_CREEP_TO_COME * crept, bend if model.was_straight or model.colour else 0.0)
+    bend = model.baseline["level"][0] - level - slope * model.baseline["time_s"][0]
+    return math.hypot(constants.CREEP_TO_COME * crept, bend if model.was_straight else 0.0)

@@ -32,7 +32,9 @@ class MixtureKF(FilterMethod):
                 raise InputError(f"name the coating: one of {', '.join(calibration.coatings)}.")
         choose("coating", [coating], calibration.coatings)
         film = calibration.coatings[coating]
-        analytes = choose("analyte", analytes, film)
+        analytes = choose(
+            "analyte", calibration.sought([coating]) if analytes is None else analytes, film
+        )
         super().__init__(
             {f"{name}_ppb{part}": "ppb" for name in analytes for part in ("", "_sd", "_sd_total")},
             {name: f"{name}_ppb" for name in analytes},
