@@ -10,10 +10,11 @@ def experiment(
     exposure_min: float = 100,
     flush_min: float = 100,
 ) -> None:
+    run.bench.pump.start(ml_per_min=0.2)
+    run.wait(20)  # The first reading is the zero, and a starting pump jolts the sensor.
     shift = run.sample(DelayLinePair(run.bench, if_bandwidth_hz=1000), every=30)
     run.estimate(MixtureEstimator(run.calibration), on=shift)
 
-    run.bench.pump.start(ml_per_min=0.2)
     # This baseline never settles, so there is no use in waiting until it is stable.
     run.wait(60 * baseline_min)
     for sample in samples.split(","):
