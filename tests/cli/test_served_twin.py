@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import selectors
 import signal
 import subprocess
 import tomllib
@@ -13,6 +14,8 @@ from pymeasure.instruments.hp import HP8753E
 
 from benchtwin import InputError, load_run
 from benchtwin.experiments.script import find_bench_file
+from benchtwin.simulator.server import Server
+from benchtwin.simulator.world import World
 from support.commands import BENCHTWIN, benchtwin_command
 from support.served import address, connect, pump_is_running, wait_for
 from support.stations import serving
@@ -88,3 +91,11 @@ def test_serve_does_not_overwrite_a_users_file():
     Path("bench.toml").write_text("# mine")
     benchtwin_command("serve", "btex", "--write", "bench.toml", status=2)
     assert Path("bench.toml").read_text() == "# mine"
+
+
+def test_a_server_without_instruments_never_selects_on_nothing(monkeypatch):
+    """Windows refuses to."""
+    monkeypatch.setattr(selectors.SelectSelector, "select", lambda *_: pytest.fail("it selects"))
+    world = World(seed=0)
+    Server(world, speed=1).serve(lambda: world.now() > 0)
+    assert world.now() > 0

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -17,7 +18,7 @@ from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, InputError, InstrumentError, RunError
 from benchtwin.experiments.interrupts import stop_signals_interrupt
 from benchtwin.experiments.traffic import TrafficLog
-from benchtwin.files.text import write_text
+from benchtwin.files.text import write_text, writing
 from benchtwin.instruments.driver import Driver
 
 _FORMAT, _VERSION = "benchtwin check", 1
@@ -46,7 +47,8 @@ def check_thoroughly(
         for name, entry in bench_file.instruments.items()
     }
     with station.reserved(), stop_signals_interrupt() as disarm:
-        _write(out, findings, [])  # A path that cannot be written shows before anything moves.
+        with writing(out), tempfile.TemporaryFile(dir=out.parent):
+            pass  # A folder that cannot be written to shows before anything moves.
         try:
             for name in station.drivers:
                 _check(station, name, findings[name])
@@ -126,6 +128,8 @@ def _outcome(found: dict[str, Any]) -> str | BenchtwinError:
 
 
 def _require_ours_or_new(out: Path) -> None:
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Name a file.")
     with suppress(OSError), out.open("rb") as file:
         if (head := file.read(100)).strip() and _FORMAT not in head.decode("latin-1"):
             raise InputError(f"{out} exists and was not written by `check`. Name a new file.")

@@ -21,7 +21,7 @@ def establish(driver: Driver) -> str:
     """
     link = driver.link
     link.open()
-    link.is_in_doubt = False
+    link.is_unverified = False
     identity = driver.identify()
     _require_identity(driver, identity)
     for _ in range(_MOST_IDENTITIES - 1 if link.identity is None else 0):
@@ -46,7 +46,7 @@ def identify_and_make_safe(driver: Driver) -> None:
     try:
         establish(driver)
     except (UnreachableError, RefusedError, WrongUnitError):
-        link.is_in_doubt = True
+        link.is_unverified = True
         with suppress(Exception):
             return driver.make_safe()
         raise
@@ -70,7 +70,7 @@ def require_same_unit(driver: Driver, swappable: Collection[Driver]) -> None:
 def _require_identity(driver: Driver, identity: str) -> None:
     link = driver.link
     if link.identity not in (None, identity):
-        link.is_in_doubt = True
+        link.is_unverified = True
         raise WrongUnitError(
             f"{link.label} is now {identity!r}, and was {link.identity!r}. Check whether two cables"
             " or ports were swapped; usb_serial_number names a port for good."
@@ -79,7 +79,7 @@ def _require_identity(driver: Driver, identity: str) -> None:
 
 def _is_in_place(driver: Driver) -> bool:
     """Say whether it still answers on its own port, so that it cannot be on another."""
-    if not driver.link.is_in_doubt:
+    if not driver.link.is_unverified:
         with suppress(InstrumentError):
             return driver.identify() == driver.link.identity
     return False

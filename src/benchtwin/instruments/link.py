@@ -59,7 +59,7 @@ class Link:
         """What the unit said when it was first connected."""
         self.check_unit: Callable[[], object] = lambda: None
         """Raises `InstrumentError` unless the unit is still that one."""
-        self.is_in_doubt = False
+        self.is_unverified = False
         """Nothing but a stop is sent until `check_unit` has passed."""
         self.may_be_confused = False
         """Another unit of its model is on the bench, and could take its port's name."""
@@ -118,14 +118,14 @@ class Link:
     def write(self, command: str | bytes) -> None:
         """Send a command that has no reply. It goes out even if the link is out of step."""
         with self.lock:
-            if self.is_in_doubt:
-                self._remove_doubt()
+            if self.is_unverified:
+                self._verify_unit()
             self._write(command)
 
     def send_ahead(self, command: str | bytes) -> None:
         """Send a stop at once if the link is in trouble. The driver sends it again after."""
         with self.lock:
-            if self._overdue_s or self.is_in_doubt:
+            if self._overdue_s or self.is_unverified:
                 self._write(command)
 
     def query(
@@ -145,8 +145,8 @@ class Link:
     ) -> T:
         """Send a command and let `read` take the reply. It raises `ValueError` on nonsense."""
         with self.lock:
-            if self.is_in_doubt:
-                self._remove_doubt()
+            if self.is_unverified:
+                self._verify_unit()
             try:
                 if self._overdue_s:
                     self._get_in_step()
@@ -155,7 +155,7 @@ class Link:
                 self._send(command, timeout_s)
                 result = read(Reply(self._cable.port, timeout_s, self._own_line_end))
             except BaseException as error:
-                self._disturb_line()
+                self._mark_line_out_of_step()
                 if isinstance(error, OSError | ValueError):
                     raise self._explain(command, error, self._overdue_s) from None
                 raise
@@ -178,10 +178,10 @@ class Link:
     def listen(self, read: Callable[[Reply], T], timeout_s: float = REPLY_TIMEOUT_S) -> T:
         """Let `read` take what the instrument says unasked. Nothing is sent."""
         with self.lock:
-            if self.is_in_doubt:
-                self._remove_doubt()
+            if self.is_unverified:
+                self._verify_unit()
             try:
-                self._revive()
+                self._reconnect_and_clear()
                 result = read(Reply(self._cable.port, timeout_s, self._own_line_end))
             except (OSError, ValueError) as error:
                 raise self._explain("", error, timeout_s) from None
@@ -212,15 +212,15 @@ class Link:
         try:
             self._send(command, REPLY_TIMEOUT_S)
         except OSError as error:
-            self._disturb_line()
+            self._mark_line_out_of_step()
             raise self._explain(command, error, REPLY_TIMEOUT_S) from None
 
     def _send(self, command: str | bytes, timeout_s: float) -> None:
-        self._revive()
+        self._reconnect_and_clear()
         data = command.encode("ascii") if isinstance(command, str) else command
         self._cable.port.write(data + self._command_end, timeout_s)
 
-    def _revive(self) -> None:
+    def _reconnect_and_clear(self) -> None:
         """After trouble, open the port again if it was lost, and clear the unit once."""
         cable = self._cable
         if cable.is_broken:
@@ -230,13 +230,13 @@ class Link:
         if cable.needs_clear:
             self.clear()
 
-    def _disturb_line(self) -> None:
+    def _mark_line_out_of_step(self) -> None:
         """A late reply could reach any instrument's driver on the line."""
         self._cable.needs_clear = True
         for link in self._cable.links:
             link.distrust()
 
-    def _remove_doubt(self) -> None:
+    def _verify_unit(self) -> None:
         if self._is_checking_unit:
             return
         self._is_checking_unit = True
@@ -244,7 +244,7 @@ class Link:
             self.check_unit()
         finally:
             self._is_checking_unit = False
-        self.is_in_doubt = False
+        self.is_unverified = False
 
     def _get_in_step(self) -> None:
         backlog = self._backlog
@@ -252,7 +252,7 @@ class Link:
             self._wait_for_silence()
             return
         self.is_silent = True
-        self._revive()
+        self._reconnect_and_clear()
         timeout_s = self.short_timeout_s if self.is_hurried else self._overdue_s
         while None in backlog.owed:
             self._send(backlog.next_marker().command, timeout_s)
@@ -286,5 +286,5 @@ class Link:
             problem = f"the connection failed ({error})"
             self._cable.is_broken = self._cable.is_open
             for link in self._cable.links:
-                link.is_in_doubt = True
+                link.is_unverified = True
         return UnreachableError(self.failure(command, f"{problem}. {_ADVICE}"))

@@ -131,7 +131,7 @@ class Alicat(Driver):
         earlier_sccm, self._shortfall_sccm = self._shortfall_sccm, abs(frame.setpoint_sccm - sccm)
         if not self._shows(frame, sccm) and self._shortfall_sccm >= earlier_sccm:
             is_lost = self._shortfall_sccm > earlier_sccm
-            self.link.is_in_doubt |= is_lost  # A power cut, or another unit on the cable.
+            self.link.is_unverified |= is_lost  # A power cut, or another unit on the cable.
             self.set_flow(sccm=sccm)
             if is_lost:
                 self.link.notify(f"{self.link.label} had lost its setpoint, which is restored")

@@ -45,12 +45,12 @@ class RegloIccEmulator(RegloEmulator):
 
     def execute(self, text: str) -> Slow:
         prefix, heads = text[0], [self.wired]
-        is_spokesman = self._spokesman(prefix) is self
+        is_responder = self._responder(prefix) is self
         if self._prefix_is_channel and prefix != "@":
             heads = list(self._heads.values()) if prefix == "0" else [self._heads[prefix]]
         for self.addressed in heads:
             answer = yield from super().execute(text if prefix == "@" else text[1:])
-        return answer if is_spokesman else None
+        return answer if is_responder else None
 
     def start(self) -> bytes:
         if self.addressed.is_running and self.settings.second_start != "*":
@@ -105,7 +105,7 @@ class RegloIccEmulator(RegloEmulator):
     def _prefix_is_channel(self) -> bool:
         return self._switches["~"] == "1"
 
-    def _spokesman(self, prefix: str) -> "RegloIccEmulator":
+    def _responder(self, prefix: str) -> "RegloIccEmulator":
         """Each channel that a bench file names has an emulator. All listen, and one answers."""
         channels = [
             device
