@@ -56,6 +56,15 @@ def split_unit(name: str) -> tuple[str, str]:
     return name, ""
 
 
+def ratio(unit: str, to: str) -> float | None:
+    """The factor from one unit to another multiple or spelling of it. None if it is neither."""
+    own, other = _bases(unit), _bases(to)
+    if own == other:
+        return 1.0
+    factors = (size / other[base] for base, size in own.items() if base and base in other)
+    return next((float(f"{factor:.15g}") for factor in factors), None)
+
+
 def common_unit(counts: Counter[str]) -> tuple[str, dict[str, float]]:
     """The unit for a column that has these, and the factor to it from each that converts."""
     sizes: dict[str, dict[str, float]] = {}
@@ -73,6 +82,8 @@ def common_unit(counts: Counter[str]) -> tuple[str, dict[str, float]]:
 def _bases(unit: str) -> dict[str, float]:
     """Its size in each unit that it may be a multiple of: mm is metres, and m may be milli."""
     unit = re.sub(r"(?i)ohms?", "Ω", _plain(unit))
+    if hertz := unit != "mHz" and re.fullmatch(r"([KMG]?)HZ", unit.upper()):
+        unit = f"{hertz[1]}Hz"  # In any case, mhz means megahertz.
     bases = {unit: 1.0}
     if fraction := _FRACTIONS.get(unit.lower().removesuffix("v")):
         return {"fraction": fraction}
