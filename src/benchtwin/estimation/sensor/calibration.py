@@ -6,6 +6,7 @@ from typing import Literal, Self, TypeAlias
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from benchtwin.estimation.coating_calibration import Inlet
+from benchtwin.notebooks import DisplaysAsReport
 from benchtwin.schema import Table
 
 ModelName: TypeAlias = Literal["linear", "one site", "two sites", "curves"]
@@ -60,13 +61,15 @@ class Scatter(Table):
     """Of the concentration that reaches the sensor, relative."""
     delay_s: NonNegativeFloat = 0.0
     shape: NonNegativeFloat = 0.0
-    """Of the curve about the model, relative."""
+    """Of the curve's smooth departure from the model, relative."""
+    ripple: NonNegativeFloat = 0.0
+    """Of its rough departure."""
+    stray: NonNegativeFloat = 0.0
+    """Of a departure with no pattern, as a share of the curve's height."""
     recovery: NonNegativeFloat = 0.0
-    """The same during the flush."""
+    """Of the flush's departure, likewise."""
     step: NonNegativeFloat = 0.0
     """Of the step at a switch, in the response's unit."""
-    spike: NonNegativeFloat = 0.0
-    """Of the readings just after a switch, likewise."""
 
 
 class Sensor(Table):
@@ -103,8 +106,9 @@ class Curve(Table):
 
 
 class Found(Table):
-    """What a standard read as when it was left out, at each of the calibration's `checks_s`."""
+    """What a standard read as when it was left out, at these times into its exposure."""
 
+    time_s: tuple[float, ...]
     value: tuple[float, ...]
     low: tuple[float, ...]
     high: tuple[float, ...]
@@ -130,13 +134,14 @@ class Validation(Table):
     checks_s: tuple[PositiveFloat, ...] = Field(min_length=1)
     """The times into an exposure at which they were estimated."""
     widening: dict[str, tuple[PositiveFloat, ...]]
-    """By analyte, at each of those times: the factor on the scatter that makes intervals hold."""
+    """By analyte, at each of those times: the scatter that they showed, over the root of that
+    which the model expects."""
     misfit: PositiveFloat
     """The mean squared residual, in standard deviations, above which a curve is unlike them."""
     errors: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """The typical relative error of each model that was tried."""
-    supported: bool = True
-    """False if the standards were found no better than by guessing."""
+    unsupported: tuple[str, ...] = ()
+    """The analytes whose standards were found little better than by guessing."""
 
 
 class Figure(Table):
@@ -149,7 +154,7 @@ class Figure(Table):
     definition: str
 
 
-class SensorCalibration(Table):
+class SensorCalibration(Table, DisplaysAsReport):
     """How one sensor or an array responds to its analytes, and how far that can be trusted."""
 
     kind: Literal["sensor"]

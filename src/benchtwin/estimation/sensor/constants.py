@@ -1,0 +1,122 @@
+"""Every constant of the sensor calibration and its estimator.
+
+Times are shares of the standards' exposure, so one set serves sensors of any speed. "Chosen" marks
+a round value that the benchmarks were run with; none is fitted to a data set.
+"""
+
+from typing import NamedTuple
+
+
+class Prior(NamedTuple):
+    """Log-normal: the typical value, and the standard deviation of its natural logarithm."""
+
+    typical: float
+    log_sd: float
+
+
+# From readings to bins.
+BASELINE_SPAN = 3.0
+"""The most baseline that is used. Older readings say little about a drift. Chosen."""
+FLUSH_SPAN = 1.5
+"""The most of a flush that is fitted. Chosen."""
+SWITCH_MARGIN = 0.02
+"""The baseline ends this early: a valve disturbs it, and a noted start can be a little late."""
+SWITCH_TIME = 0.005
+"""Readings this soon after a switch are left out: valves and injections give spikes. Chosen."""
+BINS = (12, 24, 12)
+"""Before, during and after an exposure; narrow near a switch, where curves bend. Chosen."""
+SPIKE_SDS = 5.0
+"""A reading this far from its neighbours' median is a spike: one in a million by chance."""
+JUMP_SDS = 7.0
+"""A baseline begins after its last jump of this size. Heavy-tailed noise stays under it."""
+FEWEST_READINGS = 3
+"""Of a baseline, and of an exposure."""
+
+# What is believed before the standards are seen. A rate of 1 is one over the exposure.
+RATE = Prior(1.0, 2.5)
+"""Of binding at the highest standard, and of release: users expose for as long as that takes."""
+SITES_APART = 4.0
+"""A second site is believed this much faster, and the first this much slower. Chosen."""
+FLUSH_RATIO = Prior(1.0, 2.0)
+"""The release in a flush over that during the exposure. Langmuir's kinetics have 1."""
+EXPONENT = Prior(1.0, 0.3)
+"""Mass action has 1, and Freundlich's and MOX sensors' 0.5 is two standard deviations away."""
+INLET_TIME = Prior(0.005, 2.0)
+"""The delay, and the mixing time."""
+STEP_SD = 0.1
+"""Of the steps at a switch, as a share of the largest response. Chosen."""
+SCATTER = {
+    "gain": Prior(0.03, 1.5),
+    "level": Prior(0.03, 1.5),
+    "shape": Prior(0.02, 2.0),
+    "ripple": Prior(0.003, 2.0),
+    "stray": Prior(0.001, 2.0),
+    "recovery": Prior(0.02, 2.0),
+    "delay_s": Prior(0.002, 2.0),
+}
+"""Pipettes and flow controllers repeat to a few per cent; the priors span 0.1 to 60 %."""
+BASELINE_PART = Prior(0.1, 3.0)
+"""What each kind of drift, or a step, adds to an exposure, over the noise of one reading."""
+CORRELATION_TIME = 0.03
+"""Of the correlated noise. Faster noise passes for white, and slower for a random walk."""
+SHAPE_MEMORY = 1.5
+"""A curve's departure from the model persists over this much of the logarithm of time. Chosen."""
+FIRST_SCATTER = {"stray": 0.02, "shape": 0.1, "gain": 0.1, "recovery": 0.2}
+"""Lenient weights for the first fit, which finer ones could trap in a false minimum. Chosen."""
+PLAIN_SCATTER = Prior(0.1, 2.0)
+"""Of each of the few parts that remain where kinetics do not describe the curves."""
+LEAST_STRAY = 0.1
+"""A curve that misses its model is not trusted in its details either: this share of the smooth
+departure counts as patternless. Values from 0.03 to 0.3 did equally well on the measured series."""
+
+# From a curve to a concentration.
+REACH = 10.0
+"""Levels are sought up to this many times the highest standard."""
+EDGE_WIDTH = 0.05
+"""Users bracket their samples, so the prior is even among the standards and falls to half at this
+relative distance beyond them. A curve that tells nothing then gets their range as its interval."""
+OUTSIDE_SDS = 1.645
+"""A curve that puts the nearest standard this far away is "above" or "below": 95 %, one-sided."""
+MISFIT_FREEDOM = 8.0
+"""The calibration's scatter counts as this many bins, against those of a curve that fits badly."""
+REFIT_GROWTH = 1.02
+"""The estimate is renewed whenever the exposure has grown by this factor."""
+PATIENCE = 1 / 3
+"""`within` accepts "below" no sooner, since a weak sample can begin to show late."""
+
+# Leaving standards out.
+CHECKS = (1 / 27, 1 / 9, 1 / 3, 1.0)
+"""When the standards that are left out are estimated. There is no estimate before the first."""
+MOST_FOLDS = 8
+"""More levels than this are left out several at a time."""
+WIDENING = Prior(1.0, 0.7)
+"""The true scatter over the fitted one. Without a prior, three standards would say nothing."""
+PRIOR_FREEDOM = 2.0
+"""That prior is worth about this many standards, in the interval's Student distribution."""
+NOISE_FREEDOM = 4.0
+"""A standard tells this much more of the noise than of the scatter, having a baseline. Chosen."""
+LEAST_LOG_DENSITY = -4.0
+"""One gross miss counts no more than this against a model: about a thirtieth of a guess."""
+END_WEIGHT = 0.5
+"""The first and last standards are found by extrapolation, which no unknown in range needs."""
+TIE_BREAK = 1.0
+"""The logarithm of the odds by which a better fit of the curves, or the response that is usual for
+the signal's unit, settles a near tie between models."""
+CONTRADICTION_ODDS = 0.03
+"""How often a set of sound standards may have one called contradictory."""
+LEAST_CONTRADICTION = 0.2
+"""A standard that is off by less than this, relative, is never called so."""
+WORST_KINETIC_SHAPE = 0.15
+"""Kinetics whose curves miss the standards' by more than this do not describe the sensor."""
+GROSS_MISS = 1e-4
+"""No estimate is given as early as a left-out standard was missed with so small a probability."""
+MISFIT_ALARM = 4.0
+"""A curve is unlike the standards if it fits this many times worse than they did, or than noise."""
+LEAST_GAIN_OVER_GUESSING = 0.3
+"""In the logarithm of the truth's density, on average: intervals a quarter narrower than a guess."""
+
+# Figures of merit.
+DETECTION_SDS, QUANTIFICATION_SDS = 3.0, 10.0
+"""The customary multiples of a blank's standard deviation."""
+WORKING_ERROR = 0.2
+"""The customary precision at the ends of a binding assay's working range."""

@@ -1,0 +1,191 @@
+"""Fits a sensor calibration, and writes down what the winning trial found."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from benchtwin.errors import InputError
+from benchtwin.estimation.coating_calibration import Inlet
+from benchtwin.estimation.sensor import calibration as stored
+from benchtwin.estimation.sensor.constants import (
+    CHECKS,
+    CORRELATION_TIME,
+    LEAST_CONTRADICTION,
+    LEAST_GAIN_OVER_GUESSING,
+    MISFIT_ALARM,
+    SPIKE_SDS,
+)
+from benchtwin.estimation.sensor.merit import figures_of_merit
+from benchtwin.estimation.sensor.responses import CLEAN, Kinetics
+from benchtwin.estimation.sensor.selection import Contest
+from benchtwin.estimation.sensor.sensor_fit import SensorFit
+from benchtwin.estimation.sensor.standards import Signal, Standard
+from benchtwin.estimation.sensor.trial import Trial
+
+MOST_ANALYTES = 5
+
+
+def fit_sensor(standards: Sequence[Standard], units: Mapping[str, str]) -> stored.SensorCalibration:
+    """From standards in the order of their exposure, and the unit of each analyte."""
+    analytes = list(units)
+    _require_enough(standards, analytes)
+    contest = Contest(standards, analytes)
+    contest.require_a_response()
+    trial, errors = contest.select()
+    scale, first = trial.design.scale, trial.first_sound_check
+    is_guess = trial.gain_over_guessing < LEAST_GAIN_OVER_GUESSING
+    validation = stored.Validation(
+        checks_s=[trial.exposure_s * CHECKS[check] for check in trial.checks[first:]],
+        widening=dict(zip(analytes, trial.widening[first:].T.tolist(), strict=True)),
+        misfit=MISFIT_ALARM * max(1.0, trial.usual_misfit),
+        errors=errors,
+        unsupported=np.compress(is_guess, analytes).tolist(),
+    )
+    calibration = stored.SensorCalibration(
+        kind="sensor",
+        version=1,
+        model=trial.candidate.model,
+        relative=trial.candidate.is_relative,
+        carries_over=trial.candidate.carries_over,
+        exposure_s=trial.exposure_s,
+        analytes={
+            name: stored.Analyte(unit=units[name], lowest=lowest, highest=highest)
+            for name, lowest, highest in zip(analytes, scale.lowest, scale.highest, strict=True)
+        },
+        sensors={
+            n: _sensor(fit, standards[0].signals[n], analytes) for n, fit in trial.fits.items()
+        },
+        validation=validation,
+        standards=[_record(trial, at, each, analytes) for at, each in enumerate(standards)],
+    )
+    folds = {name: fit.fold_models for name, fit in trial.fits.items()}
+    more = {
+        "figures": figures_of_merit(calibration, folds),
+        "warnings": [*_warnings(calibration, trial)],
+    }
+    return stored.SensorCalibration.model_validate(
+        _rounded(stored.SensorCalibration(**dict(calibration) | more).model_dump())
+    )
+
+
+def _require_enough(standards: Sequence[Standard], analytes: Sequence[str]) -> None:
+    problem = "these standards cannot support a calibration"
+    if not 0 < len(analytes) <= MOST_ANALYTES:
+        raise InputError(
+            f"{problem}: they must hold 1 to {MOST_ANALYTES} analytes, not {len(analytes)}."
+        )
+    levels = np.array([[each.levels[name] for name in analytes] for each in standards])
+    for name, own in zip(analytes, levels.T, strict=True):
+        exposures, distinct = np.count_nonzero(own), np.count_nonzero(np.unique(own))
+        if exposures < 3 or distinct < 2:
+            raise InputError(
+                f"{problem}: {name} has {exposures} exposure(s) at {distinct} level(s) above zero."
+                " It needs three exposures at two levels, so that one can be left out. Five levels"
+                " are better."
+            )
+    if np.linalg.matrix_rank(levels / levels.max(0), tol=0.02) < len(analytes):
+        raise InputError(f"{problem}: the analytes always come in the same proportions. Vary them.")
+
+
+def _sensor(fit: SensorFit, signal: Signal, analytes: Sequence[str]) -> stored.Sensor:
+    series, model = fit.series, fit.model
+    noise = {name: sd for name, sd in fit.sds.items() if name in stored.Noise.model_fields}
+    intervals_s = [seen.duration_s / (seen.count @ seen.is_exposed) for seen in series.whole]
+    sensor = stored.Sensor(
+        unit=signal.unit,
+        baseline=np.median([each.zero[0] for each in series.baselines]),
+        reference=signal.reference,
+        noise=stored.Noise(
+            white=series.white,
+            interval_s=np.median(intervals_s),
+            correlation_s=CORRELATION_TIME * series.exposure_s,
+            **noise,
+        ),
+        scatter=stored.Scatter(**{name: sd for name, sd in fit.sds.items() if name not in noise}),
+    )
+    if not isinstance(model, Kinetics):
+        return sensor
+    rates = np.stack([getattr(model, field) for field in stored.Binding.model_fields], axis=-1)
+    sites = [
+        {
+            name: stored.Binding(**dict(zip(stored.Binding.model_fields, own, strict=True)))
+            for name, own in zip(analytes, site, strict=True)
+        }
+        for site in rates.tolist()
+    ]
+    kinetics = {
+        "sites": tuple(sites),
+        "step": float(model.step),
+        "bulk": dict(zip(analytes, model.bulk.tolist(), strict=True)),
+        "inlet": Inlet(delay_s=float(model.delay_s), mixing_s=float(model.mixing_s)),
+    }
+    return sensor.model_copy(update=kinetics)
+
+
+def _record(
+    trial: Trial, at: int, standard: Standard, analytes: Sequence[str]
+) -> stored.StandardRecord:
+    design, first = trial.design, trial.first_sound_check
+    checks = [check for check in range(first, len(trial.checks)) if (at, check) in trial.posteriors]
+    time_s = [trial.exposure_s * CHECKS[trial.checks[check]] for check in checks]
+    # By analyte, then the interval's lower end, the median and the upper end, then by check.
+    found = design.scale.levels(trial.quantiles[at, checks].transpose(0, 2, 1)).clip(0).T.tolist()
+    curves = {name: fit.series.curves[at] for name, fit in trial.fits.items()}
+    return stored.StandardRecord(
+        name=standard.name,
+        levels=standard.levels,
+        duration_s=standard.duration_s,
+        rest_s=design.rest_s[at] if design.rest_s[at] < math.inf else None,
+        curves={
+            n: stored.Curve(time_s=t.tolist(), response=y.tolist()) for n, (t, y) in curves.items()
+        },
+        found={
+            name: stored.Found(time_s=time_s, value=value, low=low, high=high)
+            for name, (low, value, high) in zip(analytes, found, strict=True)
+        },
+        excluded=at in design.excluded,
+    )
+
+
+def _warnings(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[str]:
+    for name in calibration.validation.unsupported:
+        yield (
+            f"these standards cannot support a calibration of {name}: left out in turn, they are"
+            " found little better than by guessing. Check their concentrations and times, repeat"
+            " them, or choose levels at which the responses differ more"
+        )
+    for each in calibration.standards:
+        if each.excluded:
+            read = (
+                f"{f.value[-1]:.3g} {calibration.analytes[name].unit} of {name}"
+                for name, f in each.found.items()
+            )
+            yield f"{each.name} contradicts the other standards, and is not used. By them it holds {' and '.join(read)}"
+    if len(calibration.analytes) == len(trial.fits) == 1:
+        yield from _out_of_order(calibration, trial)
+
+
+def _out_of_order(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[str]:
+    """Standards that respond clearly less than a weaker one did. Which is wrong cannot be told."""
+    (fit,), design = trial.fits.values(), trial.design
+    if design.leftover(fit.model) is not CLEAN:
+        return  # A film that still holds an earlier sample rightly responds less.
+    sizes = np.array([np.average(s.response, weights=s.count * s.is_exposed) for s in fit.series.whole])
+    sizes *= np.sign(sizes[design.used].sum())
+    levels, sds = design.levels[:, 0], SPIKE_SDS * fit.series.height_sds
+    for at in sorted(design.used, key=levels.__getitem__):
+        weaker = max((i for i in design.used if levels[i] < levels[at]), key=sizes.__getitem__, default=at)
+        if sizes[weaker] - sizes[at] > max(LEAST_CONTRADICTION * abs(sizes[weaker]), sds[at], sds[weaker]):
+            one, other = (calibration.standards[each].name for each in (at, weaker))
+            yield f"{one} contradicts {other}: it holds more, and responds less. Both are used"
+
+
+def _rounded(value: Any) -> Any:
+    """To eight digits, which keeps a stored calibration readable."""
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, tuple | list):
+        return [_rounded(each) for each in value]
+    return float(f"{value:.8g}") if isinstance(value, float) else value

@@ -1,0 +1,222 @@
+"""Concentrations from any calibrated sensor, while it is still responding."""
+
+import math
+from array import array
+from bisect import bisect_left, bisect_right
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from benchtwin.errors import InputError
+from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.estimator import ExposureEstimator
+from benchtwin.estimation.sensor.calibration import SensorCalibration
+from benchtwin.estimation.sensor.constants import (
+    BASELINE_SPAN,
+    FEWEST_READINGS,
+    PATIENCE,
+    REFIT_GROWTH,
+)
+from benchtwin.estimation.sensor.inversion import Estimate, Inversion
+from benchtwin.estimation.sensor.observation import (
+    Baseline,
+    baseline_span_s,
+    measure_baseline,
+    observe,
+)
+from benchtwin.estimation.sensor.responses import CLEAN, Kinetics, Leftover
+
+_SUFFIXES = ["", *(f"_{field}" for field in Estimate._fields[1:])]
+
+
+class _Recent:
+    """One sensor's latest readings, without those that are missing."""
+
+    def __init__(self, columns: Sequence[int]) -> None:
+        self._columns = columns
+        self._time_s, self._values = array("d"), array("d")
+
+    def add(self, time_s: float, reading: list[float]) -> None:
+        values = [reading[column] for column in self._columns]
+        if not math.isnan(sum(values)):
+            self._time_s.append(time_s)
+            self._values.extend(values)
+
+    def forget_before(self, time_s: float) -> None:
+        count = bisect_left(self._time_s, time_s)
+        del self._time_s[:count], self._values[: count * len(self._columns)]
+
+    def between(self, first_s: float, last_s: float) -> tuple[Floats, Floats]:
+        first, last = bisect_right(self._time_s, first_s), bisect_right(self._time_s, last_s)
+        width = len(self._columns)
+        values = np.array(self._values[first * width : last * width]).reshape(-1, width)
+        return np.array(self._time_s[first:last]), values
+
+
+class ConcentrationEstimator(ExposureEstimator):
+    """Each analyte's concentration, in the unit of its standards, from a `calibrate_sensor` result.
+
+    A reading has a value for each sensor, then one for each reference channel. Column `x` has its
+    95 % interval in `x_low` and `x_high`. Outside the standards' range, `x_below` or `x_above` holds
+    the end of that range. An estimate stands from the end of its exposure until the next begins.
+    """
+
+    def __init__(self, calibration: SensorCalibration) -> None:
+        if not isinstance(calibration, SensorCalibration):
+            raise InputError(
+                "this estimator needs what `calibrate sensor` writes. For a calibration of"
+                " coatings, use `mixture`."
+            )
+        sensors, analytes = calibration.sensors, calibration.analytes
+        inputs = list(
+            dict.fromkeys([*sensors, *(s.reference for s in sensors.values() if s.reference)])
+        )
+        super().__init__(
+            columns={
+                name + part: each.unit for name, each in analytes.items() for part in _SUFFIXES
+            },
+            findings={name: name for name in analytes},
+            inputs=inputs if len(inputs) > 1 else (),
+        )
+        self._calibration, self._inversion = calibration, Inversion(calibration)
+        self._recent = {
+            name: _Recent([inputs.index(each) for each in (name, sensor.reference) if each])
+            for name, sensor in sensors.items()
+        }
+        self._switches: deque[tuple[float, bool]] = deque()
+        self._last_switch_s, self._will_be_exposed = -math.inf, False
+        self._start_s = self._end_s = -math.inf
+        self._next_fit_s, self._next_tidying_s = math.inf, -math.inf
+        self._baselines: dict[str, Baseline] = {}
+        self._left: dict[str, Leftover] = {}
+        self._forget_findings()
+
+    def begin_exposure(self, t: float) -> None:
+        self._schedule(t, is_beginning=True)
+        # Until the next reading, nobody should take the last sample's findings for this one's.
+        self.latest = dict.fromkeys(self.columns, math.nan)
+
+    def end_exposure(self, t: float) -> None:
+        self._schedule(t, is_beginning=False)
+
+    def within(self, relative: float, *, absolute: float = 0.0) -> bool:
+        """Whether every analyte's `_sd` is at most this share of it, or at most `absolute`.
+
+        One that lies above the standards' range is not waited for. Nor is one whose whole interval
+        lies below it, once the exposure has lasted a third as long as theirs.
+        """
+        is_patient = self._elapsed_s >= PATIENCE * self._calibration.exposure_s
+        found = np.reshape(list(self.latest.values()), (-1, len(_SUFFIXES)))
+        return all(
+            (sd <= max(relative * value, absolute) and math.isnan(below))
+            or (is_patient and (high < below or sd <= max(relative * value, absolute)))
+            or not math.isnan(above)
+            for value, sd, _, high, below, above in found.tolist()
+        )
+
+    def remarks(self) -> list[str]:
+        validation = self._calibration.validation
+        if self._estimate is None:
+            first_s = validation.checks_s[0]
+            problem = (
+                f"it needs {first_s:.3g} s of exposure"
+                if self._baselines
+                else (f"it needs {FEWEST_READINGS} readings of baseline before the exposure")
+            )
+            return [f"there is no estimate: {problem}"] if self._start_s > -math.inf else []
+        remarks = [
+            f"the standards of {name} cannot support a calibration, so this is little better than a guess"
+            for name in validation.unsupported
+        ]
+        if self._misfit > validation.misfit:
+            remarks.append(
+                "the curve is unlike the standards', so this may be wrong. Check the exposure's"
+                " start and the sensor, and whether the sample holds something else"
+            )
+        return remarks + [
+            f"{name} gave too few readings, and was left out" for name in self._silent
+        ]
+
+    def _schedule(self, t: float, *, is_beginning: bool) -> None:
+        if is_beginning and not math.isfinite(t):
+            raise InputError(f"an exposure cannot begin at {t}.")
+        if is_beginning == self._will_be_exposed or not t >= self._last_switch_s:
+            raise InputError("exposures must come in order, each ending before the next begins.")
+        self._last_switch_s, self._will_be_exposed = t, is_beginning
+        self._switches.append((float(t), is_beginning))
+
+    def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
+        for row, (t, reading) in enumerate(zip(time_s.tolist(), readings.tolist(), strict=True)):
+            while self._switches and self._switches[0][0] < t:
+                switch_s, is_beginning = self._switches.popleft()
+                (self._begin if is_beginning else self._end)(switch_s)
+            for recent in self._recent.values():
+                recent.add(t, reading)
+            if t >= self._next_fit_s:
+                self._fit(t)
+            elif t >= self._next_tidying_s:
+                self._tidy(t)
+            out[row] = self._row
+
+    def _begin(self, start_s: float) -> None:
+        calibration, rest_s = self._calibration, start_s - self._end_s
+        self._left = self._leftovers(rest_s)
+        self._start_s, self._baselines = start_s, {}
+        for name, recent in self._recent.items():
+            span_s = baseline_span_s(calibration.exposure_s, rest_s)
+            time_s, values = recent.between(start_s - span_s, start_s)
+            baseline = measure_baseline(
+                time_s - start_s, values, calibration.exposure_s, calibration.relative
+            )
+            if baseline is not None:
+                self._baselines[name] = baseline
+        self._next_fit_s = start_s + calibration.validation.checks_s[0]
+        self._forget_findings()
+
+    def _end(self, end_s: float) -> None:
+        self._end_s, self._next_fit_s = end_s, math.inf
+
+    def _leftovers(self, rest_s: float) -> dict[str, Leftover]:
+        """What the last sample left on the sites, by its own estimate."""
+        if self._estimate is None or not self._calibration.carries_over:
+            return {}
+        levels, duration_s = self._estimate.value, self._end_s - self._start_s
+        return {
+            name: Leftover(
+                model.held_after(levels, duration_s, self._left.get(name, CLEAN)), np.array(rest_s)
+            )
+            for name, model in self._inversion.models.items()
+            if isinstance(model, Kinetics)
+        }
+
+    def _fit(self, now_s: float) -> None:
+        calibration, start_s, seen = self._calibration, self._start_s, {}
+        # The standards say nothing of later times, so the estimate then stands.
+        elapsed_s = min(now_s - start_s, calibration.exposure_s)
+        for name, baseline in self._baselines.items():
+            time_s, values = self._recent[name].between(
+                start_s, min(now_s, start_s + calibration.exposure_s)
+            )
+            if len(time_s) >= FEWEST_READINGS:
+                white = calibration.sensors[name].noise.white
+                seen[name] = observe(baseline, time_s - start_s, values, math.inf, white)
+        next_s = min(elapsed_s * REFIT_GROWTH, calibration.exposure_s)
+        self._next_fit_s = start_s + next_s if elapsed_s < next_s else math.inf
+        if seen:
+            inference = self._inversion.infer(seen, self._left)
+            self._estimate = self._inversion.estimate(inference, elapsed_s)
+            self._row, self._misfit = np.ravel(self._estimate, order="F"), inference.misfit
+            self._elapsed_s, self._silent = elapsed_s, [s for s in self._recent if s not in seen]
+
+    def _tidy(self, now_s: float) -> None:
+        exposure_s = self._calibration.exposure_s
+        self._next_tidying_s = now_s + exposure_s
+        for recent in self._recent.values():
+            recent.forget_before(now_s - (BASELINE_SPAN + 1) * exposure_s)
+
+    def _forget_findings(self) -> None:
+        self._estimate: Estimate | None = None
+        self._row = np.full(len(self.columns), math.nan)
+        self._misfit = self._elapsed_s = 0.0
+        self._silent: list[str] = []

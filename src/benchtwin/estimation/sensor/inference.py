@@ -1,0 +1,135 @@
+"""From the curves of one exposure to the concentrations that explain them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.sensor.constants import MISFIT_FREEDOM
+from benchtwin.estimation.sensor.covariance import (
+    combined,
+    noise_parts,
+    shape_parts,
+    white_part,
+    whitener,
+)
+from benchtwin.estimation.sensor.observation import Observation
+from benchtwin.estimation.sensor.posterior import Reading, Scale
+from benchtwin.estimation.sensor.responses import Leftover, Model
+
+_FINE = np.sinh(np.linspace(-4.2, 4.2, 37))
+"""Where the likelihood is taken around its peak, in standard deviations."""
+_NUDGE = 1e-4
+
+
+class Evidence(NamedTuple):
+    """One sensor's observation, and what is known of that sensor."""
+
+    seen: Observation
+    model: Model
+    sds: Mapping[str, float]
+    """Of the parts of its noise and scatter."""
+    left: Leftover
+
+
+class Inference(NamedTuple):
+    readings: list[Reading]
+    """By analyte."""
+    misfit: float
+    """The mean squared residual at the best levels, in standard deviations."""
+
+
+class _Likelihood:
+    """One sensor's part. The scatter of its curve's shape is sized on one expected response."""
+
+    def __init__(self, evidence: Evidence, scale: Scale, exposure_s: float) -> None:
+        self._evidence, self._scale, seen = evidence, scale, evidence.seen
+        self.noise = white_part(seen) + combined(noise_parts(seen, exposure_s), evidence.sds)
+        self._gain_variance = evidence.sds["gain"] ** 2
+        self.expect(seen.response)
+
+    def expect(self, expected: Floats) -> None:
+        seen, _, sds, _ = self._evidence
+        self._whitener = whitener(self.noise + combined(shape_parts(seen, expected), sds))
+        self._observed = self._whitener @ seen.response
+
+    def curves(self, positions: Floats) -> Floats:
+        seen, model, _, left = self._evidence
+        return model.respond(self._scale.levels(positions), seen.time_s, math.inf, left)
+
+    def squares(self, positions: Floats) -> Floats:
+        """Two rows: each curve's squared errors with its gain free to scatter, and the deviance
+        that this freedom costs."""
+        white = self.curves(positions) @ self._whitener.T
+        errors, freedom = self._observed - white, 1 + self._gain_variance * (white * white).sum(1)
+        explained = self._gain_variance * (white * errors).sum(1) ** 2 / freedom
+        return np.array([(errors * errors).sum(1) - explained, np.log(freedom)])
+
+    def linearised(self, curves: Floats) -> Floats:
+        """From a curve and its nudged neighbours: the information, its part from noise, and a
+        last column with the score."""
+        white, slopes = self._whitener @ curves[0], (curves[1:] - curves[0]) / _NUDGE
+        by_gain = self._gain_variance * white / (1 + self._gain_variance * white @ white)
+        weights = slopes @ self._whitener.T
+        weights = (weights - (weights @ white)[:, None] * by_gain) @ self._whitener
+        errors = self._evidence.seen.response - curves[0]
+        return weights @ np.column_stack([slopes.T, self.noise @ weights.T, errors])
+
+
+def infer(evidence: Sequence[Evidence], scale: Scale, exposure_s: float) -> Inference:
+    """Search a coarse grid, refine its best point, then weigh a line of levels for each analyte."""
+    sensors = [_Likelihood(each, scale, exposure_s) for each in evidence]
+    bins = sum(len(each.seen.time_s) - 1 for each in evidence)
+
+    def deviance(positions: Floats) -> tuple[Floats, float]:
+        """Also the misfit. A curve that fits badly is given larger variances."""
+        squares, freedom = sum(each.squares(positions) for each in sensors)
+        least = float(squares.min())
+        enlarged = max(1.0, (MISFIT_FREEDOM + least) / (MISFIT_FREEDOM + bins))
+        return squares / enlarged + freedom, least / bins
+
+    start = scale.grid[deviance(scale.grid)[0].argmin()]
+    best, covariance, noise_share = _refine(sensors, start, scale)
+    # A wrong level looks like a true one, so it has no part in the deviance.
+    level_sd = math.sqrt(sum(each.sds["level"] ** 2 for each in evidence) / len(evidence))
+    readings, misfits = [], []
+    for at, variance in enumerate(covariance.diagonal()):
+        axis = scale.axis(at, best[at] + math.sqrt(variance) * _FINE)
+        deviances, misfit = deviance(_ridge(scale, best, covariance, at, axis))
+        readings.append(Reading.of(scale, at, axis, deviances, noise_share[at], level_sd))
+        misfits.append(misfit)
+    return Inference(readings, min(misfits))
+
+
+def _refine(
+    sensors: Sequence[_Likelihood], best: Floats, scale: Scale
+) -> tuple[Floats, Floats, Floats]:
+    """By Gauss and Newton: the best position, its covariance, and noise's share of each variance."""
+    analytes = len(best)
+    nudges = _NUDGE * np.eye(analytes + 1, analytes, -1)
+    for turn in range(2 + 2 * analytes):
+        curves = [each.curves(best + nudges) for each in sensors]
+        if turn == analytes - 1:
+            for sensor, own in zip(sensors, curves, strict=True):
+                sensor.expect(own[0])
+        totals = np.asarray(sum(map(_Likelihood.linearised, sensors, curves)))
+        information, from_noise, score = totals[:, :analytes], totals[:, analytes:-1], totals[:, -1]
+        covariance = np.linalg.inv(information + scale.vagueness)
+        step = covariance @ score
+        best = np.clip(best + step / max(1, 2 * np.abs(step).max()), *scale.ends)
+        if turn >= analytes - 1 and (step**2 < covariance.diagonal()).all():
+            break
+    noise, whole = ((covariance @ m @ covariance).diagonal() for m in (from_noise, information))
+    return best, covariance, np.clip(noise / np.maximum(whole, 1e-300), 0, 1)
+
+
+def _ridge(scale: Scale, best: Floats, covariance: Floats, at: int, axis: Floats) -> Floats:
+    """Positions at which the other analytes make up for one, as far as they can."""
+    if len(best) == 1:
+        return axis[:, None]
+    # Responses add, so the ridge is straight in concentration.
+    moved = (np.sinh(axis) - np.sinh(best[at])) / np.cosh(best[at])
+    along = np.cosh(best) * covariance[at] / covariance[at, at]
+    return np.clip(np.arcsinh(np.sinh(best) + moved[:, None] * along), *scale.ends)

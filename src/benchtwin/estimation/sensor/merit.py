@@ -1,0 +1,227 @@
+"""The figures of merit that papers on sensors quote, each with its definition."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.sensor.calibration import Figure, SensorCalibration
+from benchtwin.estimation.sensor.constants import DETECTION_SDS, QUANTIFICATION_SDS, WORKING_ERROR
+from benchtwin.estimation.sensor.inversion import Inversion
+from benchtwin.estimation.sensor.responses import Kinetics, Model
+
+
+def figures_of_merit(
+    calibration: SensorCalibration, folds: Mapping[str, Sequence[Model]]
+) -> list[Figure]:
+    """`folds` has each sensor's models with standards left out, which give the uncertainties."""
+    inversion, figures = Inversion(calibration), []
+    for at, analyte in enumerate(calibration.analytes):
+        own = [*_limits(inversion, at)]
+        for sensor in calibration.sensors:
+            merit = _SensorMerit(inversion, sensor, at, folds[sensor])
+            suffix = f", {sensor}" if len(calibration.sensors) > 1 else ""
+            own += [
+                each.model_copy(update={"name": each.name + suffix}) for each in merit.figures()
+            ]
+        suffix = f", {analyte}" if len(calibration.analytes) > 1 else ""
+        figures += [each.model_copy(update={"name": each.name + suffix}) for each in own]
+    return figures
+
+
+def _limits(inversion: Inversion, analyte: int) -> Iterator[Figure]:
+    calibration, design = inversion.calibration, inversion.design
+    unit, exposure_s = [*calibration.analytes.values()][analyte].unit, calibration.exposure_s
+    lowest, highest = design.scale.lowest[analyte], design.scale.highest[analyte]
+    # The standard deviation of a standard deviation, with a baseline for each standard.
+    relative_sd = 1 / math.sqrt(2 * len(design.used))
+    levels = np.geomspace(lowest / 1e4, highest, 60)
+    distances = inversion.distances_from_blank(
+        levels[:, None] * np.eye(len(calibration.analytes))[analyte]
+    )
+    limits = {}
+    for name, sds in (("Detection", DETECTION_SDS), ("Quantification", QUANTIFICATION_SDS)):
+        limits[name] = limit = _first_crossing(levels, distances, sds)
+        definition = f"The level whose curve of {exposure_s:.4g} s lies {sds:g} standard deviations of the baseline's noise and drift from a blank's."
+        if limit is None:
+            definition += " No standard reaches it."
+        elif limit < lowest:
+            definition += " It is extrapolated below the standards."
+        yield Figure(
+            name=f"{name} limit",
+            value=limit,
+            sd=limit and limit * relative_sd,
+            unit=unit,
+            definition=definition,
+        )
+
+    levels = np.geomspace(lowest, highest, 13)
+    errors = np.array([inversion.expected_error(analyte, level, exposure_s) for level in levels])
+    for end, order in (("from", 1), ("to", -1)):
+        level, doubtful = (
+            _first_crossing(levels[::order], WORKING_ERROR / errors[::order], 1 + more)
+            for more in (0, relative_sd)
+        )
+        definition = f"The {'lowest' if order > 0 else 'highest'} level among the standards that a full exposure gives to {WORKING_ERROR:.0%}."
+        sd = None if level is None or doubtful is None else abs(level - doubtful)
+        yield Figure(
+            name=f"Working range, {end}",
+            value=level,
+            sd=sd,
+            unit=unit,
+            definition=definition.replace("%", " %") + (" There is none." if level is None else ""),
+        )
+
+
+class _SensorMerit:
+    """One sensor's figures for one analyte."""
+
+    def __init__(
+        self, inversion: Inversion, sensor: str, analyte: int, folds: Sequence[Model]
+    ) -> None:
+        calibration, design = inversion.calibration, inversion.design
+        self._calibration, self._analyte = calibration, analyte
+        self._model, self._folds = inversion.models[sensor], folds
+        self._lowest = design.scale.lowest * np.eye(len(calibration.analytes))[analyte]
+        self._level_unit = [*calibration.analytes.values()][analyte].unit
+        self._unit, self._factor = response_unit(calibration, sensor)
+        holding = [at for at in design.used if design.levels[at, analyte] > 0]
+        alone = [at for at in holding if np.count_nonzero(design.levels[at]) == 1]
+        self._standards = [calibration.standards[at] for at in alone or holding]
+        self._curves = [
+            (
+                np.array(each.curves[sensor].time_s),
+                np.array(each.curves[sensor].response),
+                each.duration_s,
+            )
+            for each in self._standards
+        ]
+        self._heights = np.array([y[t <= end_s][-1] for t, y, end_s in self._curves])
+        self._white = calibration.sensors[sensor].noise.white
+
+    def figures(self) -> Iterator[Figure]:
+        exposure_s = self._calibration.exposure_s
+
+        def sensitivity(model: Model) -> float:
+            blank, lowest = model.respond(
+                self._lowest * [[0], [1]], np.array([exposure_s]), math.inf
+            )
+            return float(self._factor * (lowest - blank)[0] / self._lowest.sum())
+
+        definition = (
+            f"The response after {exposure_s:.4g} s over the concentration, at the lowest standard."
+        )
+        yield self._jackknifed(
+            "Sensitivity",
+            sensitivity,
+            f"{self._unit or 'units'} per {self._level_unit}",
+            definition,
+        )
+        yield from self._times()
+        yield self._repeatability()
+        if isinstance(self._model, Kinetics):
+            yield from self._rates(self._model)
+
+    def _times(self) -> Iterator[Figure]:
+        rises_s, falls_s = [], []
+        # A weak standard's noise would cross any line early.
+        is_clear = np.abs(self._heights) >= min(20 * self._white, np.abs(self._heights).max())
+        for (time_s, response, end_s), height, clear in zip(
+            self._curves, self._heights, is_clear, strict=True
+        ):
+            if clear and height:
+                during, after = (time_s > 0) & (time_s <= end_s), time_s > end_s
+                rises_s.append(_first_crossing(time_s[during], response[during] / height, 0.9))
+                falls_s.append(
+                    _first_crossing(time_s[after] - end_s, 1 - response[after] / height, 0.9)
+                )
+        definitions = {
+            "Response": "Until 90 % of the response at the end of the exposure, which need not be steady",
+            "Recovery": "Until 90 % of that response has gone in the flush",
+        }
+        for (name, definition), times_s in zip(
+            definitions.items(), (rises_s, falls_s), strict=True
+        ):
+            reached = [each for each in times_s if each is not None]
+            yield Figure(
+                name=f"{name} time, t90",
+                value=np.mean(reached) if reached else None,
+                sd=np.std(reached, ddof=1) if len(reached) > 1 else None,
+                unit="s",
+                definition=f"{definition}. Mean and spread of the {len(reached)} of {len(times_s)} clear standards that got there."
+                if reached
+                else f"{definition}. No standard got there in the time that was fitted.",
+            )
+
+    def _repeatability(self) -> Figure:
+        _, kinds = np.unique(
+            [[*each.levels.values()] for each in self._standards], axis=0, return_inverse=True
+        )
+        groups = [self._heights[kinds.ravel() == kind] for kind in range(kinds.max() + 1)]
+        freedom, definition = (
+            len(self._heights) - len(groups),
+            "The pooled relative standard deviation of replicates' responses.",
+        )
+        if freedom:
+            value = math.sqrt(
+                sum(((each / each.mean() - 1) ** 2).sum() for each in groups) / freedom
+            )
+        else:
+            name = [*self._calibration.analytes][self._analyte]
+            misses = [
+                each.found[name].value[-1] / each.levels[name] - 1
+                for each in self._standards
+                if each.found[name].value
+            ]
+            value, freedom = math.sqrt(np.mean(np.square(misses))), len(misses)
+            definition = "There are no replicates, so this is the relative RMS error of the left-out standards, which includes the model's."
+        return Figure(
+            name="Repeatability",
+            value=100 * value,
+            sd=100 * value / math.sqrt(2 * freedom),
+            unit="%",
+            definition=definition,
+        )
+
+    def _rates(self, model: Kinetics) -> Iterator[Figure]:
+        has_exponent = (model.exponent != 1).any()
+        per_level = f"{self._level_unit}⁻ⁿ" if has_exponent else f"{self._level_unit}⁻¹"
+        rates = {
+            "k_on": (f"{per_level} s⁻¹", "The rate of binding."),
+            "k_off": ("s⁻¹", "The rate of release during the exposure."),
+            "k_flush": ("s⁻¹", "The rate of release during the flush."),
+            "exponent": ("", "The order n of binding, in k_on cⁿ."),
+        }
+        for site in range(len(model.k_on)):
+            for field, (unit, definition) in rates.items():
+                if (field == "k_on" and not model.k_on.any()) or (
+                    field == "exponent" and (site or not has_exponent)
+                ):
+                    continue
+
+                def rate(each: Model, field: str = field, site: int = site) -> float:
+                    return float(getattr(each, field)[site, self._analyte])
+
+                name = f"{field}, site {site + 1}" if len(model.k_on) > 1 and unit else field
+                yield self._jackknifed(name, rate, unit, definition)
+
+    def _jackknifed(
+        self, name: str, measure: Callable[[Model], float], unit: str, definition: str
+    ) -> Figure:
+        sd = np.std([measure(each) for each in self._folds]) * math.sqrt(len(self._folds) - 1)
+        return Figure(
+            name=name, value=measure(self._model), sd=sd, unit=unit, definition=definition
+        )
+
+
+def response_unit(calibration: SensorCalibration, sensor: str) -> tuple[str, float]:
+    """The unit in which to show a response, and the factor that brings it there."""
+    return ("%", 100.0) if calibration.relative else (calibration.sensors[sensor].unit, 1.0)
+
+
+def _first_crossing(x: Floats, y: Floats, level: float) -> float | None:
+    if not len(reached := np.flatnonzero(y >= level)):
+        return None
+    around = slice(max(reached[0] - 1, 0), reached[0] + 1)
+    return float(np.interp(level, y[around], x[around]))

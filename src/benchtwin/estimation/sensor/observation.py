@@ -1,0 +1,165 @@
+"""Boils one sensor's readings around one exposure down to a few dozen bins."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.robust import robust_sd, white_noise_sd
+from benchtwin.estimation.sensor.constants import (
+    BASELINE_SPAN,
+    BINS,
+    FEWEST_READINGS,
+    JUMP_SDS,
+    SPIKE_SDS,
+    SWITCH_MARGIN,
+    SWITCH_TIME,
+)
+
+_EDGES = [np.linspace(0, 1, count + 1) ** 2 for count in BINS]
+_READINGS_TO_TELL_NOISE = 30
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The bins before an exposure, and what its readings are measured from."""
+
+    bins: Floats
+    """Rows as `_binned` gives them."""
+    zero: Floats
+    """Of the signal and, if it has one, of its reference."""
+    weights: Floats
+    """Turn the changes from `zero` into the response."""
+    white: float
+    readings: int
+    blind_s: float
+    """How long after a switch the readings are left out."""
+
+    def response(self, values: Floats) -> Floats:
+        return (values - self.zero) @ self.weights
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The exposure begins at time zero. The first `before` bins are the baseline's."""
+
+    time_s: Floats
+    response: Floats
+    count: Floats
+    width_s: Floats
+    before: int
+    duration_s: float
+    white: float
+    """The noise of one reading."""
+
+    @cached_property
+    def is_exposed(self) -> Floats:
+        """1 for each bin of the exposure, else 0."""
+        return 1.0 * ((self.time_s > 0) & (self.time_s <= self.duration_s))
+
+    def baseline_only(self) -> "Observation":
+        arrays = (self.time_s, self.response, self.count, self.width_s)
+        time_s, response, count, width_s = (each[: self.before] for each in arrays)
+        return replace(self, time_s=time_s, response=response, count=count, width_s=width_s)
+
+
+def baseline_span_s(exposure_s: float, rest_s: float) -> float:
+    """How far back a baseline reaches. After an earlier exposure, it leaves out the steep half."""
+    return min(BASELINE_SPAN * exposure_s, rest_s / 2)
+
+
+def measure_baseline(
+    time_s: Floats, values: Floats, exposure_s: float, is_relative: bool
+) -> Baseline | None:
+    """From rows of a signal and perhaps its reference, up to time zero. None if too few."""
+    if len(time_s) < FEWEST_READINGS:
+        return None
+    clear = max(FEWEST_READINGS, int(time_s.searchsorted(-SWITCH_MARGIN * exposure_s, "right")))
+    time_s, values = time_s[:clear], values[:clear]
+    recent = int((time_s > time_s[-1] - exposure_s / 20).sum())
+    zero = np.median(values[-max(FEWEST_READINGS, recent) :], axis=0)
+    if is_relative and not zero.all():
+        return None
+    weights = np.array([1.0, -1.0])[: len(zero)] / (zero if is_relative else 1)
+    response = (values - zero) @ weights
+    first = _after_last_jump(time_s, response, exposure_s)
+    time_s, response = time_s[first:], response[first:]
+    white = _white_noise(response)
+    is_kept = ~_spikes(response, white, "mirror")
+    bins = _binned(
+        time_s[is_kept], response[is_kept], time_s[-1] - np.ptp(time_s) * _EDGES[0][::-1]
+    )
+    return Baseline(bins, zero, weights, white, len(time_s), SWITCH_TIME * exposure_s)
+
+
+def observe(
+    baseline: Baseline, time_s: Floats, values: Floats, duration_s: float, usual_white: float
+) -> Observation:
+    """From the readings after time zero. Those after `duration_s` are the flush's."""
+    response = baseline.response(values)
+    white = baseline.white if baseline.readings >= _READINGS_TO_TELL_NOISE else usual_white
+    white = max(white, usual_white / 2)
+    is_spike = _spikes(response, white, "nearest")
+    is_spike |= (time_s < baseline.blind_s) | (np.abs(time_s - duration_s) < baseline.blind_s)
+    if not is_spike.all():
+        time_s, response = time_s[~is_spike], response[~is_spike]
+    edges_s = min(duration_s, time_s[-1]) * _EDGES[1]
+    if time_s[-1] > duration_s:
+        edges_s = np.append(edges_s, duration_s + (time_s[-1] - duration_s) * _EDGES[2][1:])
+    centre_s, mean, count, width_s = np.hstack([baseline.bins, _binned(time_s, response, edges_s)])
+    before = baseline.bins.shape[1]
+    return Observation(centre_s, mean, count, width_s, before, duration_s, white)
+
+
+def planned(span_s: float, elapsed_s: float, interval_s: float, white: float) -> Observation:
+    """The bins that evenly spaced readings would give, with no response in them."""
+    # More readings than this would only take time: fewer and quieter ones tell the same.
+    step_s = max(interval_s, elapsed_s / 500)
+    before_s = -step_s * np.arange(max(FEWEST_READINGS, span_s / step_s))[::-1]
+    during_s = np.linspace(0, elapsed_s, 1 + max(FEWEST_READINGS, round(elapsed_s / step_s)))[1:]
+    bins = _binned(before_s, 0 * before_s, before_s[0] * _EDGES[0][::-1])
+    baseline = Baseline(bins, np.zeros(1), np.ones(1), 0.0, 0, 0.0)
+    quieter = white * math.sqrt(interval_s / step_s)
+    return observe(baseline, during_s, 0 * during_s[:, None], math.inf, quieter)
+
+
+def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:
+    """The mean time, mean value, count and width of each bin that has readings."""
+    stops = np.unique(np.append(time_s.searchsorted(edges_s[1:-1], "right"), [0, len(time_s)]))
+    starts, counts = stops[:-1], stops[1:] - stops[:-1]
+    means = np.add.reduceat([time_s, values], starts, axis=1) / counts
+    return np.array([*means, counts, time_s[stops[1:] - 1] - time_s[starts]])
+
+
+def _spikes(response: Floats, white: float, ends: str) -> Floats:
+    """A curve that only rises or falls equals its running median, however steep it is."""
+    return np.abs(response - median_filter(response, 5, mode=ends)) > SPIKE_SDS * white
+
+
+def _white_noise(response: Floats) -> float:
+    if (noise := white_noise_sd(response)) > 1e-9 * np.ptp(response):
+        return noise
+    # Most readings repeat, so they are rounded more coarsely than they scatter.
+    steps = np.abs(np.diff(response))
+    return (
+        float(steps[steps > 0].min()) / math.sqrt(12)
+        if (steps == 0).mean() > 0.3 and steps.any()
+        else 0.0
+    )
+
+
+def _after_last_jump(time_s: Floats, response: Floats, exposure_s: float) -> int:
+    """A regeneration, a change of buffer or a new zero makes the readings before it useless."""
+    size = max(FEWEST_READINGS, int((time_s > time_s[-1] - exposure_s / 50).sum()))
+    blocks = len(response) // size
+    if blocks < 8:
+        return 0
+    first = len(response) - blocks * size
+    rises = np.diff(np.median(response[first:].reshape(blocks, size), axis=1))
+    surprises = rises - median_filter(rises, 7, mode="mirror")
+    usual = max(robust_sd(np.diff(rises)) / math.sqrt(3), _white_noise(response) / math.sqrt(size))
+    jumps = np.flatnonzero(np.abs(surprises[:-2]) > JUMP_SDS * usual)
+    return first + (jumps[-1] + 2) * size if len(jumps) and usual else 0
