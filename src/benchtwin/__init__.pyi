@@ -19,6 +19,8 @@ from .estimation.fitting.mox import calibrate_mox as calibrate_mox
 from .estimation.kalman import KalmanFilter as KalmanFilter
 from .estimation.mox.calibration import MoxCalibration as MoxCalibration
 from .estimation.mox.estimator import MoxEstimator as MoxEstimator
+from .estimation.sensor.calibration import SensorCalibration as SensorCalibration
+from .estimation.sensor.estimator import ConcentrationEstimator as ConcentrationEstimator
 from .estimation.sorption.mixture import MixtureEstimator as MixtureEstimator
 from .estimation.sorption.transient import TransientEstimator as TransientEstimator
 from .experiments.checkup import check_bench as check_bench
@@ -39,6 +41,7 @@ from .recordings.estimating import estimate_recording as estimate_recording
 from .recordings.readers.recording import Recording as Recording
 from .recordings.readers.recording import read_recording as read_recording
 from .recordings.readers.touchstone import export_traces as export_traces
+from .recordings.standards import calibrate_sensor as calibrate_sensor
 from .reports.comparison import compare_runs as compare_runs
 from .reports.live.server import watch_run as watch_run
 from .reports.page import draw_figure as draw_figure

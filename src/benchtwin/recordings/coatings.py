@@ -16,12 +16,12 @@ from benchtwin.estimation.fitting.coatings import Curve, Standard, fit_coatings
 from benchtwin.files.text import AnyPath, blaming
 from benchtwin.recordings.readers.recording import Recording, read_recording
 from benchtwin.recordings.readers.runs import is_run
+from benchtwin.recordings.signals import Column
 from benchtwin.store.reader import StoredRun, load_run
 
 Source: TypeAlias = AnyPath | StoredRun | Recording
 
 _FEWEST_READINGS = 4
-_HERTZ = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _PPB = {"ppb": 1.0, "ppm": 1e3, "ug/l": 1.0, "μg/l": 1.0, "mg/l": 1e3}
 _AMOUNT = rf"(\d+\.?\d*(?:e\d+)?|\.\d+)[ _]?({'|'.join(_PPB)})"
 _SAMPLE = re.compile(rf"(?P<analyte>.*?[^\W_])(?: *: *| +|[_-]){_AMOUNT}", re.IGNORECASE)
@@ -80,12 +80,15 @@ def calibrate_coating(
 
 
 def in_hertz(recording: Recording, columns: Sequence[str | int]) -> Recording:
-    """The recording with these columns in Hz. One that names no multiple of it is taken to be."""
+    """The recording with these columns in Hz. One that states no unit is taken to be."""
     table, units = recording.table.copy(), dict(recording.units)
     for column in columns:
-        signal, unit = recording.signal(column), recording.unit(column)
-        hertz = 1e-3 if unit == "mHz" else _HERTZ.get(unit.lower(), 1.0)
-        table[signal.name], units[str(signal.name)] = signal * hertz, "Hz"
+        name = str(recording.signal(column).name)
+        try:
+            table[name], units[name] = Column(recording, column).values("Hz"), "Hz"
+        except InputError as error:
+            advice = "Coatings are for frequencies. For any other signal, use `calibrate sensor`."
+            raise InputError(f"{error} {advice}") from None
     return replace(recording, table=table, units=units)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.constants import (
@@ -125,7 +125,7 @@ def fit_parts(
         return total / len(cases), gradient / len(cases)
 
     start = np.log([guess[name] for name in prior])
-    bounds = np.column_stack([centre - 4 * spread, centre + 4 * spread])
+    bounds = Bounds(centre - 4 * spread, centre + 4 * spread)
     best = minimize(cost, start, jac=True, bounds=bounds, options={"maxfun": 40, "gtol": 0.03})
     sds = dict(zip(prior, np.exp(best.x).tolist(), strict=True))
     sds["stray"] = max(sds["stray"], LEAST_STRAY * sds.get("shape", 0))

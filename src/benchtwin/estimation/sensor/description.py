@@ -162,7 +162,7 @@ def _warnings(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[s
                 f"{f.value[-1]:.3g} {calibration.analytes[name].unit} of {name}"
                 for name, f in each.found.items()
             )
-            yield f"{each.name} contradicts the other standards, and is not used. By them it holds {' and '.join(read)}"
+            yield (f"{each.name} contradicts the other standards, and is not used. By them it" f" holds {' and '.join(read)}")
     if len(calibration.analytes) == len(trial.fits) == 1:
         yield from _out_of_order(calibration, trial)
 
@@ -172,12 +172,18 @@ def _out_of_order(calibration: stored.SensorCalibration, trial: Trial) -> Iterat
     (fit,), design = trial.fits.values(), trial.design
     if design.leftover(fit.model) is not CLEAN:
         return  # A film that still holds an earlier sample rightly responds less.
-    sizes = np.array([np.average(s.response, weights=s.count * s.is_exposed) for s in fit.series.whole])
+    sizes = np.array(
+        [np.average(s.response, weights=s.count * s.is_exposed) for s in fit.series.whole]
+    )
     sizes *= np.sign(sizes[design.used].sum())
     levels, sds = design.levels[:, 0], SPIKE_SDS * fit.series.height_sds
     for at in sorted(design.used, key=levels.__getitem__):
-        weaker = max((i for i in design.used if levels[i] < levels[at]), key=sizes.__getitem__, default=at)
-        if sizes[weaker] - sizes[at] > max(LEAST_CONTRADICTION * abs(sizes[weaker]), sds[at], sds[weaker]):
+        weaker = max(
+            (i for i in design.used if levels[i] < levels[at]), key=sizes.__getitem__, default=at
+        )
+        if sizes[weaker] - sizes[at] > max(
+            LEAST_CONTRADICTION * abs(sizes[weaker]), sds[at], sds[weaker]
+        ):
             one, other = (calibration.standards[each].name for each in (at, weaker))
             yield f"{one} contradicts {other}: it holds more, and responds less. Both are used"
 

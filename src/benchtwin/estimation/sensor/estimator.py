@@ -58,8 +58,8 @@ class ConcentrationEstimator(ExposureEstimator):
     """Each analyte's concentration, in the unit of its standards, from a `calibrate_sensor` result.
 
     A reading has a value for each sensor, then one for each reference channel. Column `x` has its
-    95 % interval in `x_low` and `x_high`. Outside the standards' range, `x_below` or `x_above` holds
-    the end of that range. An estimate stands from the end of its exposure until the next begins.
+    95 % interval in `x_low` and `x_high`. Outside the standards' range, `x_below` or `x_above`
+    holds the end of that range. An estimate stands from its exposure's end until the next begins.
     """
 
     def __init__(self, calibration: SensorCalibration) -> None:
@@ -126,7 +126,8 @@ class ConcentrationEstimator(ExposureEstimator):
             )
             return [f"there is no estimate: {problem}"] if self._start_s > -math.inf else []
         remarks = [
-            f"the standards of {name} cannot support a calibration, so this is little better than a guess"
+            f"the standards of {name} cannot support a calibration, so this is"
+            " little better than a guess"
             for name in validation.unsupported
         ]
         if self._misfit > validation.misfit:
@@ -137,6 +138,12 @@ class ConcentrationEstimator(ExposureEstimator):
         return remarks + [
             f"{name} gave too few readings, and was left out" for name in self._silent
         ]
+
+    def _forget_findings(self) -> None:
+        self._estimate: Estimate | None = None
+        self._row = np.full(len(self.columns), math.nan)
+        self._misfit = self._elapsed_s = 0.0
+        self._silent: list[str] = []
 
     def _schedule(self, t: float, *, is_beginning: bool) -> None:
         if is_beginning and not math.isfinite(t):
@@ -214,9 +221,3 @@ class ConcentrationEstimator(ExposureEstimator):
         self._next_tidying_s = now_s + exposure_s
         for recent in self._recent.values():
             recent.forget_before(now_s - (BASELINE_SPAN + 1) * exposure_s)
-
-    def _forget_findings(self) -> None:
-        self._estimate: Estimate | None = None
-        self._row = np.full(len(self.columns), math.nan)
-        self._misfit = self._elapsed_s = 0.0
-        self._silent: list[str] = []

@@ -75,7 +75,7 @@ class _Likelihood:
         weights = slopes @ self._whitener.T
         weights = (weights - (weights @ white)[:, None] * by_gain) @ self._whitener
         errors = self._evidence.seen.response - curves[0]
-        return weights @ np.column_stack([slopes.T, self.noise @ weights.T, errors])
+        return np.asarray(weights @ np.column_stack([slopes.T, self.noise @ weights.T, errors]))
 
 
 def infer(evidence: Sequence[Evidence], scale: Scale, exposure_s: float) -> Inference:
@@ -85,7 +85,7 @@ def infer(evidence: Sequence[Evidence], scale: Scale, exposure_s: float) -> Infe
 
     def deviance(positions: Floats) -> tuple[Floats, float]:
         """Also the misfit. A curve that fits badly is given larger variances."""
-        squares, freedom = sum(each.squares(positions) for each in sensors)
+        squares, freedom = np.asarray(sum(each.squares(positions) for each in sensors))
         least = float(squares.min())
         enlarged = max(1.0, (MISFIT_FREEDOM + least) / (MISFIT_FREEDOM + bins))
         return squares / enlarged + freedom, least / bins
@@ -106,7 +106,7 @@ def infer(evidence: Sequence[Evidence], scale: Scale, exposure_s: float) -> Infe
 def _refine(
     sensors: Sequence[_Likelihood], best: Floats, scale: Scale
 ) -> tuple[Floats, Floats, Floats]:
-    """By Gauss and Newton: the best position, its covariance, and noise's share of each variance."""
+    """By Gauss and Newton: the best position, its covariance, and the noise's share of that."""
     analytes = len(best)
     nudges = _NUDGE * np.eye(analytes + 1, analytes, -1)
     for turn in range(2 + 2 * analytes):
@@ -132,4 +132,4 @@ def _ridge(scale: Scale, best: Floats, covariance: Floats, at: int, axis: Floats
     # Responses add, so the ridge is straight in concentration.
     moved = (np.sinh(axis) - np.sinh(best[at])) / np.cosh(best[at])
     along = np.cosh(best) * covariance[at] / covariance[at, at]
-    return np.clip(np.arcsinh(np.sinh(best) + moved[:, None] * along), *scale.ends)
+    return np.asarray(np.arcsinh(np.sinh(best) + moved[:, None] * along).clip(*scale.ends))

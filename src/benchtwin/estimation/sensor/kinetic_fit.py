@@ -1,7 +1,7 @@
 """Fits a kinetic model to all of one sensor's standards at once."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -19,8 +19,8 @@ from benchtwin.estimation.sensor.constants import (
     STEP_SD,
 )
 from benchtwin.estimation.sensor.design import Design
-from benchtwin.estimation.sensor.standards import Series
 from benchtwin.estimation.sensor.responses import Kinetics
+from benchtwin.estimation.sensor.standards import Series
 
 _NUDGE = 1e-6
 _FURTHEST_SDS = 8.0
@@ -38,9 +38,7 @@ class Solution:
 class KineticFit:
     """The parameters are scaled by the exposure, the highest standards and the largest response."""
 
-    def __init__(
-        self, model: ModelName, series: Series, design: Design
-    ) -> None:
+    def __init__(self, model: ModelName, series: Series, design: Design) -> None:
         self._seen, self._design, self._exposure_s = series.whole, design, series.exposure_s
         self._highest = design.scale.highest
         self._height = max(series.heights[design.used], key=abs) or 1.0
@@ -114,10 +112,12 @@ class KineticFit:
             nudged = errors(parameters + _NUDGE * np.eye(len(parameters) + 1, len(parameters), -1))
             return np.asarray((nudged[1:] - nudged[0]).T / _NUDGE)
 
-        best = least_squares(
-            lambda x: errors(x[None])[0], start, slopes, ftol=1e-4, max_nfev=_MOST_STEPS
-        )
-        complexity = (best.x @ best.x + np.linalg.slogdet(best.jac.T @ best.jac)[1]) / 2
+        def errors_at(parameters: Floats) -> Floats:
+            return errors(parameters[None]).ravel()
+
+        best = least_squares(errors_at, start, slopes, ftol=1e-4, max_nfev=_MOST_STEPS)
+        jacobian = np.asarray(best.jac)
+        complexity = (best.x @ best.x + np.linalg.slogdet(jacobian.T @ jacobian)[1]) / 2
         return Solution(best.cost, complexity, best.x)
 
     @cached_property

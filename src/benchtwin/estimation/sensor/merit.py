@@ -32,46 +32,37 @@ def figures_of_merit(
 
 def _limits(inversion: Inversion, analyte: int) -> Iterator[Figure]:
     calibration, design = inversion.calibration, inversion.design
-    unit, exposure_s = [*calibration.analytes.values()][analyte].unit, calibration.exposure_s
-    lowest, highest = design.scale.lowest[analyte], design.scale.highest[analyte]
+    known, exposure_s = [*calibration.analytes.values()][analyte], calibration.exposure_s
     # The standard deviation of a standard deviation, with a baseline for each standard.
     relative_sd = 1 / math.sqrt(2 * len(design.used))
-    levels = np.geomspace(lowest / 1e4, highest, 60)
-    distances = inversion.distances_from_blank(
-        levels[:, None] * np.eye(len(calibration.analytes))[analyte]
-    )
-    limits = {}
+    levels = np.geomspace(known.lowest / 1e4, known.highest, 100)
+    alone = levels[:, None] * np.eye(len(calibration.analytes))[analyte]
+    distances = inversion.distances_from_blank(alone)
     for name, sds in (("Detection", DETECTION_SDS), ("Quantification", QUANTIFICATION_SDS)):
-        limits[name] = limit = _first_crossing(levels, distances, sds)
-        definition = f"The level whose curve of {exposure_s:.4g} s lies {sds:g} standard deviations of the baseline's noise and drift from a blank's."
+        limit = _first_crossing(levels, distances, sds)
+        definition = (
+            f"The level whose curve of {exposure_s:.4g} s lies {sds:g} standard deviations of the"
+            " baseline's noise and drift from a blank's."
+        )
         if limit is None:
             definition += " No standard reaches it."
-        elif limit < lowest:
+        elif limit < known.lowest:
             definition += " It is extrapolated below the standards."
-        yield Figure(
-            name=f"{name} limit",
-            value=limit,
-            sd=limit and limit * relative_sd,
-            unit=unit,
-            definition=definition,
-        )
+        yield _figure(f"{name} limit", limit, limit and limit * relative_sd, known.unit, definition)
 
-    levels = np.geomspace(lowest, highest, 13)
-    errors = np.array([inversion.expected_error(analyte, level, exposure_s) for level in levels])
-    for end, order in (("from", 1), ("to", -1)):
+    levels = np.geomspace(known.lowest, known.highest, 13)
+    margins = [WORKING_ERROR / inversion.expected_error(analyte, c, exposure_s) for c in levels]
+    for end, word, order in (("from", "lowest", 1), ("to", "highest", -1)):
         level, doubtful = (
-            _first_crossing(levels[::order], WORKING_ERROR / errors[::order], 1 + more)
-            for more in (0, relative_sd)
+            _first_crossing(levels[::order], np.array(margins[::order]), least)
+            for least in (1, 1 + relative_sd)
         )
-        definition = f"The {'lowest' if order > 0 else 'highest'} level among the standards that a full exposure gives to {WORKING_ERROR:.0%}."
+        definition = (
+            f"The {word} level in the standards' range that a full exposure gives with a standard"
+            f" deviation of {100 * WORKING_ERROR:g} % or less."
+        )
         sd = None if level is None or doubtful is None else abs(level - doubtful)
-        yield Figure(
-            name=f"Working range, {end}",
-            value=level,
-            sd=sd,
-            unit=unit,
-            definition=definition.replace("%", " %") + (" There is none." if level is None else ""),
-        )
+        yield _figure(f"Working range, {end}", level, sd, known.unit, definition)
 
 
 class _SensorMerit:
@@ -136,53 +127,34 @@ class _SensorMerit:
                 falls_s.append(
                     _first_crossing(time_s[after] - end_s, 1 - response[after] / height, 0.9)
                 )
-        definitions = {
-            "Response": "Until 90 % of the response at the end of the exposure, which need not be steady",
-            "Recovery": "Until 90 % of that response has gone in the flush",
-        }
-        for (name, definition), times_s in zip(
-            definitions.items(), (rises_s, falls_s), strict=True
-        ):
+        rise = "Until 90 % of the response at the exposure's end, which need not be steady."
+        fall = "Until 90 % of that response has gone in the flush."
+        for name, times_s, text in (("Response", rises_s, rise), ("Recovery", falls_s, fall)):
             reached = [each for each in times_s if each is not None]
-            yield Figure(
-                name=f"{name} time, t90",
-                value=np.mean(reached) if reached else None,
-                sd=np.std(reached, ddof=1) if len(reached) > 1 else None,
-                unit="s",
-                definition=f"{definition}. Mean and spread of the {len(reached)} of {len(times_s)} clear standards that got there."
-                if reached
-                else f"{definition}. No standard got there in the time that was fitted.",
-            )
+            mean = float(np.mean(reached)) if reached else None
+            sd = float(np.std(reached, ddof=1)) if len(reached) > 1 else None
+            text += f" {len(reached)} of {len(times_s)} clear standards got there."
+            text += " This is their mean and spread." if reached else ""
+            yield _figure(f"{name} time, t90", mean, sd, "s", text)
 
     def _repeatability(self) -> Figure:
-        _, kinds = np.unique(
-            [[*each.levels.values()] for each in self._standards], axis=0, return_inverse=True
-        )
-        groups = [self._heights[kinds.ravel() == kind] for kind in range(kinds.max() + 1)]
-        freedom, definition = (
-            len(self._heights) - len(groups),
-            "The pooled relative standard deviation of replicates' responses.",
-        )
-        if freedom:
-            value = math.sqrt(
-                sum(((each / each.mean() - 1) ** 2).sum() for each in groups) / freedom
-            )
+        levels = [[*each.levels.values()] for each in self._standards]
+        kinds = np.unique(levels, axis=0, return_inverse=True)[1].ravel()
+        groups = [self._heights[kinds == kind] for kind in range(kinds.max() + 1)]
+        if freedom := len(self._heights) - len(groups):
+            misses = np.concatenate([each / each.mean() - 1 for each in groups])
+            definition = "The pooled relative standard deviation of replicates' responses."
         else:
             name = [*self._calibration.analytes][self._analyte]
-            misses = [
-                each.found[name].value[-1] / each.levels[name] - 1
-                for each in self._standards
-                if each.found[name].value
-            ]
-            value, freedom = math.sqrt(np.mean(np.square(misses))), len(misses)
-            definition = "There are no replicates, so this is the relative RMS error of the left-out standards, which includes the model's."
-        return Figure(
-            name="Repeatability",
-            value=100 * value,
-            sd=100 * value / math.sqrt(2 * freedom),
-            unit="%",
-            definition=definition,
-        )
+            found = [each.found[name].value[-1:] for each in self._standards]
+            truths = [each.levels[name] for each in self._standards]
+            misses = np.concatenate([np.divide(*each) - 1 for each in zip(found, truths, strict=True)])
+            freedom, definition = len(misses), (
+                "There are no replicates, so this is the relative RMS error of the left-out"
+                " standards, which includes the model's own."
+            )
+        percent = 100 * math.sqrt(misses @ misses / freedom)
+        return _figure("Repeatability", percent, percent / math.sqrt(2 * freedom), "%", definition)
 
     def _rates(self, model: Kinetics) -> Iterator[Figure]:
         has_exponent = (model.exponent != 1).any()
@@ -210,14 +182,16 @@ class _SensorMerit:
         self, name: str, measure: Callable[[Model], float], unit: str, definition: str
     ) -> Figure:
         sd = np.std([measure(each) for each in self._folds]) * math.sqrt(len(self._folds) - 1)
-        return Figure(
-            name=name, value=measure(self._model), sd=sd, unit=unit, definition=definition
-        )
+        return _figure(name, measure(self._model), float(sd), unit, definition)
 
 
 def response_unit(calibration: SensorCalibration, sensor: str) -> tuple[str, float]:
     """The unit in which to show a response, and the factor that brings it there."""
     return ("%", 100.0) if calibration.relative else (calibration.sensors[sensor].unit, 1.0)
+
+
+def _figure(name: str, value: float | None, sd: float | None, unit: str, definition: str) -> Figure:
+    return Figure(name=name, value=value, sd=sd, unit=unit, definition=definition)
 
 
 def _first_crossing(x: Floats, y: Floats, level: float) -> float | None:

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from benchtwin.estimation.compiled import Floats
@@ -39,7 +41,7 @@ class Baseline:
     """How long after a switch the readings are left out."""
 
     def response(self, values: Floats) -> Floats:
-        return (values - self.zero) @ self.weights
+        return np.asarray((values - self.zero) @ self.weights)
 
 
 @dataclass(frozen=True)
@@ -134,9 +136,10 @@ def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:
     return np.array([*means, counts, time_s[stops[1:] - 1] - time_s[starts]])
 
 
-def _spikes(response: Floats, white: float, ends: str) -> Floats:
+def _spikes(response: Floats, white: float, ends: Literal["mirror", "nearest"]) -> NDArray[np.bool_]:
     """A curve that only rises or falls equals its running median, however steep it is."""
-    return np.abs(response - median_filter(response, 5, mode=ends)) > SPIKE_SDS * white
+    medians: Floats = median_filter(response, 5, mode=ends)
+    return np.abs(response - medians) > SPIKE_SDS * white
 
 
 def _white_noise(response: Floats) -> float:

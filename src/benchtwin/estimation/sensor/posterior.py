@@ -78,7 +78,7 @@ class Posterior(NamedTuple):
 
     def quantiles(self) -> Floats:
         """The 95 % interval's lower end, the median, and the upper end."""
-        return np.interp(_QUANTILES, self.cumulative, self.axis)
+        return np.asarray(np.interp(_QUANTILES, self.cumulative, self.axis))
 
     def probability_under(self, position: float) -> float:
         return float(np.interp(position, self.axis, self.cumulative))

@@ -76,7 +76,7 @@ class Kinetics(NamedTuple):
             # The inlet forgets the step, and whatever the response still lagged behind the sites.
             kept = np.exp(-flushed_s / mixing_s)
             response = response * kept + _total(end) * (1 - kept) - _total(end * fall)
-        return response
+        return np.asarray(response)
 
     def _course(self, levels: Floats, left: Leftover) -> tuple[Floats, Floats, Floats]:
         """Each site's rate, its steady share, and its share at the start."""
@@ -116,7 +116,8 @@ class Curves:
         rows = self._blank + np.sign(levels) * (rows - self._blank)
         place = np.interp(time_s, self._time_s, np.arange(len(self._time_s)))
         later = np.ceil(place).astype(int)
-        return rows[..., later] + (later - place) * (rows[..., later - 1] - rows[..., later])
+        rise = rows[..., later] - rows[..., later - 1]
+        return np.asarray(rows[..., later] - (later - place) * rise)
 
 
 Model: TypeAlias = Kinetics | Curves
@@ -140,4 +141,4 @@ def _by_time(values: Floats) -> Floats:
 
 
 def _total(shares: Floats) -> Floats:
-    return shares.sum(axis=(-3, -2))
+    return np.asarray(shares.sum(axis=(-3, -2)))

@@ -101,7 +101,10 @@ class Trial:
     @property
     def gain_over_guessing(self) -> Floats:
         """By analyte, at the best check: the mean score, less that of an even spread."""
-        (low, high), weights = self.design.scale.inside, self.weights * np.isfinite(self._log_density)
+        (low, high), weights = (
+            self.design.scale.inside,
+            self.weights * np.isfinite(self._log_density),
+        )
         means = np.nansum(self._log_density * weights, 0) / weights.sum(0)
         return np.asarray(means.max(0) + np.log(high - low))
 

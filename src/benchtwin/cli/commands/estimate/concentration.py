@@ -1,0 +1,59 @@
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchtwin.cli.common.estimating import Destination, estimate_each
+from benchtwin.cli.common.recordings import Exposures, Sources, parse_exposures
+
+
+def command(
+    sources: Sources,
+    calibration: Annotated[
+        Path, typer.Option(metavar="FILE", help="What `calibrate sensor` wrote.")
+    ],
+    destination: Destination,
+    signals: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--signal",
+            metavar="COL[=SENSOR]",
+            help="By default, the column that was calibrated. Repeat it for an array.",
+        ),
+    ] = None,
+    exposures: Exposures = None,
+    references: Annotated[
+        list[str] | None,
+        typer.Option("--reference", metavar="COL[=SENSOR]", help="The channel to subtract."),
+    ] = None,
+    reference_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file that holds that channel.")
+    ] = None,
+) -> None:
+    """The concentration of each analyte, with its 95 % interval, from a calibrated sensor."""
+    from benchtwin import ConcentrationEstimator, Estimator, Recording, load_calibration
+    from benchtwin.estimation.sensor.calibration import SensorCalibration
+    from benchtwin.recordings.signals import as_calibrated
+
+    loaded = load_calibration(calibration)
+    if isinstance(loaded, SensorCalibration):
+        new_estimator: partial[Estimator] = partial(ConcentrationEstimator, loaded)
+        channels = {name: (each.unit, each.reference) for name, each in loaded.sensors.items()}
+    else:
+        from benchtwin.estimation.sensor.coatings import CoatingConcentrations
+
+        new_estimator = partial(CoatingConcentrations, loaded)
+        channels = {f"{name}_hz": ("Hz", None) for name in loaded.coatings}
+    other = reference_file and sources.read(reference_file)
+
+    class Calibrated(Sources):
+        def read(self, path: Path) -> Recording:
+            return as_calibrated(
+                sources.read(path), channels, signals or (), references or (), other
+            )
+
+    inputs = [*dict.fromkeys([*channels, *(name for _, name in channels.values() if name)])]
+    estimate_each(
+        Calibrated(**vars(sources)), destination, new_estimator, inputs, parse_exposures(exposures)
+    )

@@ -1,0 +1,174 @@
+"""The charts in the report of a sensor calibration."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from benchtwin.estimation.sensor.calibration import SensorCalibration
+from benchtwin.estimation.sensor.inversion import Inversion
+from benchtwin.estimation.sensor.merit import response_unit
+from benchtwin.estimation.sensor.posterior import Z_95
+from benchtwin.reports.chart import COLOURS, GREY, RED, Axis, Chart, Floats, distinct_colours
+from benchtwin.reports.labels import heading, label, with_unit
+
+_GOAL_PERCENT = 10.0
+
+
+class CalibrationCharts:
+    def __init__(self, calibration: SensorCalibration) -> None:
+        self._calibration, self._inversion = calibration, Inversion(calibration)
+        self._design, self._analytes = self._inversion.design, list(calibration.analytes)
+
+    def curves_and_residuals(self, sensor: str) -> Sequence[Chart]:
+        calibration, model = self._calibration, self._inversion.models[sensor]
+        unit, factor = response_unit(calibration, sensor)
+        exposure_s, of = calibration.exposure_s, self._of(sensor)
+        last_s = max(each.curves[sensor].time_s[-1] for each in calibration.standards)
+        time = Axis.of_time(-exposure_s / 4, last_s, "Time since the start")
+        curves = Chart(f"Standards{of}", time, Axis(with_unit("Response", unit)), height=1.3)
+        residuals = Chart(f"Residuals{of}", time, Axis(with_unit("Measured less fit", unit)))
+        residuals.height = 0.7
+        residuals.add_reference("y", 0)
+        for chart in (curves, residuals):
+            chart.add_shades([0], [exposure_s], ["exposure"], "exposure" if chart is curves else "")
+        colours, lefts = self._colours(curves), self._design.leftovers(model)
+        for at, standard in enumerate(calibration.standards):
+            time_s, response = map(np.array, dict(standard.curves[sensor]).values())
+            is_shown = time_s >= -exposure_s / 4
+            time_s, response = time_s[is_shown], factor * response[is_shown]
+            fine_s = np.linspace(0, time_s[-1], 400)
+            at_start, *fit = factor * model.respond(
+                self._design.levels[at],
+                np.concatenate([[0], time_s, fine_s]),
+                standard.duration_s,
+                lefts[at],
+            )
+            fit_at_bins, fine = np.split(np.array(fit) - at_start, [len(time_s)])
+            if standard.excluded:
+                curves.add("crosses", time_s, response, "not used", colours[at])
+                continue
+            curves.add("points", time_s, response, "measured", colours[at])
+            curves.add("trace", fine_s, fine, "fit", colours[at])
+            after = time_s > 0
+            residuals.add("line", time_s[after], (response - fit_at_bins)[after], "", colours[at])
+        if calibration.model == "curves":
+            residuals.note = "The model passes through the mean of each level's curves"
+        return curves, residuals
+
+    def calibration_curve(self, sensor: str, analyte: str) -> Chart:
+        calibration, index = self._calibration, self._analytes.index(analyte)
+        unit, factor = response_unit(calibration, sensor)
+        time_s, known = calibration.exposure_s, calibration.analytes[analyte]
+        levels = np.geomspace(known.lowest, known.highest, 25)
+        reach = np.array(
+            [self._inversion.expected_error(index, each, time_s) for each in levels[::4]]
+        )
+        reach = np.exp(Z_95 * np.interp(levels, levels[::4], reach).clip(max=2))
+
+        def response(levels: Floats) -> Floats:
+            alone = levels[:, None] * np.eye(len(self._analytes))[index]
+            return (
+                factor
+                * self._inversion.models[sensor].respond(alone, np.array([time_s]), math.inf)[:, 0]
+            )
+
+        y = Axis(with_unit(f"Response after {time_s:.4g} s", unit))
+        chart = Chart(f"Calibration curve{self._of(sensor)}", self._level_axis(analyte), y)
+        ends = np.sort([response(levels / reach), response(levels * reach)], axis=0)
+        chart.add_band(levels, *ends, "95 % of exposures", in_view=False)
+        chart.add("line", levels, response(levels), "model")
+        for each in calibration.standards:
+            times_s, values = map(np.array, dict(each.curves[sensor]).values())
+            is_alone = sum(map(bool, each.levels.values())) == 1 and each.levels[analyte]
+            if is_alone and each.duration_s > 0.9 * time_s:
+                # The last bin lies a little before the end, so the curve is carried on to it.
+                during = (times_s > 0) & (times_s <= min(each.duration_s, time_s))
+                line = np.polyfit(
+                    times_s[during][-4:], values[during][-4:], min(1, during.sum() - 1)
+                )
+                look = (
+                    ("crosses", "not used", RED)
+                    if each.excluded
+                    else ("points", "standards", COLOURS[1])
+                )
+                chart.add(
+                    look[0], each.levels[analyte], factor * np.polyval(line, time_s), *look[1:]
+                )  # type: ignore[arg-type]
+        if any(each.rest_s is not None for each in calibration.standards):
+            chart.note = "The model is for a clean film"
+        return chart
+
+    def left_out(self, analyte: str) -> Chart:
+        calibration, known = self._calibration, self._calibration.analytes[analyte]
+        chart = Chart("Left-out standards", self._level_axis(analyte), Axis("Found less true (%)"))
+        chart.x.keep_in_view([known.lowest, known.highest])
+        chart.add_reference("y", 0)
+        times_s = calibration.validation.checks_s[-2:]
+        for place, time_s in enumerate(times_s):
+            rows = [
+                (each.levels[analyte], found.value[at], found.low[at], found.high[at])
+                for each in calibration.standards
+                if each.levels[analyte] and (found := each.found.get(analyte))
+                for at in np.flatnonzero(np.equal(found.time_s, time_s))
+            ]
+            truth, *found_levels = np.reshape(rows, (-1, 4)).T
+            value, low, high = 100 * (found_levels / truth - 1)
+            # Side by side, so that neither hides the other's interval.
+            shifted = truth * (known.highest / known.lowest) ** (
+                0.016 * (place - (len(times_s) - 1) / 2)
+            )
+            chart.add(
+                "points",
+                shifted,
+                value,
+                f"after {time_s:.4g} s",
+                COLOURS[place],
+                interval=(low, high),
+            )
+        return chart
+
+    def exposure_needed(self, analyte: str) -> Chart:
+        calibration, index = self._calibration, self._analytes.index(analyte)
+        known = calibration.analytes[analyte]
+        first_s = min(calibration.validation.checks_s[0], calibration.exposure_s / 3)
+        times_s = np.geomspace(first_s, calibration.exposure_s, 10)
+        of = f" in {label(analyte)}" if len(self._analytes) > 1 else ""
+        x, y = Axis("Exposure (s)", is_log=True), Axis("Standard deviation (%)", is_log=True)
+        chart = Chart(f"How long must I expose for {_GOAL_PERCENT:g} %{of}?", x, y)
+        levels = [float(f"{each:.3g}") for each in np.geomspace(known.lowest, known.highest, 4)]
+        answers = []
+        for level, colour in chart.colour_levels(levels, known.unit).items():
+            errors = [100 * self._inversion.expected_error(index, level, each) for each in times_s]
+            chart.add("line", times_s, np.clip(errors, 0, 300), "", colour)
+            if len(late := np.flatnonzero(np.greater(errors, _GOAL_PERCENT))) == 0:
+                answer = f"{first_s:.2g} s"
+            elif (last := late[-1]) == len(times_s) - 1:
+                answer = "not reached"
+            else:
+                pair = [last + 1, last]
+                answer = f"{np.interp(_GOAL_PERCENT, np.take(errors, pair), times_s[pair]):.0f} s"
+            answers.append(f"{level:g} {known.unit}: {answer}")
+        chart.add_reference("y", _GOAL_PERCENT, f"{_GOAL_PERCENT:g} %", GREY)
+        chart.note = "; ".join(answers)
+        return chart
+
+    def _colours(self, chart: Chart) -> list[str]:
+        """For each standard: by its level or, for mixtures, by its name."""
+        standards = self._calibration.standards
+        if len(self._analytes) > 1:
+            names = [each.name.partition(" (")[0] for each in standards]
+            colours = distinct_colours(names)
+            chart.colour_names |= {colour: name for name, colour in colours.items()}
+            return [colours[name] for name in names]
+        levels = self._design.levels[:, 0].tolist()
+        by_level = chart.colour_levels(levels, self._calibration.analytes[self._analytes[0]].unit)
+        return [by_level[level] for level in levels]
+
+    def _level_axis(self, analyte: str) -> Axis:
+        return Axis(
+            with_unit(heading(analyte), self._calibration.analytes[analyte].unit), is_log=True
+        )
+
+    def _of(self, sensor: str) -> str:
+        return f", {sensor}" if len(self._calibration.sensors) > 1 else ""
