@@ -1,6 +1,5 @@
-"""A sensor's signal in a recording: its devices averaged, in the unit wanted, with its reference."""
+"""A sensor's signal in a recording: its devices averaged, in the unit wanted."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import pandas as pd
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.compiled import Floats
 from benchtwin.recordings.readers.recording import Recording
-from benchtwin.units import common_unit
+from benchtwin.units import ratio
 
 
 class Column(NamedTuple):
@@ -27,13 +26,12 @@ class Column(NamedTuple):
         values = np.asarray(self.recording.signal(self.name), np.float64)
         if not (unit and self.unit) or unit == self.unit:
             return values
-        _, factors = common_unit(Counter([unit, unit, self.unit]))
-        if self.unit not in factors:
+        if (factor := ratio(self.unit, unit)) is None:
             raise InputError(
                 f"{self.recording.path}: {self.name!r} is in {self.unit}, which cannot be"
                 f" converted to {unit}."
             )
-        return values * factors[self.unit] / factors[unit]
+        return values * factor
 
     def at(self, time_s: Floats, unit: str) -> Floats:
         """Interpolated to other times. It is NaN outside its own."""
@@ -46,12 +44,11 @@ def times_s(recording: Recording) -> Floats:
     return recording.table["time_s"].to_numpy(np.float64)
 
 
-def averaged(devices: Sequence[Column], time_s: Floats, unit: str) -> Floats:
-    """The mean of like devices, at the times of the first one's recording or any others."""
-    first = devices[0]
-    is_own = np.array_equal(time_s, times_s(first.recording))
-    columns = [first.values(unit) if is_own else first.at(time_s, unit)]
-    return np.asarray(np.mean(columns + [each.at(time_s, unit) for each in devices[1:]], axis=0))
+def averaged(devices: Sequence[Column], unit: str) -> Floats:
+    """The mean of like devices, wherever the first has a reading."""
+    time_s = times_s(devices[0].recording)
+    others = (each.at(time_s, unit) for each in devices[1:])
+    return np.asarray(np.mean([devices[0].values(unit), *others], axis=0))
 
 
 def as_calibrated(
@@ -67,50 +64,46 @@ def as_calibrated(
     Each of `signals` and `references` is `COL` or `COL=SENSOR`. By default they are the columns
     that were calibrated. Several columns for one sensor are averaged.
     """
-    sensors, time_s = list(channels), times_s(recording)
-    subtracted = {name: reference for name, (_, reference) in channels.items() if reference}
+    time_s, subtracted = times_s(recording), [name for name in channels if channels[name][1]]
     if (references or reference_recording) and not subtracted:
         raise InputError("the calibration was made with no reference, so none can be subtracted.")
-    table, units = {"time_s": time_s}, {}
-    for source, given, inputs, option in (
-        (recording, signals, {name: name for name in sensors}, "--signal"),
-        (reference_recording or recording, references, subtracted, "--reference"),
-    ):
-        for name, columns in _by_sensor(given, inputs, option).items():
-            units[inputs[name]] = unit = channels[name][0]
-            table[inputs[name]] = averaged([Column(source, c) for c in columns], time_s, unit)
-            if (
-                option == "--reference"
-                and source is recording
-                and set(columns) & {*signals, *sensors}
-            ):
-                raise InputError(
-                    f"{recording.path}: the standards had a reference subtracted. Name the"
-                    " sample's with --reference COL or --reference-file FILE."
-                )
-    has_reading = np.isfinite([table[name] for name in sensors]).any(axis=0)
-    rows = pd.DataFrame(table)[has_reading].reset_index(drop=True)
+    columns = _by_sensor(signals, list(channels), "--signal")
+    columns_subtracted = _by_sensor(references, subtracted, "--reference") if references else {}
+    table, units, source = {"time_s": time_s}, {"time_s": "s"}, reference_recording or recording
+    for name, (unit, _) in channels.items():
+        table[name], units[name] = (
+            averaged([Column(recording, c) for c in columns[name]], unit),
+            unit,
+        )
+    has_reading = np.isfinite([table[name] for name in channels]).any(axis=0)
+    for name in subtracted:
+        unit, reference = channels[name][0], str(channels[name][1])
+        if name in columns_subtracted or reference in source.table:
+            column = columns_subtracted.get(name, [reference])[0]
+        elif reference_recording:
+            column = columns[name][0]
+        else:
+            raise InputError(
+                f"{recording.path}: the standards had a reference subtracted. Name this sample's"
+                " with --reference COL or --reference-file FILE."
+            )
+        table[reference], units[reference] = Column(source, column).at(time_s, unit), unit
+    rows = pd.DataFrame({name: values[has_reading] for name, values in table.items()})
     return replace(recording, table=rows, file_columns=list(table), units=units)
 
 
-def _by_sensor(
-    given: Sequence[str], inputs: Mapping[str, str], option: str
-) -> dict[str, list[str]]:
-    if not given:
-        return {name: [column] for name, column in inputs.items()}
-    columns: dict[str, list[str]] = {name: [] for name in inputs}
-    for place, text in enumerate(given):
+def _by_sensor(given: Sequence[str], sensors: list[str], option: str) -> dict[str, list[str]]:
+    """The columns of each sensor: as `=SENSOR` or their own names say, or else in order."""
+    columns: dict[str, list[str]] = {name: [] for name in sensors}
+    is_in_order = len(given) == len(sensors) and not any("=" in g or g in sensors for g in given)
+    for place, text in enumerate(given or sensors):
         column, _, name = text.rpartition("=")
-        if name not in inputs or not column:
-            column = text
-            if text in inputs or len(inputs) == 1:
-                name = text if text in inputs else next(iter(inputs))
-            elif len(given) == len(inputs) and not any("=" in g or g in inputs for g in given):
-                name = list(inputs)[place]
-            else:
-                problem = unknown("sensor", name, inputs)
-                raise InputError(f"{problem} Write {option} COL=SENSOR.")
-        columns[name].append(column)
+        if name in sensors:
+            columns[name].append(column or name)
+        elif len(sensors) == 1 or is_in_order:
+            columns[sensors[place % len(sensors)]].append(text)
+        else:
+            raise InputError(f"{unknown('sensor', name, sensors)} Write {option} COL=SENSOR.")
     for name in (name for name, own in columns.items() if not own):
         raise InputError(f"the calibration also needs {name}. Add {option} 'COL={name}'.")
     return columns

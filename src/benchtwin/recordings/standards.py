@@ -48,7 +48,8 @@ def calibrate_sensor(
 
     @cache
     def read(path: Path, time: str) -> Recording:
-        recording = read_recording(path, **options | ({"time": time} if time else {}))
+        own: dict[str, Any] = {"time": time} if time else {}
+        recording = read_recording(path, **options | own)
         for note in recording.notes:
             notify(f"{path}: {note}")
         return recording
@@ -155,7 +156,8 @@ class _Gathering:
         held = " and ".join(
             f"{a} {n}" if len(self._units) > 1 else str(a) for n, a in contents.items()
         )
-        return f"{held or 'a blank'} ({first.exposure or f'{first.file.name} from {first.start_s:g} s'})"
+        where = first.exposure or f"{first.file.name} from {first.start_s:g} s"
+        return f"{held or 'a blank'} ({where})"
 
     def _signals(self, listed: Listed) -> dict[str, Signal]:
         devices = defaultdict(list)
@@ -177,7 +179,7 @@ class _Gathering:
         row, first = rows[0], self._first.get(sensor)
         devices = [Column(self._read(each.file, each.time), each.signal) for each in rows]
         time_s, unit = times_s(devices[0].recording), first.unit if first else devices[0].unit
-        columns, name = [averaged(devices, time_s, unit)], None
+        columns, name = [averaged(devices, unit)], None
         if column := row.reference or (row.signal if row.reference_file else self._reference):
             recording = self._read(row.reference_file or row.file, row.time)
             columns.append(Column(recording, column).at(time_s, unit))

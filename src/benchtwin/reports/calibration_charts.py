@@ -75,8 +75,8 @@ class CalibrationCharts:
 
         y = Axis(with_unit(f"Response after {time_s:.4g} s", unit))
         chart = Chart(f"Calibration curve{self._of(sensor)}", self._level_axis(analyte), y)
-        ends = np.sort([response(levels / reach), response(levels * reach)], axis=0)
-        chart.add_band(levels, *ends, "95 % of exposures", in_view=False)
+        low, high = np.sort([response(levels / reach), response(levels * reach)], axis=0)
+        chart.add_band(levels, low, high, "95 % of exposures", in_view=False)
         chart.add("line", levels, response(levels), "model")
         for each in calibration.standards:
             times_s, values = map(np.array, dict(each.curves[sensor]).values())
@@ -87,14 +87,11 @@ class CalibrationCharts:
                 line = np.polyfit(
                     times_s[during][-4:], values[during][-4:], min(1, during.sum() - 1)
                 )
-                look = (
-                    ("crosses", "not used", RED)
-                    if each.excluded
-                    else ("points", "standards", COLOURS[1])
-                )
-                chart.add(
-                    look[0], each.levels[analyte], factor * np.polyval(line, time_s), *look[1:]
-                )  # type: ignore[arg-type]
+                point = each.levels[analyte], factor * np.polyval(line, time_s)
+                if each.excluded:
+                    chart.add("crosses", *point, "not used", RED)
+                else:
+                    chart.add("points", *point, "standards", COLOURS[1])
         if any(each.rest_s is not None for each in calibration.standards):
             chart.note = "The model is for a clean film"
         return chart

@@ -102,9 +102,13 @@ def _document_of_account(account: Account) -> Document:
 def _of_calibration(calibration: Table) -> Document:
     from benchtwin.estimation.coating_calibration import CoatingCalibration
     from benchtwin.estimation.mox.calibration import MoxCalibration
+    from benchtwin.estimation.sensor.calibration import SensorCalibration
     from benchtwin.reports import responses
+    from benchtwin.reports.calibration import document_of
 
     match calibration:
+        case SensorCalibration():
+            return document_of(calibration)
         case CoatingCalibration():
             return responses.document_of_coatings(calibration)
         case MoxCalibration():

@@ -113,7 +113,7 @@ GROSS_MISS = 1e-4
 MISFIT_ALARM = 4.0
 """A curve is unlike the standards if it fits this many times worse than they did, or than noise."""
 LEAST_GAIN_OVER_GUESSING = 0.3
-"""In the logarithm of the truth's density, on average: intervals a quarter narrower than a guess."""
+"""In the mean logarithm of the truth's density: intervals a quarter narrower than a guess."""
 
 # Figures of merit.
 DETECTION_SDS, QUANTIFICATION_SDS = 3.0, 10.0

@@ -162,7 +162,10 @@ def _warnings(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[s
                 f"{f.value[-1]:.3g} {calibration.analytes[name].unit} of {name}"
                 for name, f in each.found.items()
             )
-            yield (f"{each.name} contradicts the other standards, and is not used. By them it" f" holds {' and '.join(read)}")
+            yield (
+                f"{each.name} contradicts the other standards, and is not used. By them it"
+                f" holds {' and '.join(read)}"
+            )
     if len(calibration.analytes) == len(trial.fits) == 1:
         yield from _out_of_order(calibration, trial)
 

@@ -148,10 +148,15 @@ class _SensorMerit:
             name = [*self._calibration.analytes][self._analyte]
             found = [each.found[name].value[-1:] for each in self._standards]
             truths = [each.levels[name] for each in self._standards]
-            misses = np.concatenate([np.divide(*each) - 1 for each in zip(found, truths, strict=True)])
-            freedom, definition = len(misses), (
-                "There are no replicates, so this is the relative RMS error of the left-out"
-                " standards, which includes the model's own."
+            misses = np.concatenate(
+                [np.divide(*each) - 1 for each in zip(found, truths, strict=True)]
+            )
+            freedom, definition = (
+                len(misses),
+                (
+                    "There are no replicates, so this is the relative RMS error of the left-out"
+                    " standards, which includes the model's own."
+                ),
             )
         percent = 100 * math.sqrt(misses @ misses / freedom)
         return _figure("Repeatability", percent, percent / math.sqrt(2 * freedom), "%", definition)

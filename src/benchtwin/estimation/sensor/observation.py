@@ -41,7 +41,7 @@ class Baseline:
     """How long after a switch the readings are left out."""
 
     def response(self, values: Floats) -> Floats:
-        return np.asarray((values - self.zero) @ self.weights)
+        return np.asarray(np.dot(values - self.zero, self.weights))
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,9 @@ def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:
     return np.array([*means, counts, time_s[stops[1:] - 1] - time_s[starts]])
 
 
-def _spikes(response: Floats, white: float, ends: Literal["mirror", "nearest"]) -> NDArray[np.bool_]:
+def _spikes(
+    response: Floats, white: float, ends: Literal["mirror", "nearest"]
+) -> NDArray[np.bool_]:
     """A curve that only rises or falls equals its running median, however steep it is."""
     medians: Floats = median_filter(response, 5, mode=ends)
     return np.abs(response - medians) > SPIKE_SDS * white

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -38,14 +39,14 @@ def command(
 
     loaded = load_calibration(calibration)
     if isinstance(loaded, SensorCalibration):
-        new_estimator: partial[Estimator] = partial(ConcentrationEstimator, loaded)
+        new_estimator: Callable[[], Estimator] = partial(ConcentrationEstimator, loaded)
         channels = {name: (each.unit, each.reference) for name, each in loaded.sensors.items()}
     else:
         from benchtwin.estimation.sensor.coatings import CoatingConcentrations
 
         new_estimator = partial(CoatingConcentrations, loaded)
         channels = {f"{name}_hz": ("Hz", None) for name in loaded.coatings}
-    other = reference_file and sources.read(reference_file)
+    other = sources.read(reference_file) if reference_file else None
 
     class Calibrated(Sources):
         def read(self, path: Path) -> Recording:
