@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from benchtwin.concentrations import Amount
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration
 from benchtwin.estimation.fitting.coatings import Curve, Standard, fit_coatings
@@ -33,6 +34,8 @@ class _Exposure(NamedTuple):
     """For a recording that is no run, the file's name without its suffix."""
     start_s: float
     end_s: float
+    ml_per_min: float | None = None
+    delivered: Mapping[str, Amount] | None = None
 
 
 def calibrate_coating(
@@ -48,7 +51,8 @@ def calibrate_coating(
 ) -> CoatingCalibration:
     """Fit sensitivities, time constants and the inlet to exposures to single analytes.
 
-    A run knows its exposures and coatings. For a recording, give the `exposures` in seconds, and
+    A run knows its exposures and coatings, and may know what it delivered.
+    For a recording, give the `exposures` in seconds, and
     the column of each coating as `signals`. Say what each exposure held in one of three ways:
     `analyte` and `concentration`, such as "500 ppb", once for all or once for each in turn;
     `samples`, such as {"low": "benzene 500 ppb"}, by bottle or file; or by a bottle or a file
@@ -100,9 +104,9 @@ def _recording(source: Source) -> Recording:
 
 def _exposures(
     recording: Recording, run: StoredRun | None, given: Sequence[tuple[float, float]]
-) -> list[tuple[str, float, float]]:
+) -> list[tuple[Any, ...]]:
     if run is not None and run.exposures:
-        return [(each.sample, each.start_s, each.end_s) for each in run.exposures]
+        return [(e.sample, e.start_s, e.end_s, e.ml_per_min, e.delivered) for e in run.exposures]
     if not given:
         raise InputError(
             f"{recording.path}: say when the sample flowed, with --exposure START:END."
@@ -139,6 +143,9 @@ def _standards(
     for exposure, own, given, amount in zip(exposures, names, analytes, amounts, strict=True):
         if described := [samples[name] for name in own if name in samples]:
             held, ppb = _parse_sample(described[0])
+        elif len(exposure.delivered or ()) == 1 and not (given or amount):
+            ((held, stated),) = dict(exposure.delivered or {}).items()
+            ppb = _parse_ppb(str(stated))
         else:
             named = _SAMPLE.fullmatch(exposure.bottle)
             held, ppb = _parse_sample(named[0]) if named else ("", math.nan)
@@ -147,7 +154,9 @@ def _standards(
             ppb = _parse_ppb(amount) if amount else ppb
         if not held or math.isnan(ppb):
             held, undescribed[exposure.bottle] = "", None
-        standards.append(Standard(exposure.start_s, exposure.end_s, held or None, ppb))
+        standards.append(
+            Standard(exposure.start_s, exposure.end_s, held or None, ppb, exposure.ml_per_min)
+        )
     if not any(standard.analyte for standard in standards):
         raise InputError(
             f"say what was in {', '.join(undescribed)}, as in --sample"

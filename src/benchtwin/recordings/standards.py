@@ -106,7 +106,8 @@ class _Gathering:
         for each in listed:
             self._films[each.signals[0].file.resolve(), each.signals[0].signal].append(each)
         self._is_single = all(len(each.signals) == 1 for each in listed)
-        columns = {row.signal for each in listed for row in each.rows}
+        self._rows = [row for each in listed for row in each.rows]
+        columns = {row.signal for row in self._rows}
         self._single_name = columns.pop() if len(columns) == 1 else "signal"
         self._first: dict[str, Signal] = {}
         """Each sensor's signal in the first standard, which the others must match."""
@@ -157,6 +158,11 @@ class _Gathering:
             f"{a} {n}" if len(self._units) > 1 else str(a) for n, a in contents.items()
         )
         where = first.exposure or f"{first.file.name} from {first.start_s:g} s"
+        if (
+            self._is_single
+            and len({row.signal for row in self._rows if row.file == first.file}) > 1
+        ):
+            where = f"{first.file.name}, column {first.signal}, from {first.start_s:g} s"
         return f"{held or 'a blank'} ({where})"
 
     def _signals(self, listed: Listed) -> dict[str, Signal]:
@@ -178,7 +184,10 @@ class _Gathering:
     def _signal(self, sensor: str, rows: Sequence[Row]) -> Signal:
         row, first = rows[0], self._first.get(sensor)
         devices = [Column(self._read(each.file, each.time), each.signal) for each in rows]
-        time_s, unit = times_s(devices[0].recording), first.unit if first else devices[0].unit
+        time_s, unit = (
+            times_s(devices[0].recording),
+            first.unit if first else row.signal_unit or devices[0].unit,
+        )
         columns, name = [averaged(devices, unit)], None
         if column := row.reference or (row.signal if row.reference_file else self._reference):
             recording = self._read(row.reference_file or row.file, row.time)

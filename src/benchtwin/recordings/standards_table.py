@@ -12,7 +12,7 @@ from benchtwin.files.text import blaming
 from benchtwin.recordings.readers.plain import PlainTable, read_plain_table
 
 _REQUIRED = ("file", "signal", "start_s", "end_s", "analyte", "concentration", "unit")
-_OPTIONAL = ("sensor", "exposure", "reference", "reference_file", "time")
+_OPTIONAL = ("sensor", "exposure", "reference", "reference_file", "signal_unit", "time")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Row:
     exposure: str = ""
     reference: str = ""
     reference_file: Path | None = None
+    signal_unit: str = ""
     time: str = ""
 
 
@@ -133,6 +134,7 @@ def _row(cells: dict[str, str], table: PlainTable, path: Path, line: int) -> Row
         cells["exposure"],
         cells["reference"],
         file("reference_file") if cells["reference_file"] else None,
+        cells["signal_unit"],
         cells["time"],
     )
 

@@ -134,20 +134,18 @@ class CalibrationCharts:
         x, y = Axis("Exposure (s)", is_log=True), Axis("Standard deviation (%)", is_log=True)
         chart = Chart(f"How long must I expose for {_GOAL_PERCENT:g} %{of}?", x, y)
         levels = [float(f"{each:.3g}") for each in np.geomspace(known.lowest, known.highest, 4)]
-        answers = []
         for level, colour in chart.colour_levels(levels, known.unit).items():
             errors = [100 * self._inversion.expected_error(index, level, each) for each in times_s]
             chart.add("line", times_s, np.clip(errors, 0, 300), "", colour)
             if len(late := np.flatnonzero(np.greater(errors, _GOAL_PERCENT))) == 0:
                 answer = f"{first_s:.2g} s"
             elif (last := late[-1]) == len(times_s) - 1:
-                answer = "not reached"
+                answer = f"over {times_s[-1]:.4g} s"
             else:
                 pair = [last + 1, last]
                 answer = f"{np.interp(_GOAL_PERCENT, np.take(errors, pair), times_s[pair]):.0f} s"
-            answers.append(f"{level:g} {known.unit}: {answer}")
-        chart.add_reference("y", _GOAL_PERCENT, f"{_GOAL_PERCENT:g} %", GREY)
-        chart.note = "; ".join(answers)
+            chart.colour_names[colour] += f": {answer}"
+        chart.add_reference("y", _GOAL_PERCENT, "", GREY)
         return chart
 
     def _colours(self, chart: Chart) -> list[str]:
