@@ -239,3 +239,14 @@ def test_an_estimator_takes_an_input_from_another_stream():
     Path("bench.toml").write_text(GAS_BENCH)
     run = run_experiment(experiment, bench="bench.toml")
     assert run.results["damp"].value == pytest.approx(40, abs=0.01)
+
+
+def test_the_plume_bench_blends_its_releases():
+    def experiment(run):
+        with run.exposure(ethanol_ppm=35):
+            run.wait(1)
+            run.result("gas", run.bench.gas.flow_sccm())
+
+    run = run_experiment(experiment, bench="plume")
+    assert run.results["gas"].value == pytest.approx(175, abs=1)
+    assert run.exposures[0].delivered == {"ethanol": (35, "ppm")}

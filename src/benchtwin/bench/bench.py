@@ -88,14 +88,13 @@ class Bench:
         rate: float | None = getattr(self[name], "_ml_per_min", None)
         return rate
 
-    def has(self, kind: type[Rig]) -> bool:
-        """Whether the bench file has a `[wiring]` table of this kind."""
-        return any(isinstance(rig, kind) for rig in self._rigs.values())
+    def rigs_of(self, kind: type[WantedRig]) -> list[WantedRig]:
+        """The bench file's `[wiring]` tables of this kind."""
+        return [rig for rig in self._rigs.values() if isinstance(rig, kind)]
 
     def wiring(self, kind: type[WantedRig]) -> WantedRig:
-        for rig in self._rigs.values():
-            if isinstance(rig, kind):
-                return rig
+        if rigs := self.rigs_of(kind):
+            return rigs[0]
         tables = [f"[wiring.{name}]" for name in rig_names() if issubclass(find_rig(name), kind)]
         raise InputError(f"the script needs {' or '.join(tables)} in the bench file.")
 

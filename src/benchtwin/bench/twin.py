@@ -59,6 +59,6 @@ class Twin:
 
 def _stage(rig: Rig) -> int:
     """Supplies come first, and what sits in a vessel last."""
-    if isinstance(rig, Supply):
+    if isinstance(rig, Supply) and not rig.gives_way:
         return 0
     return 2 if isinstance(rig, Sensors) else 1

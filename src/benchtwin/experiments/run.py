@@ -44,8 +44,9 @@ class Run:
         self._idle_exposure: str | None = None
         """The arguments of one that was asked for, and that no `with` has entered yet."""
         self._truth_of_last_exposure: dict[str, float] | None = None
-        if bench.has(Supply):
-            bench.wiring(Supply).begin(bench)
+        self._supply = min(bench.rigs_of(Supply), key=lambda each: each.gives_way, default=None)
+        if self._supply:
+            self._supply.begin(bench)
 
     @property
     def time_s(self) -> float:
@@ -151,7 +152,7 @@ class Run:
             raise InputError(
                 'write `exposure("NAME")` or `exposure(ethanol_ppm=20)`: a name or the contents.'
             )
-        supply = self.bench.wiring(Supply)
+        supply = self._supply or self.bench.wiring(Supply)
         found = supply.holding(amounts(contents)) if sample is None else supply.named(sample)
         self._idle_exposure = ", ".join(f"{k}={v}" for k, v in contents.items()) or repr(sample)
         return self._exposure(supply, found)

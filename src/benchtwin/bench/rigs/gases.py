@@ -77,12 +77,15 @@ class Gases(Supply):
 
     def check(self, rigs: Mapping[str, Rig], instruments: Mapping[str, Table]) -> None:
         super().check(rigs, instruments)
+        self.note_ranges(instruments)
+        self._first_possible("the carrier alone", [{}], self.humidity_percent)
+
+    def note_ranges(self, instruments: Mapping[str, Table]) -> None:
         self._full_scale_sccm = {
             name: full_scale_sccm
             for name in self._controllers()
             if (full_scale_sccm := getattr(instruments[name], "full_scale_sccm", None))
         }
-        self._first_possible("the carrier alone", [{}], self.humidity_percent)
 
     def named(self, name: str) -> Sample:
         """A cylinder or an unknown takes the place of the dry carrier."""

@@ -4,12 +4,22 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    PrivateAttr,
+    field_validator,
+)
 
-from benchtwin.bench.rigs import Rig
-from benchtwin.bench.rigs.gases import connect_blender
+from benchtwin.bench.rigs import Instruments, Rig
+from benchtwin.bench.rigs.gases import Gases, connect_blender
+from benchtwin.bench.rigs.supply import Sample, Supply
+from benchtwin.concentrations import Amount
 from benchtwin.errors import InputError, unknown
 from benchtwin.instruments.roles import Detector, FlowController, Scanner
+from benchtwin.schema import Table
 from benchtwin.simulator.physics.mox import AirSettings, MoxSensor, MoxSettings
 from benchtwin.simulator.physics.plume import PlumeSettings, Position
 from benchtwin.simulator.physics.vessels import OpenAir
@@ -30,8 +40,11 @@ class PlumePhysics(PlumeSettings):
     """One that is not listed is a typical sensor."""
 
 
-class PlumeRig(Rig):
+class PlumeRig(Supply):
+    """Its blender stays idle until the script sets a flow or asks for an exposure."""
+
     Physics = PlumePhysics
+    gives_way = True
 
     sensors: dict[str, PositiveInt] = Field(min_length=1)
     """The scanner's channel for each."""
@@ -40,6 +53,11 @@ class PlumeRig(Rig):
     detector: str = "pid"
     gas_flow: str = "gas"
     air_flow: str = "air"
+    bottle_ppm: PositiveFloat = 200.0
+    """What the bottle's label says."""
+    total_sccm: PositiveFloat = 1000.0
+
+    _instruments: Mapping[str, Table] = PrivateAttr(default_factory=dict)
 
     @field_validator("sensors")
     @classmethod
@@ -51,6 +69,25 @@ class PlumeRig(Rig):
     def roles(self) -> Sequence[tuple[str, type]]:
         flows = [(self.gas_flow, FlowController), (self.air_flow, FlowController)]
         return [(self.scanner, Scanner), (self.detector, Detector), *flows]
+
+    def check(self, rigs: Mapping[str, Rig], instruments: Mapping[str, Table]) -> None:
+        self._instruments = instruments
+
+    def named(self, name: str) -> Sample:
+        return self._blender().named(name)
+
+    def holding(self, contents: Mapping[str, Amount]) -> Sample:
+        return self._blender().holding(contents)
+
+    def deliver(self, bench: Instruments, sample: Sample | None) -> None:
+        self._blender().deliver(bench, sample)
+
+    def _blender(self) -> Gases:
+        cylinders = {self.gas_flow: {f"{self.gas}_ppm": self.bottle_ppm}}
+        keys = {"total_sccm": self.total_sccm, "carrier": self.air_flow, "cylinders": cylinders}
+        blender = Gases.parse(keys, "wiring.plume")
+        blender.note_ranges(self._instruments)
+        return blender
 
     def simulate(self, world: World, physics: PlumePhysics, built: Mapping[str, Any]) -> OpenAir:
         for name in physics.sensors.keys() - self.sensors.keys():

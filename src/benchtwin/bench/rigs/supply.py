@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from numbers import Real
-from typing import Annotated, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 from pydantic import AfterValidator, NonNegativeFloat
 
@@ -75,8 +75,15 @@ def known_sample(contents: Mapping[str, Amount], name: str | None = None) -> Sam
 class Supply(Rig):
     """A rig that brings samples to a vessel, and the carrier between them."""
 
+    gives_way: ClassVar[bool] = False
+    """It may share a bench with another supply, which then serves the exposures."""
+
     def check(self, rigs: Mapping[str, Rig], instruments: Mapping[str, Table]) -> None:
-        supplies = [f"[wiring.{name}]" for name, rig in rigs.items() if isinstance(rig, Supply)]
+        supplies = [
+            f"[wiring.{name}]"
+            for name, rig in rigs.items()
+            if isinstance(rig, Supply) and not rig.gives_way
+        ]
         if len(supplies) > 1:
             raise InputError(f"a bench has one supply. Keep {' or '.join(supplies)}.")
 
