@@ -1,11 +1,13 @@
 """Error and coverage of `calibrate coating`, on curves whose true parameters are known."""
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
 
 from benchtwin.estimation.fitting.coatings import Curve, Standard, fit_coatings
 from benchtwin.simulator.physics.drift import Drift, DriftSettings
+from scoring import print_table, rms
 
 TRUE = {"benzene": (244, 36.1), "ethylbenzene": (2240, 204), "phosmet": (953, 1200)}
 
@@ -72,18 +74,17 @@ def trial(design, seed):
 def score(design, seeds):
     """For each parameter, the relative RMS error and how often the 95 % interval holds."""
     value, sd, truth = np.transpose([trial(design, seed) for seed in range(seeds)])
-    errors = np.sqrt(np.mean((value / truth - 1) ** 2, axis=1))
+    errors = rms(value / truth - 1, axis=1)
     return errors, np.mean(np.abs(value - truth) < 1.96 * sd, axis=1)
 
 
-def main():
-    print("| Exposures | Sensitivity | Time constant | Delay | Mixing |\n|---|---|---|---|---|")
-    for name, design in DESIGNS.items():
-        cells = [
-            f"{100 * e:.1f} % ({100 * c:.0f} %)" for e, c in zip(*score(design, 200), strict=True)
-        ]
-        print(f"| {name} | {' | '.join(cells)} |")
+def main(seeds):
+    def row(name):
+        scores = zip(*score(DESIGNS[name], seeds), strict=True)
+        return name, *(f"{100 * error:.1f} % ({100 * held:.0f} %)" for error, held in scores)
+
+    print_table(["Exposures", "Sensitivity", "Time constant", "Delay", "Mixing"], map(row, DESIGNS))
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]) if sys.argv[1:] else 50)

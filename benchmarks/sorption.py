@@ -1,4 +1,4 @@
-"""The default sorption estimators beside the papers' methods, on synthetic curves.
+"""The default sorption estimators beside the thesis's methods, on synthetic curves.
 
 python benchmarks/sorption.py [SEEDS]
 """
@@ -9,18 +9,16 @@ from itertools import combinations
 
 import numpy as np
 
-from benchtwin import CoatingCalibration, MixtureEstimator, TransientEstimator
-from benchtwin.estimation.papers import sothivelr, wenzel
+from benchtwin import CoatingCalibration, MixtureEstimator
+from benchtwin.estimation.papers import sothivelr
 from benchtwin.simulator.physics.coatings import THESIS_COATINGS
+from scoring import print_table, rms
 
 NOISE_HZ = 8.0
 START_S = 900.0
 PAIR_PPB = {"benzene": 650, "ethylbenzene": 400}
 TRIO_PPB = {"benzene": 1000, "toluene": 500, "ethylbenzene": 400}
 ARRAY = ("PEA", "PECH", "PIB")
-PHOSMET_HZ = np.array([-4800.0, -9500.0, -14300.0])
-PHOSMET_STARTS_S = 3600 + 12_000 * np.arange(3.0)
-PHOSMET_TAU_S = 1200.0
 
 
 def rise(since_s, tau_s):
@@ -79,8 +77,9 @@ def measure(estimator, time_s, readings):
 def score(estimates, sds, truth):
     """The relative RMS errors, and the shares of 95 % intervals that hold the truth."""
     errors = np.subtract(estimates, truth)
-    rms = np.sqrt(np.mean(errors**2, axis=0)) / np.abs(truth)
-    return rms, np.mean(np.abs(errors) <= 1.96 * np.array(sds), axis=0)
+    return rms(errors, axis=0) / np.abs(truth), np.mean(
+        np.abs(errors) <= 1.96 * np.array(sds), axis=0
+    )
 
 
 def mixture_score(method, coatings, sample_ppb, minutes, seeds, outlier_share=0.0):
@@ -126,85 +125,43 @@ def share_identified(size, seeds):
     return hits / seeds
 
 
-def phosmet_score(method, seeds):
-    """Three exposures and flushes of 100 min, on a sine of 2 kHz with a period of 4 to 8 h."""
-    time_s = np.arange(0, PHOSMET_STARTS_S[-1] + 12_001, 30.0)
-    since_s = time_s[:, np.newaxis] - PHOSMET_STARTS_S
-    sorbed_hz = (rise(since_s, PHOSMET_TAU_S) - rise(since_s - 6000, PHOSMET_TAU_S)) @ PHOSMET_HZ
-    ends = np.searchsorted(time_s, PHOSMET_STARTS_S + 6000)
-    estimates, sds = [], []
-    for seed in range(seeds):
-        random = np.random.default_rng(seed)
-        turns = random.random() + time_s / (3600 * random.uniform(4, 8))
-        shift_hz = sorbed_hz + 2000 * np.sin(2 * np.pi * turns) + random.normal(0, 15, len(time_s))
-        estimator = method()
-        for start_s in PHOSMET_STARTS_S:
-            estimator.begin_exposure(start_s)
-            estimator.end_exposure(start_s + 6000)
-        table = estimator.update_all(time_s, shift_hz)
-        estimates.append(table["response"][ends])
-        sds.append(table["response_sd"][ends])
-    return score(estimates, sds, PHOSMET_HZ)
-
-
 def percent(shares, digits=1):
     return ", ".join(f"{100 * share:.{digits}f}" for share in shares)
 
 
-def print_header(*titles):
-    print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
+def mixture_row(label, method, coatings, sample_ppb, minutes, seeds, outlier_share=0.0):
+    errors, coverage = mixture_score(method, coatings, sample_ppb, minutes, seeds, outlier_share)
+    ratios = ", ".join(f"{r:.2f}" for r in errors / cramer_rao(coatings, sample_ppb, minutes))
+    return label, percent(errors), ratios, percent(coverage, 0)
 
 
-def print_mixture_row(label, scores, bound):
-    rms, coverage = scores
-    ratios = ", ".join(f"{ratio:.2f}" for ratio in rms / bound)
-    print(f"| {label} | {percent(rms)} | {ratios} | {percent(coverage, 0)} |", flush=True)
+def mixture_rows(seeds):
+    for spikes, share, threshold_hz in (("", 0.0, None), (", 5 % outliers", 0.05, 300)):
+        kf = partial(sothivelr.MixtureKF, outlier_threshold=threshold_hz, delay_s=0)
+        for name, method in (("**Default**", MixtureEstimator), ("Sothivelr's KF", kf)):
+            yield mixture_row(
+                f"{name}, two{spikes}", method, ["PEA"], PAIR_PPB, 3, 3 * seeds, share
+            )
+    for label, method, coatings in (
+        ("**Default**, three", MixtureEstimator, ["PEA"]),
+        ("Sothivelr's KF, three", partial(sothivelr.MixtureKF, delay_s=0), ["PEA"]),
+        ("**Default**, three on three coatings", MixtureEstimator, ARRAY),
+    ):
+        yield mixture_row(label, method, coatings, TRIO_PPB, 6, seeds)
+
+
+def drawn_tau_rows(seeds):
+    for coating, sample_ppb in (("PEA", PAIR_PPB), ("PECH", {"benzene": 2000, "toluene": 800})):
+        shares = [coverage_with_drawn_taus(coating, sample_ppb, m, seeds) for m in (2, 6)]
+        yield f"{', '.join(sample_ppb).capitalize()} on {coating}", *(percent(s, 0) for s in shares)
 
 
 def main(seeds):
-    titles = ("RMS error, %", "Times the bound", "In the 95 % interval, %")
-    for outlier_share, threshold_hz in ((0.0, None), (0.05, 300)):
-        print_header(f"Benzene, ethylbenzene; {outlier_share:.0%} outliers", *titles)
-        for label, method in {
-            "**Default**": MixtureEstimator,
-            "Sothivelr, KF": partial(sothivelr.MixtureKF, outlier_threshold=threshold_hz),
-            "Sothivelr, EKF": partial(sothivelr.MixtureEKF, outlier_threshold=threshold_hz),
-            "Sothivelr, offline fit": partial(sothivelr.MixtureFit, outlier_threshold=threshold_hz),
-        }.items():
-            scores = mixture_score(method, ["PEA"], PAIR_PPB, 3, 5 * seeds, outlier_share)
-            print_mixture_row(label, scores, cramer_rao(["PEA"], PAIR_PPB, 3))
-
-    print_header("Benzene, toluene, ethylbenzene", *titles)
-    for coatings in (ARRAY, ["PEA"]):
-        scores = mixture_score(MixtureEstimator, coatings, TRIO_PPB, 6, 2 * seeds)
-        label = f"**Default**, {', '.join(coatings)}"
-        print_mixture_row(label, scores, cramer_rao(coatings, TRIO_PPB, 6))
-
-    print_header("In the 95 % interval, %", "2 min", "3 min", "6 min")
-    for coating, sample_ppb in (("PEA", PAIR_PPB), ("PECH", {"benzene": 2000, "toluene": 800})):
-        shares = [coverage_with_drawn_taus(coating, sample_ppb, m, 3 * seeds) for m in (2, 3, 6)]
-        cells = " | ".join(percent(each, 0) for each in shares)
-        print(f"| {', '.join(sample_ppb).capitalize()} on {coating} | {cells} |", flush=True)
-
-    print_header("Samples", "The right set of analytes comes first, %")
-    for size, label in ((1, "Single"), (2, "Binary")):
-        print(f"| {label} | {100 * share_identified(size, 3 * seeds):.1f} |", flush=True)
-
-    print_header("4.8, 9.5, 14.3 kHz", titles[0], titles[2])
-    for label, method in {
-        "**Default**, time constant known": partial(TransientEstimator, tau_s=PHOSMET_TAU_S),
-        "Wenzel, KF": partial(wenzel.DriftKF, PHOSMET_TAU_S),
-        "**Default**, time constant unknown": TransientEstimator,
-        "Wenzel, bank of EKFs": partial(wenzel.DriftEKFBank, 1500),
-        "Sothivelr, EKF": partial(sothivelr.SingleAnalyteEKF, 1500),
-        "Sothivelr, offline fit": sothivelr.SingleAnalyteFit,
-        **{
-            f"Baseline difference, {baseline}": partial(wenzel.BaselineDifference, baseline)
-            for baseline in ("constant", "extrapolation", "linear", "cubic")
-        },
-    }.items():
-        rms, coverage = phosmet_score(method, seeds)
-        print(f"| {label} | {percent(rms, 2)} | {percent(coverage, 0)} |", flush=True)
+    header = ["Method, analytes", "RMS error, %", "Times the bound", "In the 95 % interval, %"]
+    print_table(header, mixture_rows(seeds))
+    print_table(["In the 95 % interval, %", "2 min", "6 min"], drawn_tau_rows(2 * seeds))
+    shares = [percent([share_identified(size, seeds)], 0) for size in (1, 2)]
+    print_table(["Right set of one analyte, %", "Of two, %"], [shares])
 
 
 if __name__ == "__main__":

@@ -3,17 +3,16 @@
 BENCHTWIN_DATA=FOLDER python benchmarks/sorption_measured.py
 """
 
-import base64
-import os
-from pathlib import Path
+from itertools import pairwise
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from benchtwin import TransientEstimator, read_recording
-from sorption import print_header, rise
+from scoring import data_folder, print_table
+from sorption import rise
+from sorption_noise import bli_steps
 
 BLI_SENSORS = {"001": "130 µg/ml", "003": "29.9 µg/ml", "005": "5.6 µg/ml", "007": "1 µg/ml"}
 BLI_BLANK = "008"
@@ -34,19 +33,9 @@ def qcm_curve(path):
 
 def bli_curves(data, sensor):
     """Each association with the baseline step before it, in pm."""
-
-    def numbers(step, tag):
-        return np.frombuffer(base64.b64decode(step.findtext(tag)), "<f4").astype(float)
-
-    steps = list(ElementTree.parse(data / f"bli-octet/230309_{sensor}.frd").iter("Step"))
-    for index, step in enumerate(steps):
-        if step.findtext("StepType") == "ASSOC":
-            time_s, shift_nm = (
-                np.concatenate([numbers(each, tag) for each in steps[index - 1 : index + 1]])
-                for tag in ("AssayXData", "AssayYData")
-            )
-            start_s = numbers(step, "AssayXData")[0] - 0.1
-            yield Curve(time_s - start_s, 1000 * shift_nm)
+    for (_, before_s, before_pm), (step, time_s, pm) in pairwise(bli_steps(data, sensor)):
+        if step == "ASSOC":
+            yield Curve(np.append(before_s, time_s) - (time_s[0] - 0.1), np.append(before_pm, pm))
 
 
 def online(curve):
@@ -77,22 +66,24 @@ def row(label, curve):
         f"{value:.0f} ± {sd:.0f}" + " †" * bool(all(abs(fits - value) > 1.96 * sd))
         for value, sd in zip(*online(curve), strict=True)
     ]
-    return f"| {' | '.join([label, *cells, *(f'{fit:.0f}' for fit in fits)])} |"
+    return [label, *cells, *(f"{fit:.0f}" for fit in fits)]
 
 
 def main(data):
-    print_header("Curve", "A third", "Half", "All", "Offline, flat", "Offline, sloping")
-    for path in sorted(data.glob("qcm-d/*_slb.txt")):
-        print(row(f"QCM-D {path.stem.split('_')[3]}, Hz", qcm_curve(path)))
-    misses = total = 0
-    for sensor, label in (BLI_SENSORS | {BLI_BLANK: "blank"}).items():
-        for cycle, curve in enumerate(bli_curves(data, sensor), start=1):
-            text = row(f"BLI {label}, cycle {cycle}, pm", curve)
-            misses, total = misses + text.count("†"), total + 3
-            if cycle in (1, 5, 9) or sensor == BLI_BLANK:
-                print(text, flush=True)
-    print(f"\nOf the {total} BLI estimates of all nine cycles, {misses} are misses.")
+    crystals = [
+        row(f"QCM-D {path.stem.split('_')[3]}, Hz", qcm_curve(path))
+        for path in sorted(data.glob("qcm-d/*_slb.txt"))
+    ]
+    layers = [
+        row(f"BLI {label}, cycle {cycle}, pm", curve)
+        for sensor, label in (BLI_SENSORS | {BLI_BLANK: "blank"}).items()
+        for cycle, curve in enumerate(bli_curves(data, sensor), start=1)
+    ]
+    header = ["Curve", "A third", "Half", "All", "Offline, flat", "Offline, sloping"]
+    print_table(header, crystals + layers)
+    misses = sum("†" in cell for cells in layers for cell in cells)
+    print(f"\nOf the {3 * len(layers)} BLI estimates, {misses} are misses.")
 
 
 if __name__ == "__main__":
-    main(Path(os.environ["BENCHTWIN_DATA"]))
+    main(data_folder())

@@ -1,39 +1,76 @@
-"""How often the bundled sorption experiments hold the truth, each seed with its own films.
+"""How often the bundled sorption experiments are right, each seed with its own films.
 
-python benchmarks/sorption_twin.py [EXPERIMENT...]
+python benchmarks/sorption_twin.py [SEEDS]
 """
 
 import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
 
 from benchtwin import run_experiment
-from sorption import percent, print_header
+from scoring import print_table
+from sorption import percent
 
-SEEDS = 100
-
-
-def summarise(experiment, seeds):
-    """The coverage of each result, each exposure's length, and the share of runs that gave up."""
-    hits, lengths_s, timeouts = [], [], 0
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        for seed in range(seeds):
-            run = run_experiment(experiment, seed=seed, out=Path(folder, str(seed)))
-            hits.append([abs(r.value - r.truth) <= 1.96 * r.sd for r in run.results.values()])
-            lengths_s.append(run.exposures[0].end_s - run.exposures[0].start_s)
-            timeouts += run.events["text"].str.startswith("gave up").any()
-    return np.mean(hits, axis=0), np.array(lengths_s), timeouts / seeds
+BOTTLE = "twin.liquids.bottles.sample"
 
 
-def main(experiments):
-    print_header("Experiment", "In the 95 % interval, %", "Median exposure, s", "Timed out, %")
-    for experiment in experiments:
-        coverage, lengths_s, timeouts = summarise(experiment, SEEDS)
-        cells = percent(coverage, 0), f"{np.median(lengths_s):.0f}", percent([timeouts], 0)
-        print(f"| `{experiment}` | {' | '.join(cells)} |", flush=True)
+def runs(experiment, seeds, settings=lambda seed: {}):
+    for seed in range(seeds):
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            yield run_experiment(experiment, seed=seed, settings=settings(seed), out=folder)
+
+
+def length_s(run):
+    return run.exposures[0].end_s - run.exposures[0].start_s
+
+
+def honesty(experiment, seeds):
+    hits, lengths_s, timeouts = [], [], []
+    for run in runs(experiment, seeds):
+        hits.append([abs(r.value - r.truth) <= 1.96 * r.sd for r in run.results.values()])
+        lengths_s.append(length_s(run))
+        timeouts.append(run.events["text"].str.startswith("gave up").any())
+    coverage, timed_out = percent(np.mean(hits, axis=0), 0), percent([np.mean(timeouts)], 0)
+    return f"`{experiment}`", coverage, f"{np.median(lengths_s):.0f}", timed_out
+
+
+def benzene_verdicts(label, seeds, settings):
+    """It is ruled out at a probability under 0.1, and reported when over its detection limit."""
+    verdicts, lengths_s = [], []
+    for run in runs("btex", seeds, settings):
+        probability = run.estimates["mixture"]["benzene_probability"].iloc[-1]
+        verdicts.append([probability < 0.1, not run.results["benzene"].is_below_limit])
+        lengths_s.append(length_s(run))
+    return label, seeds, *np.sum(verdicts, axis=0), f"{np.median(lengths_s):.0f}"
+
+
+def beside_ethylbenzene(*levels_ppb):
+    return lambda seed: {
+        BOTTLE: {"benzene_ppb": levels_ppb[seed % len(levels_ppb)], "ethylbenzene_ppb": 500}
+    }
+
+
+def toluene(**settings):
+    return lambda seed: {BOTTLE: {"toluene_ppb": 300}} | settings
+
+
+def main(seeds):
+    cases = [
+        ("200 to 350 ppb of benzene", seeds, beside_ethylbenzene(200, 250, 300, 350)),
+        ("No benzene", seeds, beside_ethylbenzene(0)),
+        ("300 ppb of toluene alone", seeds // 5, toluene()),
+        ("The same, named as an interferent", seeds // 5, toluene(interferents="toluene")),
+    ]
+    print_table(
+        ["Sample", "Runs", "Benzene ruled out", "Benzene reported", "Median exposure, s"],
+        (benzene_verdicts(*case) for case in cases),
+    )
+    print_table(
+        ["Experiment", "In the 95 % interval, %", "Median exposure, s", "Timed out, %"],
+        (honesty(experiment, seeds) for experiment in ("btex", "btex-array")),
+    )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["btex", "btex-array"])
+    main(int(sys.argv[1]) if sys.argv[1:] else 100)

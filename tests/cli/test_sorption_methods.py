@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchtwin.cli.common.sorption_methods import MIXTURE_METHODS, TRANSIENT_METHODS
 from benchtwin.cli.main import main
+from benchtwin.estimation.methods import MIXTURE_METHODS, TRANSIENT_METHODS
 
 COMMON = "a.csv --signal 2 --exposure 600:1200 --out out.csv"
 TRANSIENT = f"estimate transient {COMMON}"
@@ -48,11 +48,18 @@ def test_each_transient_method(command, name):
     assert {"response_sd", "tau_s", "tau_s_sd", "baseline"} < set(pd.read_csv("out.csv"))
 
 
-@pytest.mark.parametrize("name", ["default", *MIXTURE_METHODS])
+@pytest.mark.parametrize("name", MIXTURE_METHODS)
 def test_each_mixture_method(command, name):
     said = command(f"{MIXTURE} --method {name}")
     assert at_the_end("toluene_ppb") == pytest.approx(1000, rel=0.01)
     assert ("looks ahead" in said) == (name == "sothivelr-fit")
+
+
+def test_the_flow_of_a_recording_is_stored_with_the_inlet_and_compared(command):
+    standard = "--analyte toluene --concentration 1ppm --exposure 600:1200"
+    command(f"calibrate coating a.csv --signal 2=PEA {standard} --ml-per-min 0.4 --out own.toml")
+    said = command(f"estimate mixture {COMMON} --calibration own.toml --ml-per-min 0.2")
+    assert "the flow was 0.2 mL/min and the calibration's 0.4" in said
 
 
 def test_an_interpolated_baseline_makes_a_filter_look_ahead(command):
@@ -68,6 +75,10 @@ def test_an_interpolated_baseline_makes_a_filter_look_ahead(command):
         (f"{TRANSIENT} --method wenzel-cubic --tau 5", "takes no --tau"),
         (f"{TRANSIENT} --irreversible", "These do: wenzel-kf, wenzel-bank."),
         (f"{MIXTURE} --method sothivelr-kf --baseline spline", "unknown baseline"),
+        (f"{MIXTURE} --interferents tolune", "Did you mean 'toluene'"),
+        (f"{MIXTURE} --method sothivelr-kf --interferents a", "These do: default."),
+        (f"{MIXTURE} --ml-per-min nan", "flow rate"),
+        (f"{TRANSIENT} --method sothivelr-ekf --tau 60 --delay -1", "zero or more"),
         (f"{MIXTURE} --method sothivelr-kf --signal 2", "one coating"),
     ],
 )

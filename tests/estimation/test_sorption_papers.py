@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +14,9 @@ from benchtwin.estimation import baselines
 from benchtwin.estimation.papers import sothivelr, wenzel
 from benchtwin.estimation.papers.sothivelr import kernel as sothivelr_kernel
 from benchtwin.estimation.papers.wenzel import kernel as wenzel_kernel
+from scoring import rms
+from sorption import rise
+from sorption_papers import against_the_fit, share_of_pairs_found
 
 THESIS_TIME_S = np.arange(0, 2400, 12.0)
 THESIS_EXPOSURE = [(900, 1800)]
@@ -25,10 +29,6 @@ def calibration(scale=1, inlet=(), **analytes):
     analytes = analytes or {"benzene": (244, 36.1), "ethylbenzene": (2240, 204)}
     film = {a: {"sensitivity_hz_per_ppm": s * scale, "tau_s": t} for a, (s, t) in analytes.items()}
     return CoatingCalibration.parse({"coatings": {"PEA": film}, "inlet": dict(inlet)})
-
-
-def rise(time_s, tau_s):
-    return -np.expm1(-np.maximum(time_s, 0) / tau_s)
 
 
 def response(time_s, tau_s, exposures, sizes):
@@ -64,10 +64,6 @@ def wenzel_errors(method, signal, exposures=WENZEL_EXPOSURES):
     return found[np.searchsorted(WENZEL_TIME_S, [end for _, end in exposures])] / WENZEL_HZ - 1
 
 
-def rms(values):
-    return np.sqrt(np.mean(np.square(values), axis=0))
-
-
 class TestLinearKernelsEqualFilterpy:
     random = np.random.default_rng(0)
     time_s, signal = np.cumsum(random.uniform(5, 20, 80)), random.normal(0, 5, 80)
@@ -84,8 +80,8 @@ class TestLinearKernelsEqualFilterpy:
     def test_sothivelr(self):
         tau_s = np.array([36.1, 204])
         start = np.outer(np.log(tau_s), [0, 0, 1]).ravel(), np.diag([0, 1e3, 0] * 2)
-        state = sothivelr_kernel.Filter(*start, *np.zeros((2, 2)), 10.0, 0.0, math.inf, 204.0)
-        steps = sothivelr_kernel.Steps(*np.empty((2, 80, 6)), *np.empty((2, 80)))
+        state = sothivelr_kernel.Filter(*start, *np.zeros((3, 2)), 10.0, 0.0, math.inf, 204.0)
+        steps = sothivelr_kernel.Steps(*np.empty((2, 80, 6)), *np.empty((3, 80)))
         sothivelr_kernel.filter_exposure(state, self.time_s, self.signal, steps)
         x, p = np.zeros(2), 1e3 * np.eye(2)
         for row, (t, y) in enumerate(zip(self.time_s, self.signal, strict=True)):
@@ -96,7 +92,7 @@ class TestLinearKernelsEqualFilterpy:
     def test_wenzel(self):
         x, p = np.zeros(4), np.diag([0, 1, 100, 1e4])
         start = np.array([[*x, 0, math.log(200)]]), np.pad(p, (0, 2))[np.newaxis]
-        bank = wenzel_kernel.Bank(*start, np.zeros(1), np.zeros(1), 40.0, 1e-4)
+        bank = wenzel_kernel.Bank(*start, *np.zeros((4, 1)), 40.0, 1e-4)
         mean, sd = np.empty((2, 80, 6))
         wenzel_kernel.filter_readings(bank, True, self.time_s, self.signal, mean, sd)
         for row, step_s in enumerate(np.diff(self.time_s, prepend=0)):
@@ -125,7 +121,17 @@ def test_the_ekf_is_as_early_as_in_tables_5_1_to_5_3(
         found = on_thesis_bench(method, thesis_signal((shift_hz, tau_s), seed=seed))
         early, late = found["response"][[75 + 5 * minutes, -1]] / shift_hz
         errors.append([early - 1, late - 1, found["tau_s"][-1] / tau_s - 1])
-    assert (rms(errors) < [thesis_error, 0.025, 0.1]).all()
+    assert (rms(errors, axis=0) < [thesis_error, 0.025, 0.1]).all()
+
+
+def test_the_ekf_finds_a_late_start_and_is_within_the_errors_of_table_5_1():
+    ekf, parts = partial(sothivelr.SingleAnalyteEKF, 204), [(-1820, 202.36)]
+    (found,) = against_the_fit(sothivelr.SingleAnalyteFit, [ekf], parts, [2, 3, 4], seeds=9)
+    assert (found[:, 0] < [0.1053, 0.0631, 0.0349]).all()
+
+
+def test_the_pair_that_fits_best_is_the_one_in_the_sample():
+    assert share_of_pairs_found(sothivelr.BestPairEKF, seeds=9) == 1
 
 
 def test_an_ekf_that_is_lost_says_so():
@@ -210,7 +216,7 @@ def test_each_baseline_joins_the_lines_as_its_paper_says():
 def test_the_methods_rank_as_in_table_i():
     clean = response(WENZEL_TIME_S, 1200, WENZEL_EXPOSURES, WENZEL_HZ)
     known, unknown, cubic, linear = (
-        rms([wenzel_errors(new(), clean + wenzel_baseline(seed)) for seed in range(20)])
+        rms([wenzel_errors(new(), clean + wenzel_baseline(seed)) for seed in range(20)], axis=0)
         for new in (
             lambda: wenzel.DriftKF(1200),
             lambda: wenzel.DriftEKFBank(1500),
@@ -221,6 +227,12 @@ def test_the_methods_rank_as_in_table_i():
     assert (known < [0.1, 0.03, 0.03]).all()  # As the paper says of its figure 2.
     assert unknown / [0.133, 0.032, 0.014] == pytest.approx(1.25, abs=0.75)
     assert known.sum() < unknown.sum() < cubic.sum() < linear.sum()
+
+
+def test_wenzels_filter_does_not_warn_on_its_own_model():
+    clean = response(WENZEL_TIME_S, 1200, WENZEL_EXPOSURES, WENZEL_HZ)
+    wenzel_errors(method := wenzel.DriftKF(1200), clean + wenzel_baseline(0))
+    assert method.remarks() == []
 
 
 def test_what_a_short_flush_leaves_carries_over():
@@ -246,6 +258,9 @@ ONLINE = {
     "single EKF": lambda unit: sothivelr.SingleAnalyteEKF(70, outlier_threshold=300 * unit),
     "mixture KF": lambda unit: sothivelr.MixtureKF(calibration(unit)),
     "mixture EKF": lambda unit: sothivelr.MixtureEKF(calibration(unit)),
+    "pairs": lambda unit: sothivelr.BestPairEKF(
+        calibration(unit, a=(9, 30), b=(9, 70), c=(9, 200))
+    ),
     "difference": lambda unit: sothivelr.SteadyStateFeature(baseline="extrapolation"),
     "drift KF": lambda unit: wenzel.DriftKF(70, irreversible=True),
     "bank": lambda unit: wenzel.DriftEKFBank(70),

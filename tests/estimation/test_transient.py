@@ -5,8 +5,11 @@ import pytest
 from scipy.signal import lfilter
 
 from benchtwin import InputError, TransientEstimator
-from sorption import phosmet_score, rise
+from scoring import rms
+from sorption import rise
 from sorption_measured import BLI_BLANK, bli_curves, online
+from sorption_noise import TAU_READINGS, stretches, trial
+from sorption_papers import wenzel_trial
 
 TIME_S = np.arange(-300, 301, 2.0)
 FIRST_ORDER = 100 * rise(TIME_S, 100)
@@ -27,10 +30,18 @@ def error_in_sds(estimator):
     return abs(estimator.latest["response"] - 100) / estimator.latest["response_sd"]
 
 
-@pytest.mark.parametrize(("tau_s", "limits"), [(1200, [0.007] * 3), (None, [0.03, 0.02, 0.012])])
-def test_slow_responses_on_a_wandering_baseline(tau_s, limits):
-    rms, _ = phosmet_score(partial(TransientEstimator, tau_s=tau_s), seeds=6)
-    assert (rms < limits).all()
+@pytest.mark.parametrize(("tau_s", "limit"), [(1200, 0.01), (None, 0.025)])
+def test_an_unsteady_concentration_on_a_wandering_baseline_keeps_the_sd_small(tau_s, limit):
+    method = partial(TransientEstimator, tau_s=tau_s)
+    errors, sds = np.swapaxes([wenzel_trial(method, seed) for seed in range(4)], 0, 1)
+    assert rms(errors) < limit
+    assert sds.max() < 3 * limit
+
+
+def test_the_interval_holds_on_measured_baselines(data):
+    some = [stretch for own in stretches(data).values() for stretch in own[::6]]
+    errors, sds = np.transpose([trial(stretch, 30, TAU_READINGS) for stretch in some])
+    assert np.mean(np.abs(errors) <= 1.96 * sds) >= 0.88
 
 
 @pytest.mark.parametrize(

@@ -21,3 +21,4 @@ def test_three_slow_responses_are_found_on_a_baseline_that_moves_by_kilohertz():
         wenzel.DriftKF(1200), read_recording(run.folder), ["PECH_hz"], exposures
     )
     assert np.abs(found.table["baseline"] - truth["PECH_baseline_hz"]).max() > 500
+    assert any("not the step and single lag" in remark for remark in found.remarks)

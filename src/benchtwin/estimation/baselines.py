@@ -9,6 +9,7 @@ import numpy as np
 
 from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.kalman import correct
+from benchtwin.estimation.robust import robust_sd
 
 VAGUE = 1e8
 """A prior variance that says nothing, in units of the noise's."""
@@ -77,7 +78,7 @@ BASELINES = {
 def noise_of(signal: Floats) -> float:
     """The standard deviation of white noise on a smooth curve, or NaN if it shows none."""
     bends, rounding = np.diff(signal, 2) / math.sqrt(6), 1e-14 * np.abs(signal).max()
-    robust = 1.4826 * np.median(np.abs(bends))
+    robust = robust_sd(bends)
     # Coarsely rounded readings have a median of zero.
     kept = bends[np.abs(bends) < 4 * robust] if robust > rounding else bends
     noise = math.sqrt(np.mean(kept**2))

@@ -66,3 +66,45 @@ MOX_METHODS = Methods(
         "raw": Method("papers.di_lello:RawEstimator"),
     }
 )
+
+
+_SOTHIVELR = ("baseline", "outlier_threshold", "noise_sd", "delay_s")
+_WENZEL = ("tau_s", "irreversible", "noise_sd")
+_FEATURE, _DIFFERENCE = "papers.sothivelr:SteadyStateFeature", "papers.wenzel:BaselineDifference"
+
+
+def _against(path: str, baseline: str, *, looks_ahead: bool = False) -> Method:
+    return Method(path, ("noise_sd",), {"baseline": baseline}, looks_ahead)
+
+
+TRANSIENT_METHODS = Methods(
+    {
+        "default": Method("sorption.transient:TransientEstimator", ("tau_s",)),
+        "sothivelr-ekf": Method("papers.sothivelr:SingleAnalyteEKF", ("tau_s", *_SOTHIVELR)),
+        "sothivelr-fit": Method(
+            "papers.sothivelr:SingleAnalyteFit", ("tau_s", *_SOTHIVELR), looks_ahead=True
+        ),
+        "sothivelr-extrapolation": _against(_FEATURE, "extrapolation"),
+        "sothivelr-interpolation": _against(_FEATURE, "interpolation", looks_ahead=True),
+        **{
+            f"sothivelr-{name}": Method(_FEATURE, ("baseline", "noise_sd"), {"feature": name})
+            for name in ("difference", "relative", "fractional", "log-relative")
+        },
+        "wenzel-kf": Method("papers.wenzel:DriftKF", _WENZEL),
+        "wenzel-bank": Method("papers.wenzel:DriftEKFBank", _WENZEL),
+        "wenzel-constant": _against(_DIFFERENCE, "constant"),
+        "wenzel-extrapolation": _against(_DIFFERENCE, "extrapolation"),
+        "wenzel-linear": _against(_DIFFERENCE, "linear", looks_ahead=True),
+        "wenzel-cubic": _against(_DIFFERENCE, "cubic", looks_ahead=True),
+    }
+)
+
+MIXTURE_METHODS = Methods(
+    {
+        "default": Method("sorption.mixture:MixtureEstimator", ("interferents",)),
+        "sothivelr-ekf": Method("papers.sothivelr:MixtureEKF", _SOTHIVELR),
+        "sothivelr-kf": Method("papers.sothivelr:MixtureKF", _SOTHIVELR),
+        "sothivelr-pairs": Method("papers.sothivelr:BestPairEKF", _SOTHIVELR),
+        "sothivelr-fit": Method("papers.sothivelr:MixtureFit", _SOTHIVELR, looks_ahead=True),
+    }
+)

@@ -39,6 +39,8 @@ class PublishedMethod(ExposureEstimator):
     ) -> None:
         super().__init__(columns, findings, inputs)
         require_positive(noise_sd=noise_sd)
+        if not 0 <= delay_s < math.inf:
+            raise InputError(f"delay_s must be zero or more, not {delay_s:g}.")
         if not (isinstance(baseline_readings, int) and baseline_readings >= FEWEST_READINGS):
             raise InputError(f"baseline_readings must be a whole number from {FEWEST_READINGS}.")
         self.looks_ahead = looks_ahead

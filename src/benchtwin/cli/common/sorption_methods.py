@@ -1,63 +1,9 @@
-"""What `--method` can name on `estimate transient` and `estimate mixture`."""
+"""The options of the papers' methods, which `estimate transient` and `mixture` share."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
-from functools import partial
-from importlib import import_module
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated
 
 import typer
-
-from benchtwin.errors import InputError, unknown
-
-if TYPE_CHECKING:
-    from benchtwin import Estimator
-
-_SOTHIVELR = ("baseline", "outlier_threshold", "noise_sd")
-_FEATURE = ("baseline", "noise_sd")
-_WENZEL = ("tau_s", "irreversible", "noise_sd")
-
-
-class Method(NamedTuple):
-    """A class under `estimation.papers`, the options that it takes, and its fixed arguments."""
-
-    path: str
-    options: tuple[str, ...]
-    fixed: Mapping[str, str] = {}
-    looks_ahead: bool = False
-
-
-def _feature(name: str) -> Method:
-    return Method("sothivelr.SteadyStateFeature", _FEATURE, {"feature": name})
-
-
-def _difference(path: str, baseline: str, *, looks_ahead: bool = False) -> Method:
-    return Method(path, ("noise_sd",), {"baseline": baseline}, looks_ahead)
-
-
-TRANSIENT_METHODS = {
-    "sothivelr-ekf": Method("sothivelr.SingleAnalyteEKF", ("tau_s", *_SOTHIVELR)),
-    "sothivelr-fit": Method("sothivelr.SingleAnalyteFit", ("tau_s", *_SOTHIVELR), looks_ahead=True),
-    "sothivelr-extrapolation": _difference("sothivelr.SteadyStateFeature", "extrapolation"),
-    "sothivelr-interpolation": _difference(
-        "sothivelr.SteadyStateFeature", "interpolation", looks_ahead=True
-    ),
-    "sothivelr-difference": _feature("difference"),
-    "sothivelr-relative": _feature("relative"),
-    "sothivelr-fractional": _feature("fractional"),
-    "sothivelr-log-relative": _feature("log-relative"),
-    "wenzel-kf": Method("wenzel.DriftKF", _WENZEL),
-    "wenzel-bank": Method("wenzel.DriftEKFBank", _WENZEL),
-    "wenzel-constant": _difference("wenzel.BaselineDifference", "constant"),
-    "wenzel-extrapolation": _difference("wenzel.BaselineDifference", "extrapolation"),
-    "wenzel-linear": _difference("wenzel.BaselineDifference", "linear", looks_ahead=True),
-    "wenzel-cubic": _difference("wenzel.BaselineDifference", "cubic", looks_ahead=True),
-}
-MIXTURE_METHODS = {
-    "sothivelr-ekf": Method("sothivelr.MixtureEKF", _SOTHIVELR),
-    "sothivelr-kf": Method("sothivelr.MixtureKF", _SOTHIVELR),
-    "sothivelr-fit": Method("sothivelr.MixtureFit", _SOTHIVELR, looks_ahead=True),
-}
 
 
 @dataclass(frozen=True)
@@ -85,30 +31,11 @@ class Tuning:
             metavar="X", help="The noise, for the papers' methods; by default the baseline's."
         ),
     ] = None
-
-
-def method_option(methods: Mapping[str, Method]) -> Any:
-    online = [name for name, method in methods.items() if not method.looks_ahead]
-    offline = [name for name, method in methods.items() if method.looks_ahead]
-    text = f"default, {', '.join(online)}. Looking ahead, to later readings: {', '.join(offline)}."
-    return typer.Option(metavar="NAME", help=text)
-
-
-def published_method(
-    name: str, methods: Mapping[str, Method], tuning: Tuning, **more: object
-) -> Callable[..., "Estimator"] | None:
-    """The method's class with the options that were given, or None for the default."""
-    if name != "default" and name not in methods:
-        raise unknown("method", name, ["default", *methods])
-    given = {key: value for key, value in (asdict(tuning) | more).items() if value is not None}
-    for option in given:
-        takers = ["default"] * (option == "tau_s")
-        takers += [other for other, method in methods.items() if option in method.options]
-        if name not in takers:
-            flag = "--" + option.removesuffix("_s").replace("_", "-")
-            raise InputError(f"the method {name} takes no {flag}. These do: {', '.join(takers)}.")
-    if name == "default":
-        return None
-    paper, _, kind = methods[name].path.partition(".")
-    module = import_module(f"benchtwin.estimation.papers.{paper}")
-    return partial(getattr(module, kind), **methods[name].fixed, **given)
+    delay_s: Annotated[
+        float | None,
+        typer.Option(
+            "--delay",
+            metavar="S",
+            help="For Sothivelr's filters and fits: how long the sample takes to reach the sensor.",
+        ),
+    ] = None

@@ -116,7 +116,7 @@ class MixtureEstimator(SorptionEstimator):
         for analyte, level in levels.items():
             if analyte not in self.findings:
                 raise unknown("analyte", analyte, self.findings)
-            if not (level is None or (isinstance(level, Real) and level > 0)):
+            if not (level is None or (isinstance(level, Real) and float(level) > 0)):
                 raise InputError(f"`absent_below` must be a level above zero, not {level!r}.")
         return {analyte: levels.get(analyte) for analyte in self.findings}
 

@@ -8,7 +8,7 @@ from benchtwin.cli.common.recordings import Exposures, Sources, parse_exposures
 from benchtwin.errors import InputError
 
 if TYPE_CHECKING:
-    from benchtwin import CoatingCalibration
+    from benchtwin.estimation.coating_calibration import AnalyteResponse, CoatingCalibration
 
 
 def _repeatable(name: str, metavar: str, text: str) -> object:
@@ -39,12 +39,18 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Add to this calibration, and keep its inlet."),
     ] = None,
+    ml_per_min: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATE", help="The flow, to store with the inlet. A run knows its own."
+        ),
+    ] = None,
 ) -> None:
     """Sensitivities, time constants and inlet, from single analytes.
 
     A bottle or a file that is named like benzene_500ppb needs no description.
     """
-    from benchtwin import calibrate_coating, load_calibration, save_calibration
+    from benchtwin import CoatingCalibration, calibrate_coating, load_calibration, save_calibration
     from benchtwin.cli.common.compiling import announce_compilation
 
     sources.refuse_to_overwrite(out)
@@ -56,11 +62,21 @@ def command(
         concentration=concentrations or (),
         exposures=parse_exposures(exposures),
         signals=_columns_by_coating(signals or []),
-        extend=None if extend is None else load_calibration(extend),
+        extend=None if extend is None else load_calibration(extend, CoatingCalibration),
         notify=lambda text: typer.echo(f"warning: {text}", err=True),
     )
+    if ml_per_min is not None:
+        calibration = _with_flow(calibration, ml_per_min)
     print(f"Calibration: {save_calibration(calibration, out)}")
     _print(calibration)
+
+
+def _with_flow(calibration: "CoatingCalibration", ml_per_min: float) -> "CoatingCalibration":
+    if (known := calibration.inlet.ml_per_min) not in (None, ml_per_min):
+        raise InputError(f"this inlet is for {known:g} mL/min. Leave out --ml-per-min.")
+    table = calibration.model_dump()
+    table["inlet"]["ml_per_min"] = ml_per_min
+    return calibration.parse(table)
 
 
 def _columns_by_coating(signals: list[str]) -> dict[str, str]:
@@ -78,20 +94,23 @@ def _columns_by_coating(signals: list[str]) -> dict[str, str]:
 def _print(calibration: "CoatingCalibration") -> None:
     from benchtwin import Result
 
+    def desorption(each: "AnalyteResponse") -> str:
+        tau_s = each.desorption_tau_s
+        return f", desorbing {Result(tau_s, each.desorption_tau_sd, 's')}" if tau_s else ""
+
     inlet = calibration.inlet
     rows = [
         (
             f"{analyte} on {coating}",
             str(Result(each.sensitivity_hz_per_ppm, each.sensitivity_sd, "Hz/ppm")),
-            f"tau {Result(each.tau_s, each.tau_sd, 's')}",
+            f"tau {Result(each.tau_s, each.tau_sd, 's')}" + desorption(each),
         )
         for coating, film in calibration.coatings.items()
         for analyte, each in film.items()
     ]
     delay = Result(inlet.delay_s, inlet.delay_sd, "s")
-    rows.append(
-        ("inlet", f"delay {delay}", f"mixing {Result(inlet.mixing_s, inlet.mixing_sd, 's')}")
-    )
+    name = f"inlet at {inlet.ml_per_min:g} mL/min" if inlet.ml_per_min else "inlet"
+    rows.append((name, f"delay {delay}", f"mixing {Result(inlet.mixing_s, inlet.mixing_sd, 's')}"))
     first, second = (max(len(row[column]) for row in rows) for column in (0, 1))
     for row in rows:
         print(f"  {row[0]:{first}}   {row[1]:{second}}   {row[2]}")

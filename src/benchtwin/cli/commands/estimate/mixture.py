@@ -1,4 +1,3 @@
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -6,13 +5,9 @@ import typer
 
 from benchtwin.cli.common.estimating import Destination, estimate_each
 from benchtwin.cli.common.recordings import Exposures, Sources, parse_exposures
-from benchtwin.cli.common.sorption_methods import (
-    MIXTURE_METHODS,
-    Tuning,
-    method_option,
-    published_method,
-)
+from benchtwin.cli.common.sorption_methods import Tuning
 from benchtwin.errors import InputError
+from benchtwin.estimation.methods import MIXTURE_METHODS
 
 
 def command(
@@ -30,32 +25,51 @@ def command(
     analytes: Annotated[
         str | None, typer.Option(metavar="A,B", help="By default, all that are calibrated.")
     ] = None,
-    method: Annotated[str, method_option(MIXTURE_METHODS)] = "default",
+    interferents: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Calibrated compounds to allow for, but not to report."),
+    ] = None,
+    ml_per_min: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATE", help="The flow, if it was not the calibration's. A run knows its own."
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=MIXTURE_METHODS.describe())
+    ] = "default",
 ) -> None:
     """The concentration of each analyte in a mixture.
 
     The default method also writes each one's detection limit and the probability that it is there.
     """
-    from benchtwin import MixtureEstimator, Recording, load_calibration
+    from benchtwin import CoatingCalibration, Estimator, Recording, load_calibration
+    from benchtwin.estimation.estimator import ExposureEstimator
     from benchtwin.recordings.coatings import in_hertz
 
     class Frequencies(Sources):
         def read(self, path: Path) -> Recording:
             return in_hertz(super().read(path), columns)
 
-    published = published_method(method, MIXTURE_METHODS, tuning)
-    loaded = load_calibration(calibration)
+    kind = MIXTURE_METHODS.find(method, **vars(tuning), interferents=_names(interferents))
+    loaded = load_calibration(calibration, CoatingCalibration)
     columns, coatings = zip(*(_split(text, list(loaded.coatings)) for text in signals), strict=True)
-    chosen = None if analytes is None else [name.strip() for name in analytes.split(",")]
-    if published and len(coatings) > 1:
+    if method != "default" and len(coatings) > 1:
         raise InputError(f"{method} reads one coating. Only the default method reads an array.")
-    new_estimator = (
-        partial(published, loaded, analytes=chosen, coating=coatings[0])
-        if published
-        else partial(MixtureEstimator, loaded, analytes=chosen, coatings=coatings)
-    )
+    films = {"coatings": coatings} if method == "default" else {"coating": coatings[0]}
+
+    def new_estimator() -> Estimator:
+        estimator = kind(loaded, analytes=_names(analytes), **films)
+        if ml_per_min is not None and isinstance(estimator, ExposureEstimator):
+            estimator.set_flow(ml_per_min)
+        return estimator
+
     frequencies = Frequencies(**vars(sources))
     estimate_each(frequencies, destination, new_estimator, columns, parse_exposures(exposures))
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
 
 
 def _split(signal: str, coatings: list[str]) -> tuple[str, str]:

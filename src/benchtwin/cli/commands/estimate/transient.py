@@ -1,18 +1,13 @@
 import math
-from functools import partial
 from typing import Annotated
 
 import typer
 
 from benchtwin.cli.common.estimating import Destination, estimate_each
 from benchtwin.cli.common.recordings import Exposures, Signal, Sources, parse_exposures
-from benchtwin.cli.common.sorption_methods import (
-    TRANSIENT_METHODS,
-    Tuning,
-    method_option,
-    published_method,
-)
+from benchtwin.cli.common.sorption_methods import Tuning
 from benchtwin.errors import InputError
+from benchtwin.estimation.methods import TRANSIENT_METHODS
 
 
 def command(
@@ -28,7 +23,9 @@ def command(
             help="The time constant, if it is known. To sothivelr-ekf and wenzel-bank, a guess.",
         ),
     ] = None,
-    method: Annotated[str, method_option(TRANSIENT_METHODS)] = "default",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=TRANSIENT_METHODS.describe())
+    ] = "default",
     irreversible: Annotated[
         bool,
         typer.Option(
@@ -40,16 +37,13 @@ def command(
 
     A row of the CSV uses only the readings up to it, unless the method looks ahead.
     """
-    from benchtwin import TransientEstimator
-
     periods = parse_exposures(exposures)
     start_s, end_s = min(periods, default=(0, 0))
     if tau is None and method == "wenzel-bank" and 0 < end_s - start_s < math.inf:
         tau = (end_s - start_s) / 4  # As in the paper: 25 minutes, for exposures of 100.
     if tau is None and method in ("sothivelr-ekf", "wenzel-kf", "wenzel-bank"):
         raise InputError(f"the method {method} starts from a time constant. Give it with --tau.")
-    published = published_method(
-        method, TRANSIENT_METHODS, tuning, tau_s=tau, irreversible=irreversible or None
+    new_estimator = TRANSIENT_METHODS.find(
+        method, **vars(tuning), tau_s=tau, irreversible=irreversible or None
     )
-    new_estimator = published or partial(TransientEstimator, tau_s=tau)
     estimate_each(sources, destination, new_estimator, [signal], periods)

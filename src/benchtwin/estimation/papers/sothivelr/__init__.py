@@ -2,10 +2,16 @@
 Theory."""
 
 from benchtwin.estimation.papers.sothivelr.features import SteadyStateFeature
-from benchtwin.estimation.papers.sothivelr.mixture import MixtureEKF, MixtureFit, MixtureKF
+from benchtwin.estimation.papers.sothivelr.mixture import (
+    BestPairEKF,
+    MixtureEKF,
+    MixtureFit,
+    MixtureKF,
+)
 from benchtwin.estimation.papers.sothivelr.single import SingleAnalyteEKF, SingleAnalyteFit
 
 __all__ = [
+    "BestPairEKF",
     "MixtureEKF",
     "MixtureFit",
     "MixtureKF",

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.stats import siegelslopes
 
 from benchtwin.errors import unknown
-from benchtwin.estimation.baselines import BASELINES, VAGUE, Line
+from benchtwin.estimation.baselines import BASELINES, Line
 from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.papers.sothivelr import kernel
 from benchtwin.estimation.published_method import (
     FEWEST_READINGS,
     PublishedMethod,
@@ -29,6 +28,8 @@ class Options(TypedDict, total=False):
     outlier_threshold: float | None
     """A reading that is further from its prediction goes through the low-pass filter."""
     noise_sd: float | None
+    delay_s: float | None
+    """How long the sample takes from the valve to the sensor. Without it, the start is sought."""
 
 
 class BaselineMethod(PublishedMethod):
@@ -49,7 +50,7 @@ class BaselineMethod(PublishedMethod):
         baseline_readings: int | None = None,
         outlier_threshold: float | None = None,
         noise_sd: float | None = None,
-        delay_s: float = 0.0,
+        delay_s: float | None = None,
     ) -> None:
         if baseline not in BASELINES:
             raise unknown("baseline", baseline, BASELINES)
@@ -63,10 +64,11 @@ class BaselineMethod(PublishedMethod):
             baseline_readings=(
                 self._baseline.readings if baseline_readings is None else baseline_readings
             ),
-            delay_s=delay_s,
+            delay_s=delay_s or 0.0,
             looks_ahead=self._is_offline or self._baseline.looks_ahead,
         )
         self._outlier_threshold = outlier_threshold or math.inf
+        self._is_delay_known = delay_s is not None
         self._lines: tuple[Line, Line] | None = None
         self._standing = np.full(len(estimates), math.nan)
 
@@ -88,6 +90,7 @@ class BaselineMethod(PublishedMethod):
         after = self._quiet_readings(after=True) if self._baseline.looks_ahead else before
         if before and after:
             self._noise_sd = self._noise_sd_of(before[1])
+            self._interval_s = float(np.median(np.diff(before[0])))
             self._lines = (self._line_through(*before), self._line_through(*after))
             self._start(time_s)
 
@@ -112,79 +115,3 @@ class BaselineMethod(PublishedMethod):
             self._standing = estimates[-1].copy()
         else:
             estimates[:], corrected[:], outlier[:] = self._standing, signal - baseline, 0
-
-
-class FilterMethod(BaselineMethod):
-    """Runs the thesis's filter over each exposure, from these time constants."""
-
-    _tau_s: Floats
-    _log_tau_sd = 0.0
-    _share_sd = 0.0
-    _is_lost = False
-
-    @abstractmethod
-    def _columns_from(self, mean: Floats, sd: Floats) -> Floats:
-        """Rows of estimates, from rows of the filter's states."""
-
-    def remarks(self) -> list[str]:
-        lost = "the filter misses by over twice the noise, so its estimate and error are unreliable"
-        return super().remarks() + [lost] * self._is_lost
-
-    def _start(self, time_s: float) -> None:
-        self._filter = self._new_filter(time_s)
-
-    def _estimate(self, time_s: Floats, signal: Floats) -> tuple[Floats, Floats, Floats]:
-        steps = self._run(self._filter, time_s, signal)
-        squares, count = self._filter.misfit
-        self._is_lost = bool(squares > 4 * max(count, 5))
-        return self._columns_from(steps.mean, steps.sd), steps.corrected, steps.outlier
-
-    def _new_filter(self, time_s: float) -> kernel.Filter:
-        variances = [0.0, VAGUE * self._noise_sd**2, self._log_tau_sd**2]
-        return kernel.Filter(
-            mean=np.outer(np.log(self._tau_s), [0, 0, 1]).ravel(),
-            covariance=np.diag(variances * len(self._tau_s)),
-            last=np.array([time_s, 0.0]),
-            misfit=np.zeros(2),
-            noise_variance=float(self._noise_sd**2),
-            share_variance=float(self._share_sd**2),
-            outlier_threshold=float(self._outlier_threshold),
-            low_pass_s=float(self._tau_s.max()),
-        )
-
-    def _run(self, state: kernel.Filter, time_s: Floats, signal: Floats) -> kernel.Steps:
-        rows, size = len(time_s), len(state.mean)
-        steps = kernel.Steps(*np.empty((2, rows, size)), *np.empty((2, rows)))
-        kernel.filter_exposure(state, time_s, signal - self._baseline_at(time_s)[0], steps)
-        return steps
-
-
-class FitMethod(FilterMethod):
-    """Fits the whole of each exposure, once the filter has corrected its outliers."""
-
-    _is_offline = True
-
-    @abstractmethod
-    def _fit(self, elapsed_s: Floats, corrected: Floats) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of each of the filter's states."""
-
-    def _start(self, time_s: float) -> None:
-        super()._start(time_s)
-        times_s, signal = self._readings_between(time_s, self._switch_s(self._switches_passed))
-        if len(signal) < len(self._tau_s) + 2:
-            self._lines, self._problem = None, "an exposure has too few readings for a fit"
-            return
-        corrected = self._run(self._new_filter(time_s), times_s, signal).corrected
-        mean, sd = self._fit(times_s - time_s, corrected)
-        self._fitted = self._columns_from(mean[np.newaxis], sd[np.newaxis])
-
-    def _estimate(self, time_s: Floats, signal: Floats) -> tuple[Floats, Floats, Floats]:
-        steps = self._run(self._filter, time_s, signal)
-        return self._fitted, steps.corrected, steps.outlier
-
-    @staticmethod
-    def _standard_errors(slopes: Floats, squares: float) -> Floats:
-        """Of a least-squares fit, from its Jacobian and its sum of squared residuals."""
-        _, singular, directions = np.linalg.svd(slopes, full_matrices=False)
-        residual_sd = math.sqrt(squares / (slopes.shape[0] - slopes.shape[1]))
-        return np.asarray(residual_sd * np.linalg.norm(directions.T / singular, axis=1))

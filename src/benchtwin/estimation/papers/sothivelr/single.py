@@ -8,8 +8,9 @@ from scipy.optimize import minimize_scalar
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.papers.sothivelr.filtering import FilterMethod, FitMethod, Fitted
 from benchtwin.estimation.papers.sothivelr.kernel import LOG_TAU, SHIFT
-from benchtwin.estimation.papers.sothivelr.pipeline import FilterMethod, FitMethod, Options
+from benchtwin.estimation.papers.sothivelr.pipeline import Options
 from benchtwin.estimation.published_method import RESPONSE_COLUMNS, require_positive
 
 
@@ -45,17 +46,19 @@ class SingleAnalyteFit(FitMethod, SingleAnalyteEKF):
             raise InputError("the outlier correction needs a guess of the time constant.")
         super().__init__(1.0 if tau_s is None else tau_s, **options)
 
-    def _fit(self, elapsed_s: Floats, corrected: Floats) -> tuple[Floats, Floats]:
+    def _fit(self, elapsed_s: Floats, corrected: Floats) -> Fitted:
         def solve(log_tau: float) -> tuple[float, float]:
             share = -np.expm1(-elapsed_s / math.exp(log_tau))
             shift = share @ corrected / (share @ share)
             return shift, np.sum((corrected - shift * share) ** 2)
 
-        grid = np.linspace(math.log(elapsed_s[0] / 4), math.log(100 * elapsed_s[-1]), 60)
-        best = int(np.argmin([solve(log_tau)[1] for log_tau in grid]))
+        grid = np.linspace(
+            math.log(elapsed_s[elapsed_s > 0][0] / 4), math.log(100 * elapsed_s[-1]), 60
+        )
+        misfits = [solve(log_tau)[1] for log_tau in grid]
+        best = int(np.argmin(misfits))
         if best in (0, len(grid) - 1):
-            self._problem = "no exponential fits: the signal is a step or a straight line"
-            return np.full(3, math.nan), np.full(3, math.nan)
+            return Fitted(misfits[best], np.full(3, math.nan), np.full(3, math.nan))
         log_tau = minimize_scalar(
             lambda log_tau: solve(log_tau)[1],
             bounds=(grid[best - 1], grid[best + 1]),
@@ -66,4 +69,5 @@ class SingleAnalyteFit(FitMethod, SingleAnalyteEKF):
         remaining = np.exp(-time_constants)
         slopes = np.column_stack([1 - remaining, remaining * time_constants])
         shift_sd, scaled_sd = self._standard_errors(slopes, squares)
-        return np.array([1, shift, log_tau]), np.array([0, shift_sd, scaled_sd / abs(shift)])
+        sd = np.array([0, shift_sd, scaled_sd / abs(shift)])
+        return Fitted(squares, np.array([1, shift, log_tau]), sd)

@@ -15,13 +15,18 @@ from benchtwin.estimation.kalman import correct, propagate
 SORBED, SLOPE, BASELINE, RESPONSE, RETAINED, LOG_TAU = range(6)
 STATES = 6
 
+_USUAL_MISFIT = 4.0
+
 
 class Bank(NamedTuple):
-    """`mean`, `covariance` and `log_weight` have a row for each filter."""
+    """The first five have a row for each filter."""
 
     mean: Floats
     covariance: Floats
     log_weight: Floats
+    strain: Floats
+    """A cumulative sum of the squared innovations over their variances, beyond the usual."""
+    worst_strain: Floats
     time_s: Floats
     noise_variance: float
     slope_variance_per_s: float
@@ -53,6 +58,9 @@ def filter_readings(
                 surprise = signal[row] - x[SORBED] - x[BASELINE]
                 spread = correct(x, covariance, observation, surprise, bank.noise_variance, scratch)
                 bank.log_weight[member] -= (math.log(spread) + surprise**2 / spread) / 2
+                strain = max(bank.strain[member] + surprise**2 / spread - _USUAL_MISFIT, 0.0)
+                bank.strain[member] = strain
+                bank.worst_strain[member] = max(bank.worst_strain[member], strain)
         _combine(bank, mean[row], sd[row])
 
 
