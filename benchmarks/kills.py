@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchtwin import load_run
+from scoring import print_table
 
 BENCHTWIN = [sys.executable, "-m", "benchtwin"]
 SCRIPT = """
@@ -79,14 +80,15 @@ def main(kills: int = 50) -> None:
             ]
         finally:
             server.kill()
-    print("| Kills | Marked interrupted | Readings reported | Lost | Pump left on | Slowest stop |")
-    print("|---|---|---|---|---|---|")
-    print(
-        f"| {kills} | {sum(each.status == 'interrupted' for each in left)}"
-        f" | {sum(each.reported for each in left)} | {sum(each.lost for each in left)}"
-        f" | {sum(each.is_pump_running for each in left)}"
-        f" | {max(each.pump_stopped_s for each in left):.1f} s |"
-    )
+    figures = {
+        "Kills": kills,
+        "Marked interrupted": sum(each.status == "interrupted" for each in left),
+        "Readings reported": sum(each.reported for each in left),
+        "Lost": sum(each.lost for each in left),
+        "Pump left on": sum(each.is_pump_running for each in left),
+        "Slowest stop": f"{max(each.pump_stopped_s for each in left):.1f} s",
+    }
+    print_table(list(figures), [figures.values()])
 
 
 if __name__ == "__main__":
