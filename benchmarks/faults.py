@@ -77,11 +77,9 @@ FAULTS = [
     *({"kind": k, "mean_interval_s": 600, "duration_s": 15} for k in ("stuck_relay", "lamp_out")),
     *({"kind": k, "mean_interval_s": 3000} for k in ("pump_overload", "stuck_valve")),
     *({"kind": k, "mean_interval_s": 4000, "duration_s": s} for k in ABSENCES for s in (60, 180)),
-    *(
-        {"kind": "swapped_ports", "instrument": one, "other": other, "mean_interval_s": 1500}
-        for one, other in (("air", "fuel"), ("pump", "waste"), ("valve", "waste"))
-    ),
 ]
+# These begin once the run has connected. Before that, like units are whatever their cables say.
+SWAPS = [("air", "fuel"), ("pump", "waste"), ("valve", "waste")]
 
 
 class Trial:
@@ -115,6 +113,7 @@ class Trial:
         self.misdirected = 0
         self.script_ended_s = 0.0
         self.late_faults = []
+        self.too_late = set()
 
     def carry_out(self, folder):
         document = {"instruments": self.instruments, "twin": {"faults": FAULTS}}
@@ -130,6 +129,8 @@ class Trial:
 
     def script(self, run):
         self.bench = run.bench
+        for one, other in SWAPS:
+            self.twin.inject("swapped_ports", one, other=other, mean_interval_s=1500)
         run.sample(self, every=INTERVAL_S)
         try:
             run.wait(INTERVAL_S * ROUNDS / 2 - 1)
@@ -144,7 +145,13 @@ class Trial:
             self.twin.world.announce_fault = self.late_faults.append
             station = Station(self.bench_file, self.seam)
             station.expect(identities)
-            guardian.keep_trying(station, unsafe, self.bench_file.limits.stop_retry_s)
+            retry_s = self.bench_file.limits.stop_retry_s
+            self.twin.world.after(retry_s, self._note_who_is_out_of_reach)
+            guardian.keep_trying(station, unsafe, retry_s)
+
+    def _note_who_is_out_of_reach(self):
+        """One that returns when the guardian's time is up has come too late."""
+        self.too_late = {name for name in DRIVING if not self.is_reachable(name)}
 
     def read(self):
         self.right.append({})
@@ -270,7 +277,7 @@ def judge(seed):
     counts["left to the guardian"] = len(reported)
     for name in filter(trial.is_unsafe, reported):
         if name != "analyzer" or POWER_CUT not in trial.late_faults:
-            is_reachable = trial.is_reachable(name)
+            is_reachable = trial.is_reachable(name) and name not in trial.too_late
             counts["unsafe though reachable" if is_reachable else "unsafe, cut off or stuck"] += 1
     counts["orders to a wrong unit"] = trial.misdirected
     return counts

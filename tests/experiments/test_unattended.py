@@ -23,7 +23,7 @@ from benchtwin.experiments.interrupts import heeding_main_thread
 from benchtwin.experiments.terminal import unblocked_output
 from benchtwin.instruments.clock import WallClock
 from benchtwin.instruments.drivers.reglo_digital import RegloDigital
-from support.probes import METERS_AND_PUMP, small_bench
+from support.probes import METERS_AND_PUMP, Volts, small_bench
 from support.served import pump_is_running, wait_for
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and links")
@@ -182,3 +182,24 @@ def test_stopping_needs_no_calibration_emulator_or_other_instrument():
     )
     bench_file, mistakes = load_for_stopping(Path("bench.toml"))
     assert (list(bench_file.instruments), list(mistakes)) == (["good", "bad", "pump"], ["odd"])
+
+
+def test_a_scripts_threads_get_their_own_answers_from_the_twin():
+    def script(run):
+        def ask(probe):
+            return [probe.read()["v"] for _ in range(100)]
+
+        for name, volts in (("good", 1.0), ("bad", 2.0)):
+            terminals = run._journal.twin.world.terminals[name]
+            terminals.inputs |= {101: lambda volts=volts: volts, 102: lambda volts=volts: -volts}
+        run.sample(Volts(run, "good"), every=1)
+        with ThreadPoolExecutor() as pool:
+            asking = [pool.submit(ask, Volts(run, name, 102)) for name in ("good", "bad")]
+            run.wait(200)
+        assert asking[0].result() + asking[1].result() == pytest.approx(
+            [-1] * 100 + [-2] * 100, 0.01
+        )
+
+    run = run_experiment(script, bench=small_bench())
+    assert run.readings["good"]["v"].between(0.99, 1.01).all()
+    assert "fault" not in set(run.events["kind"])

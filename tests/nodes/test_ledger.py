@@ -1,7 +1,9 @@
 """What the collector makes of messages, without a broker."""
 
+import gc
 import json
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -217,3 +219,16 @@ def test_strangers_fill_neither_the_run_nor_its_events():
     assert counts == {"stored": 2, "refused": 498, "malformed": 3}
     assert list(run.readings) == ["n0", "n1"]
     assert len(run.events) < 60
+
+
+def test_memory_does_not_grow_with_a_nodes_messages():
+    blocks = []
+    with open_journal("test", "run", {}, WallClock()) as journal:
+        journal.has_script = False
+        ledger = Ledger(journal, NetworkSettings(), DenoiseEstimator)
+        for seqs in (range(500), range(500, 1500)):
+            with journal.writer.transaction():
+                ledger.store([Delivery("north", each_second(n)[0], float(n), None) for n in seqs])
+            gc.collect()
+            blocks.append(sys.getallocatedblocks())
+    assert blocks[1] - blocks[0] < 500

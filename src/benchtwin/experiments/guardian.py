@@ -216,16 +216,16 @@ def _step_in(station: Station, facts: dict[str, Any]) -> None:
 def keep_trying(station: Station, unsafe: list[str], retry_s: float) -> dict[str, str]:
     """Make instruments safe as each comes within reach. Return the failures that remain."""
     clock, speed = station.seam.clock, station.bench_file.connection.speed
-    start_s, failures = clock.now(), dict.fromkeys(unsafe, "")
+    drivers, start_s, failures = station.drivers, clock.now(), dict.fromkeys(unsafe, "")
     while True:
+        elapsed_s = (clock.now() - start_s) / speed
         earlier, failures = failures, _make_safe(station, list(failures))
-        # A port that comes back may have changed places with that of a like unit.
-        kinds = {type(station.drivers[n]) for n in earlier if failures.get(n) != earlier[n]}
-        if alike := [
-            n for n, d in station.drivers.items() if type(d) in kinds and n not in earlier
-        ]:
+        # Its port may have changed places with a like unit's. That one is not pestered each time.
+        news = [n for n in earlier if failures.get(n) != earlier[n] or elapsed_s >= retry_s]
+        kinds = {type(drivers[name]) for name in news}
+        if alike := [n for n in drivers if type(drivers[n]) in kinds and n not in earlier]:
             failures |= _make_safe(station, alike)
-        if not failures or (elapsed_s := (clock.now() - start_s) / speed) >= retry_s:
+        if not failures or elapsed_s >= retry_s:
             return failures
         pause_s = min(max(elapsed_s / 10, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
         clock.sleep_until(clock.now() + pause_s * speed)

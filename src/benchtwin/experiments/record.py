@@ -9,6 +9,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from benchtwin.errors import InstrumentError
@@ -77,8 +78,10 @@ class _Nesting(threading.local):
 class Recorder:
     """Makes the record of a live run. `take` the entries from time to time, to store them."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: Clock, *, is_twin: bool = False) -> None:
         self._clock = clock
+        # A twin's time must be advanced by one of a script's threads at a time.
+        self._mutex = threading.RLock() if is_twin else nullcontext()
         self._entries: deque[Any] = deque()
         self._nesting = _Nesting()
         self._callers_error = sys.exception()
@@ -88,7 +91,8 @@ class Recorder:
         return time_s
 
     def sleep_until(self, time_s: float) -> None:
-        self._nested([], lambda: self._clock.sleep_until(time_s))
+        with self._mutex:
+            self._nested([], lambda: self._clock.sleep_until(time_s))
 
     def ask(self, question: Question, action: Callable[[], T]) -> T:
         subject = encode_question(question)
@@ -134,7 +138,8 @@ class Recorder:
 
     def _attempt(self, subject: object, action: Callable[[], T]) -> T:
         try:
-            return self._nested([], action)
+            with self._mutex:
+                return self._nested([], action)
         except Exception as error:
             self._add(("error", self._clock.now(), subject, encode_error(error)))
             raise

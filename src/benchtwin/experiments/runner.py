@@ -81,7 +81,8 @@ def run_plan(
         enter(plan.script.own_modules())
         guardian = enter(closing(Guardian(bench_file, plan.script.sources))) if hardware else None
         seam = hardware_seam(bench_file, seed) if hardware else twin_seam(bench_file, seed, speed)
-        recorder = Recorder(heeding_main_thread(seam.clock) if hardware else seam.clock)
+        clock = heeding_main_thread(seam.clock) if hardware else seam.clock
+        recorder = Recorder(clock, is_twin=not hardware)
         traffic = TrafficLog(seam)
         station = Station(bench_file, traffic.seam, recorder)
         enter(station.reserved())

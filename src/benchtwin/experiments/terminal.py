@@ -3,6 +3,7 @@
 Ctrl-S, a click in a Windows console and a pager that nobody reads all block a write.
 """
 
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -34,8 +35,12 @@ class _Queue:
         self._writer = writer
         self._last: Future[None] | None = None
         self._asked = self._written = 0
+        self._pid = os.getpid()
 
     def put(self, stream: TextIO, text: str) -> None:
+        if os.getpid() != self._pid:  # A forked worker has no writing thread.
+            self._write(stream, text)
+            return
         if self._asked - self._written >= _MOST_WAITING:
             return
         is_flowing = self._last is None or self._last.done()

@@ -1,5 +1,6 @@
 """The writer's connection to SQLite. It outlasts what other programs do to the files."""
 
+import os
 import sqlite3
 import threading
 from contextlib import closing, suppress
@@ -88,6 +89,8 @@ class Database:
         self._locks.close()
 
     def _identities(self) -> tuple[int, int] | None:
+        if os.name == "nt":  # Windows lets nobody remove a file that is open.
+            return None
         try:
             return self._path.stat().st_ino, self._log.stat().st_ino
         except OSError:
