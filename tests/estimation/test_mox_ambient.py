@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchtwin import InputError, MoxEstimator, calibrate_mox
+from benchtwin import InputError, MoxCalibration, MoxEstimator, calibrate_mox
 from plume import PLAIN_SENSOR, STILL_AIR, coverage, estimate, record
 
 SEEN = record([0, 200, 40, 120, 0, 80, 160, 20], {"mox": PLAIN_SENSOR}, STILL_AIR, seed=0)
@@ -84,3 +84,10 @@ def test_the_correction_does_not_hide_a_stuck_sensor(varied):
 def test_a_column_that_is_no_humidity_is_refused(rh, complaint):
     with pytest.raises(InputError, match=complaint):
         calibrate(SEEN.assign(rh=rh), humidity="rh")
+
+
+def test_a_misspelt_sensor_is_not_left_uncorrected(varied):
+    written = varied.model_dump()
+    written["humidity"]["sensitivities"] = {"mux": -0.005}
+    with pytest.raises(InputError, match="must list just the sensors: mox"):
+        MoxCalibration.parse(written)

@@ -32,6 +32,13 @@ def test_the_array_follows_the_true_whiffs_though_a_sensor_breaks(run):
     assert 90 < run.results["coverage_of_pid"].value < 99
 
 
+def test_each_release_is_an_exposure_in_a_plume_that_often_misses(run):
+    released_ppm = [each.delivered["ethanol"].value for each in run.exposures]
+    assert released_ppm[-7:] == [120, 35, 200, 90, 170, 60, 145]
+    ppm = run.truth.query(f"{run.exposures[-7].start_s + 10} < time_s < {run.exposures[-1].end_s}")
+    assert np.mean(ppm["ethanol_ppm"] < ppm["ethanol_ppm"].mean() / 10) > 0.15
+
+
 def test_the_saved_calibration_gives_the_same_estimates(run):
     estimator = MoxEstimator(load_calibration(run.folder / "mox.toml", MoxCalibration))
     online = run.estimates["ethanol"]

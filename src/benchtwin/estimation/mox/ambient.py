@@ -32,7 +32,7 @@ class AmbientCorrection:
     def __init__(self, inputs: Mapping[str, AmbientInput], sensors: Sequence[str]) -> None:
         self._inputs = dict(inputs)
         self._sensitivities = np.array(
-            [[each.sensitivities.get(name, 0.0) for name in sensors] for each in inputs.values()]
+            [[each.sensitivities[name] for name in sensors] for each in inputs.values()]
         )
         self._last = dict.fromkeys(inputs, math.nan)
         self._furthest = dict.fromkeys(inputs, 0.0)

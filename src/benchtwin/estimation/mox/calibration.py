@@ -1,8 +1,15 @@
 """What is known of an array of MOX sensors: the contents of a MOX calibration file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import (
+    AfterValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    model_validator,
+)
 
 from benchtwin.schema import Table
 
@@ -132,6 +139,14 @@ class MoxCalibration(Table):
     sensors: dict[str, SensorModel] = Field(min_length=1)
     humidity: AmbientInput | None = None
     temperature: AmbientInput | None = None
+
+    @model_validator(mode="after")
+    def _knows_each_sensors_sensitivity(self) -> Self:
+        for quantity, each in self.ambient.items():
+            if each.sensitivities.keys() != self.sensors.keys():
+                names = ", ".join(self.sensors)
+                raise ValueError(f"[{quantity}.sensitivities] must list just the sensors: {names}.")
+        return self
 
     @property
     def ambient(self) -> dict[str, AmbientInput]:

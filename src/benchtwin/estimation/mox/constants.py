@@ -16,7 +16,7 @@ DRIFT = 0.03
 of the two steadiest roadside sensors of De Vito et al. 2008, which also includes other gases."""
 EXTRAPOLATION = 0.15
 """The relative error for each factor of e above the calibrated range. Judgement, from the
-measured methane, where a curve that ends at 130 ppm is 25 % off at 830 ppm."""
+measured methane, where a curve that ends at 133 ppm reads 18 % low at 830 ppm."""
 BLIND_SPOT_RESPONSES = 10
 """For so many response times, a change widens the interval of a delayed sensor. From the measured
 methane."""

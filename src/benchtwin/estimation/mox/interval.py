@@ -101,7 +101,7 @@ class BlindSpot:
 def _widen(
     state: Floats, delay_s: float, memory_s: float, time_s: Floats, values: Floats, sd: Floats
 ) -> None:
-    last_s, delayed, variance = state[0], state[1], state[2]
+    last_s, delayed, variance = state
     for row in range(len(time_s)):
         if math.isnan(values[row]):
             continue
@@ -114,4 +114,4 @@ def _widen(
             variance -= (2 * change**2 - variance) * math.expm1(-step_s / memory_s)
             last_s, delayed = time_s[row], values[row] - change
         sd[row] = max(sd[row], math.sqrt(variance))
-    state[0], state[1], state[2] = last_s, delayed, variance
+    state[:] = last_s, delayed, variance

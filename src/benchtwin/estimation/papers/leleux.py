@@ -16,6 +16,7 @@ from benchtwin.estimation.spectra import Retrieval, retrieve
 
 __all__ = ["FixedKalmanFilter", "MovingAverage", "Retrieval", "VarianceRatioFilter", "retrieve"]
 
+_SIGNAL, _CONTROL = 0, 1
 _COLUMNS = {"value": None, "value_sd": None}
 _FINDINGS = {"value": "value"}
 
@@ -71,9 +72,9 @@ class MovingAverage(Estimator):
 def _variance_ratio(
     prediction: Floats, window: Floats, ratio: float, readings: Floats, out: Floats
 ) -> None:
-    value, variance = prediction[0], prediction[1]
+    value, variance = prediction
     for row in range(len(readings)):
-        reading = readings[row, 0]
+        reading = readings[row, _SIGNAL]
         if not math.isnan(reading):
             ring.push(window, reading)
         noise = ring.variance(window)
@@ -87,19 +88,19 @@ def _variance_ratio(
             variance *= 1 - gain
         if ring.size(window) < 2:
             variance = math.nan
-        out[row, 0], out[row, 1] = value, math.sqrt(variance)
-        if readings.shape[1] > 1 and not math.isnan(readings[row, 1]):
-            value += readings[row, 1]
-    prediction[0], prediction[1] = value, variance
+        out[row] = value, math.sqrt(variance)
+        if readings.shape[1] > _CONTROL and not math.isnan(readings[row, _CONTROL]):
+            value += readings[row, _CONTROL]
+    prediction[:] = value, variance
 
 
 @kernel
 def _fixed(
     prediction: Floats, window: Floats, ratio: float, noise_sd: float, readings: Floats, out: Floats
 ) -> None:
-    value, variance = prediction[0], prediction[1]  # in units of the noise's
+    value, variance = prediction  # in units of the noise's
     for row in range(len(readings)):
-        reading = readings[row, 0]
+        reading = readings[row, _SIGNAL]
         if not math.isnan(reading):
             if ring.size(window) < len(window) - 1:
                 ring.push(window, reading)
@@ -109,16 +110,15 @@ def _fixed(
                 variance /= variance + 1  # which is also the gain
                 value += variance * (reading - value)
         noise = ring.variance(window) if math.isnan(noise_sd) else noise_sd**2
-        out[row, 0], out[row, 1] = value, math.sqrt(variance * noise)
+        out[row] = value, math.sqrt(variance * noise)
         variance += 1 / ratio
-    prediction[0], prediction[1] = value, variance
+    prediction[:] = value, variance
 
 
 @kernel
 def _moving_average(window: Floats, readings: Floats, out: Floats) -> None:
     for row in range(len(readings)):
-        if not math.isnan(readings[row, 0]):
-            ring.push(window, readings[row, 0])
+        if not math.isnan(readings[row, _SIGNAL]):
+            ring.push(window, readings[row, _SIGNAL])
         if ring.size(window):
-            out[row, 0] = ring.mean(window)
-            out[row, 1] = math.sqrt(ring.variance(window) / ring.size(window))
+            out[row] = ring.mean(window), math.sqrt(ring.variance(window) / ring.size(window))

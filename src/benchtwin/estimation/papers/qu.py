@@ -105,7 +105,7 @@ def _strength(curve: Floats, resistance: Floats, sd: Floats) -> list[Floats]:
 def _filter(
     state: Floats, errors: Floats, squares: Floats, ratio: float, readings: Floats, out: Floats
 ) -> None:
-    value, variance, process_variance = state[0], state[1], state[2]
+    value, variance, process_variance = state
     for row in range(len(readings)):
         reading = readings[row, 0]
         variance += process_variance  # eq. 31
@@ -124,5 +124,5 @@ def _filter(
             value += gain * innovation
             process_variance = noise / ratio  # eq. 37
             ring.push(errors, reading - value - bias)  # eq. 18
-        out[row, 0], out[row, 1], out[row, 2] = value, math.sqrt(variance), bias
-    state[0], state[1], state[2] = value, variance, process_variance
+        out[row] = value, math.sqrt(variance), bias
+    state[:] = value, variance, process_variance

@@ -18,9 +18,9 @@ _FULL_SCALE = 10.0
 _FURTHEST = 6.0
 """From the typical values, in natural logarithms."""
 _TRIALS = (
-    ("q_per_s", (1e-4, 1e-2, 1, 1e2)),
+    ("q_per_s", (1e-6, 1e-4, 1e-2, 1, 1e2)),
     ("q_per_s", (0.1, 1, 10)),
-    ("trend_per_s", (0.1, 1, 10)),
+    ("trend_per_s", (0.1, 1, 10, 100)),
     ("q_per_s", (0.3, 1, 3)),
 )
 _HARD_TRIALS = (("hard_q_per_s", (0.01, 0.1, 1, 10)), ("hard_q_per_s", (0.3, 1, 3)))
@@ -69,9 +69,10 @@ def identify_paper_model(
 
 
 def _tuned(model: PaperModel, time_s: Floats, x: Floats, reference: Reference) -> PaperModel:
-    """Set what the paper leaves open, for each method's least error in the paper's own measure.
+    """Set what the paper leaves open, for each method's least error.
 
-    That is the error in the logarithm of the concentration.
+    The paper's measure is the error in the logarithm, and it counts most. Alone, it would let the
+    error in concentration double for a gain of a few per cent.
     """
     gas = reference.at(time_s)
     u = to_input(np.maximum(gas, 0), model.knee, reference.highest)
@@ -79,7 +80,9 @@ def _tuned(model: PaperModel, time_s: Floats, x: Floats, reference: Reference) -
     @cache
     def error(candidate: PaperModel, is_hard: bool) -> float:
         estimate = SwitchingFilter(candidate, is_hard=is_hard).advance(time_s, x)[:, 0]
-        return float(np.mean((np.maximum(estimate, 0) - u) ** 2))
+        on_logarithm = np.mean((np.maximum(estimate, 0) - u) ** 2)
+        as_it_is = np.mean((to_concentration(estimate, model.knee, reference.highest) - gas) ** 2)
+        return float(on_logarithm**3 * as_it_is)
 
     # By trial, because a switch that moves by one reading makes the error jump.
     for is_hard, trials in ((False, _TRIALS), (True, _HARD_TRIALS)):

@@ -8,3 +8,4 @@ def test_the_nearest_node_smells_the_barn_most(twin):
         node: run.estimates[f"{node}_filtered"]["h2s_kohm"].min() for node in run.readings
     }
     assert lowest_kohm["fence"] < lowest_kohm["road"] < lowest_kohm["house"]
+    twin.assert_finds_truth(run, sigmas=4, precision=0.06)

@@ -4,6 +4,7 @@ The array is calibrated against a photo-ionization detector (PID), then works al
 profile. The PID goes on reading only to score it.
 """
 
+from contextlib import nullcontext
 from typing import Literal
 
 import numpy as np
@@ -18,7 +19,6 @@ from benchtwin import (
     save_calibration,
 )
 
-BOTTLE_PPM = 200
 OUTLET_SCCM = 1000
 PROFILES_PPM = {
     "steps": [200, 0, 100, 0, 200, 0, 100],
@@ -38,9 +38,10 @@ def experiment(
     array = run.sample(MoxArray(run.bench), every=0.25)
     pid = run.sample(ReferenceDetector(run.bench), every=0.25)
 
-    release(run, [0], clean_s)
+    run.bench.air.set_flow(sccm=OUTLET_SCCM)
+    run.wait(clean_s)
     release(run, CALIBRATION_PPM, step_s)
-    release(run, [0], clean_s)
+    run.wait(clean_s)
     both = run.readings(array).merge(run.readings(pid), how="outer")
     calibration = calibrate_mox(both, signals=array.signals, reference="reference_ppm")
     save_calibration(calibration, run.folder / "mox.toml")
@@ -48,25 +49,27 @@ def experiment(
 
     run.estimate(MoxEstimator(calibration), on=array, name="ethanol")
     release(run, PROFILES_PPM[profile], step_s)
-    release(run, [0], clean_s)
+    run.wait(clean_s)
     score(run)
 
 
 def release(run: Run, levels_ppm: list[int], seconds: float) -> None:
-    """Blend each concentration in turn from the bottle and clean air."""
+    """Release each concentration in turn. Between releases, the blender gives clean air."""
     for ppm in levels_ppm:
-        run.log(f"releasing {ppm} ppm")
-        gas_sccm = OUTLET_SCCM * ppm / BOTTLE_PPM
-        run.bench.gas.set_flow(sccm=gas_sccm)
-        run.bench.air.set_flow(sccm=OUTLET_SCCM - gas_sccm)
-        run.wait(seconds)
+        with run.exposure(ethanol_ppm=ppm) if ppm else nullcontext():
+            run.wait(seconds)
 
 
 def score(run: Run) -> None:
-    """How far the estimate was from the PID, and how often its 95 % interval held the PID."""
+    """What the array found, beside the PID, and how often its 95 % interval held the PID."""
     stored = load_run(run.folder)
-    estimate, pid = stored.estimates["ethanol"], stored.readings["reference"]
-    error = estimate.concentration - np.interp(estimate.time_s, pid.time_s, pid.reference_ppm)
-    run.result("rms_error_against_pid", round((error**2).mean() ** 0.5, 2), unit="ppm")
-    is_inside = (error / estimate.concentration_sd).dropna().abs() <= 1.96
-    run.result("coverage_of_pid", round(100 * is_inside.mean(), 1), unit="%")
+    estimate = stored.estimates["ethanol"].dropna(subset="concentration")
+    found, pid = estimate.concentration, stored.readings["reference"].dropna()
+    reference = np.interp(estimate.time_s, pid.time_s, pid.reference_ppm)
+    run.result("mean_ethanol", found.mean(), unit="ppm")
+    run.result("mean_by_pid", reference.mean(), unit="ppm")
+    run.result("highest_whiff", found.max(), unit="ppm")
+    run.result("highest_by_pid", reference.max(), unit="ppm")
+    run.result("rms_error_against_pid", ((found - reference) ** 2).mean() ** 0.5, unit="ppm")
+    is_inside = abs(found - reference) <= 1.96 * estimate.concentration_sd
+    run.result("coverage_of_pid", 100 * is_inside.mean(), unit="%")
