@@ -20,10 +20,13 @@ def test_convert_writes_clean_csv_and_says_what_it_mended():
     assert "log.txt: missing values: 1 in CO" in done.stderr
 
 
-def test_convert_never_overwrites_its_input():
-    Path("log.csv").write_text("t,y\n0,1\n")
-    assert "is an input" in benchtwin_command("convert", "log.csv", "--out", ".", status=2).stderr
-    assert Path("log.csv").read_text() == "t,y\n0,1\n"
+def test_a_command_spares_a_linked_input_and_says_what_it_replaced():
+    Path("log.txt").write_text("t (s),y\n0,1\n")
+    Path("link.csv").hardlink_to("log.txt")
+    refused = benchtwin_command("convert", "log.txt", "--out", "link.csv", status=2)
+    assert "link.csv is an input (log.txt)" in refused.stderr
+    Path("log.csv").write_text("an earlier result")
+    assert benchtwin_command("convert", "log.txt", "--out", ".").stderr == "replaced log.csv\n"
 
 
 def test_a_run_is_a_recording_and_survives_csv_exactly(btex_run):
@@ -31,6 +34,7 @@ def test_a_run_is_a_recording_and_survives_csv_exactly(btex_run):
     stored = btex_run.readings["shift"]
     pd.testing.assert_frame_equal(recording.table, stored)
     assert recording.unit(2) == "Hz"
+    assert [e.start_s for e in recording.exposures] == [e.start_s for e in btex_run.exposures]
     again = read_recording(recording.to_csv("run.csv"))
     pd.testing.assert_frame_equal(again.table, stored, check_exact=True)
     assert again.notes == []

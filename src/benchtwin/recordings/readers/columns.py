@@ -15,7 +15,7 @@ from benchtwin.units import split_unit
 
 MOST_COLUMNS = 10_000
 MOST_CELLS = 200_000_000
-_MOST_EMPTY_CELLS = 2_000_000
+_MOST_EMPTY_CELLS = 500_000
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,9 @@ def mend_values(
     absent, overloads = counts.values()
     for name in map(str, cells):
         column = cells[name]
+        if column.dtype.kind == "f" and not column.count():
+            mended[name] = column
+            continue
         if column.dtype.kind not in "iuf":
             column = column.astype(object).map(lambda cell: str(cell).strip(), na_action="ignore")
             column = column.mask(column.isin(marks))

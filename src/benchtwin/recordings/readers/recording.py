@@ -13,7 +13,13 @@ from benchtwin.errors import InputError
 from benchtwin.files.tables import write_csv
 from benchtwin.files.text import AnyPath, blaming
 from benchtwin.recordings.readers.arrays import is_matlab, is_tdms, read_matlab, read_tdms
-from benchtwin.recordings.readers.columns import Columns, distinct, find_column, side_by_side
+from benchtwin.recordings.readers.columns import (
+    Columns,
+    distinct,
+    find_column,
+    require_shape,
+    side_by_side,
+)
 from benchtwin.recordings.readers.decoding import decode_lines, read_bytes
 from benchtwin.recordings.readers.delimited import read_delimited
 from benchtwin.recordings.readers.labview import is_labview, read_labview
@@ -150,11 +156,18 @@ def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
         lines = sheet_lines(data, options.table, notes)
     else:
         lines = decode_lines(data, options.encoding, notes)
+    _require_narrow(lines)
     if is_labview(lines):
         return read_labview(lines, options.decimal, notes)
     if records := read_records(lines, options, notes):
         return records
     return read_delimited(with_one_separator(lines, options, notes), options.decimal, notes)
+
+
+def _require_narrow(lines: list[str]) -> None:
+    """Refuse a table that is too wide before its layout is looked for, which would take long."""
+    line = max(lines[(len(lines) - 1) // 2 : len(lines) // 2 + 1], key=len)
+    require_shape(1, max(len(line.split(mark)) for mark in (None, *"\t;,")))
 
 
 @contextmanager

@@ -97,6 +97,8 @@ def _kind(cell: str) -> str:
 
 def _is_several(cell: str, separator: str) -> bool:
     """Whether another separator would cut the cell into values."""
+    if not cell:
+        return False
     is_spaced = separator == "," and re.search(r"\d \d", cell)
     if is_stamp(cell) or (_kind(cell) == VALUE and not is_spaced):
         return False

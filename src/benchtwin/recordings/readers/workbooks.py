@@ -6,10 +6,14 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, timedelta
+from typing import TYPE_CHECKING
 
 from benchtwin.errors import require_extra
 from benchtwin.recordings.readers.columns import choose_table, require_filled, require_shape
 from benchtwin.recordings.readers.decoding import reading_as, require_size
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 _XLSX, _XLS = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb'<c r="(\w+)"([^<>]*)><f\b[^<]*(?:</f>)?(?:<v>([^<]*))?')
@@ -57,8 +61,16 @@ def _xls_sheets(data: bytes) -> Sheets:
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     for name in book.sheet_names:
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        yield name, ([None if cell == "" else cell for cell in row] for row in rows)
+        yield name, _xls_rows(book.get_sheet_by_name(name))
+
+
+def _xls_rows(sheet: "CalamineSheet") -> Iterator[Sequence[object]]:
+    if sheet.start is None:
+        return
+    margin = [None] * sheet.start[1]
+    for row in sheet.iter_rows():
+        is_empty = row.count("") == len(row)
+        yield [] if is_empty else margin + [None if cell == "" else cell for cell in row]
 
 
 def _unsaved_formulas(data: bytes) -> list[str]:
@@ -78,6 +90,9 @@ def _unsaved_formulas(data: bytes) -> list[str]:
 def _lines(rows: Iterable[Sequence[object]]) -> Iterator[str]:
     size = cells = filled = 0
     for number, row in enumerate(rows):
+        if not row:
+            yield ""
+            continue
         # Formatting alone can stretch a row to the sheet's last column.
         count = len(row) - row.count(None)
         places = (place for place, cell in enumerate(row, 1) if cell is not None)
