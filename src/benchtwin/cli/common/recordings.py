@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 Signal = Annotated[str, typer.Option(metavar="COL", help="The signal: a name, or a number from 1.")]
 Exposures = Annotated[
     list[str] | None,
-    typer.Option("--exposure", metavar="START:END", help="In s. Repeatable. A run knows its own."),
+    typer.Option(
+        "--exposure",
+        metavar="START:END",
+        help="In s. Repeatable. A run or an Octet file knows its own.",
+    ),
 ]
 
 
@@ -26,7 +30,9 @@ class Sources:
 
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Text logs, workbooks, runs or folders of sweeps."),
+        typer.Argument(
+            metavar="FILE...", help="Logs, workbooks, instrument files, runs or folders of sweeps."
+        ),
     ]
     time: Annotated[
         str | None, typer.Option(metavar="COL", help="The time column, if it is not evident.")
@@ -38,11 +44,12 @@ class Sources:
         float | None, typer.Option("--to", metavar="T", help="Skip readings after T s.")
     ] = None
     missing: Annotated[
-        list[str] | None, typer.Option(metavar="VALUE", help="It means no reading. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="VALUE", help="A value that means no reading. Repeatable."),
     ] = None
     time_unit: Annotated[
         str | None,
-        typer.Option(metavar="UNIT", help="Of numeric times: ns, us, ms, s, min, h or d."),
+        typer.Option(metavar="UNIT", help="The unit of numeric times: ns, us, ms, s, min, h or d."),
     ] = None
     interval_s: Annotated[
         float | None,
@@ -50,11 +57,20 @@ class Sources:
             "--interval", metavar="S", help="Seconds between readings that have no times."
         ),
     ] = None
-    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd.")] = None
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="A point or a comma.")] = None
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Such as cp1251.")] = None
+    date_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="The order in dates: dmy, mdy or ymd.")
+    ] = None
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")
+    ] = None
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The text's code page, such as cp1251.")
+    ] = None
     table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a run's stream.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The sheet, TDMS group, MATLAB variable or run's stream."
+        ),
     ] = None
     separator: Annotated[
         str | None, typer.Option(metavar="MARK", help="A second mark that separates the cells.")

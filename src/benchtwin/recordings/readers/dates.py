@@ -7,6 +7,7 @@ from datetime import date, datetime
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from dateutil import parser
 from numpy.typing import NDArray
 
@@ -57,13 +58,14 @@ def read_stamps(
 ) -> NDArray[np.float64]:
     """Seconds from the earliest, or NaN. `leading_s` is the unit of the 12 in a bare 12:34."""
     days: dict[str, int] = {}
-    parts = map(_split_quickly, cells)
+    stamps, stamp_of, seconds = _without_seconds(cells)
+    parts = (_split(stamp[:_LONGEST_STAMP]) for stamp in stamps)
     rows = np.fromiter(
         ((days.setdefault(day, len(days)), clock_s, is_short) for day, clock_s, is_short in parts),
         [("day", int), ("clock_s", float), ("lacks_seconds", bool)],
-    )
+    )[stamp_of]
     is_undated = rows["day"] == days.get("", -1)
-    clock_s = rows["clock_s"]
+    clock_s = rows["clock_s"] + seconds
     if (is_undated & ~np.isnan(clock_s)).sum() > (~is_undated).sum():
         is_short = rows["lacks_seconds"][is_undated & ~np.isnan(clock_s)].all()
         clock_s = np.where(is_undated, clock_s, math.nan)
@@ -77,13 +79,24 @@ def read_stamps(
     return time_s.round(9)
 
 
-def _split_quickly(cell: str) -> tuple[str, float, bool]:
-    """Most stamps end in their seconds, and share the rest with the row before."""
-    minute, _, second = cell.rpartition(":")
-    if (plain := _SECONDS.fullmatch(second)) and minute[-3:-2] == ":" and minute.count(":") == 1:
-        day, clock_s, _ = _split(f"{minute[:_LONGEST_STAMP]}:00")
-        return day, clock_s + float(plain[1]), False
-    return _split(cell[:_LONGEST_STAMP])
+def _without_seconds(
+    cells: Sequence[str],
+) -> tuple[Sequence[str], NDArray[np.intp], NDArray[np.float64]]:
+    """Distinct stamps, the index of each row's, and the seconds to add to it.
+
+    Most stamps end in their seconds and share the rest with the row before, so few need parsing.
+    """
+    (head_of, heads), (tail_of, tails) = (
+        pd.factorize(np.array([cell.rpartition(":")[part] for cell in cells], object))
+        for part in (0, 2)
+    )
+    is_minute = np.array([head[-3:-2] == ":" and head.count(":") == 1 for head in heads])
+    seconds = np.array([float(s[1]) if s else math.nan for s in map(_SECONDS.fullmatch, tails)])
+    is_plain = is_minute[head_of] & ~np.isnan(seconds)[tail_of]
+    stamp_of, stamps = pd.factorize(
+        np.where(is_plain, (heads + ":00")[head_of], np.array(cells, object))
+    )
+    return stamps.tolist(), stamp_of, np.where(is_plain, seconds[tail_of], 0)
 
 
 @lru_cache(maxsize=256)

@@ -28,6 +28,7 @@ _NUMBER = re.compile(
     rf"(?:[eEdD][-+\u2212]?\d+)?[-)]?(?: ?(?:{UNIT}|{BARE_PREFIX}))?"
 )
 _SPACED_QUOTES = re.compile(r'"[^"]*" +[^\s,;|]|[^"]*[^\s,;|"] +"')
+_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _LINES_AT_ONCE = 20_000
 
 
@@ -37,14 +38,15 @@ def find_shapes(lines: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
     indices = []
     for start in range(0, len(lines), _LINES_AT_ONCE):
         text = "\n".join(["", *lines[start : start + _LINES_AT_ONCE], ""])
-        codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
-        codes = np.where(codes - ord("0") < 10, np.uint8(ord("0")), codes)
+        codes = np.frombuffer(text.encode(errors="replace").translate(_AS_ZEROS), np.uint8)
         before, this, after = codes[:-2], codes[1:-1], codes[2:]
         is_repeat = (this == before) & ((this == ord("0")) | (this == ord(" ")))
         is_sign = (this == ord("-")) & (after == ord("0")) & (before != ord("0"))
         shapes = this[~(is_repeat | is_sign)].tobytes().decode().split("\n")
-        indices += [known.setdefault(shape, len(known)) for shape in shapes]
-    return np.array(indices), list(known)
+        for shape in dict.fromkeys(shapes):
+            known.setdefault(shape, len(known))
+        indices.append(np.fromiter(map(known.__getitem__, shapes), np.intp))
+    return np.concatenate(indices), list(known)
 
 
 def find_separator(shapes: Sequence[str], decimal: str | None) -> str:
