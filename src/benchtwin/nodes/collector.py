@@ -46,7 +46,7 @@ def collect(
     interrupted = Event()
 
     def work() -> Path:
-        estimator()  # It compiles now, and not while messages wait.
+        estimator().update(0.0, 0.0)  # It compiles now, and not while messages wait.
         clock = WallClock()
         info = {"network": settings.model_dump(exclude_none=True)}
         with (

@@ -50,7 +50,7 @@ class NodeNetwork:
         if nodes:
             own = settings.model_dump(include={"topic", "max_nodes", "max_messages_per_s"})
             settings = NetworkSettings.parse({"listen": "127.0.0.1:0", **own})
-        self._estimator()  # It compiles now, and not while messages wait.
+        self._estimator().update(0.0, 0.0)  # It compiles now, and not while messages wait.
         with ExitStack() as resources:
             inbox = resources.enter_context(closing(open_inbox(settings, self._bench.clock)))
             self._intake = Intake(inbox, journal, settings, self._estimator)
