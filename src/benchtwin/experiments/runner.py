@@ -25,8 +25,6 @@ from benchtwin.files.text import AnyPath
 from benchtwin.notebooks import in_notebook
 from benchtwin.store.reader import StoredRun, load_run
 
-__all__ = ["Plan", "follow_script", "run_experiment", "run_plan"]
-
 _ORDERS = ("start", "stop", "select", "set_flow")
 _WATCHDOG_INTERVAL_S = 10.0
 
