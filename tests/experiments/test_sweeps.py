@@ -97,7 +97,7 @@ def test_the_summary():
 def test_the_rates_of_detection_and_of_false_alarms_and_their_chart():
     runs = pd.DataFrame(
         {
-            "level": [0] * 4 + [5] * 4,
+            "level": ["0"] * 4 + ["5"] * 4,
             "x": [0, 0, 0, 2, 1, 4, 5, 9],
             "x_truth": [0] * 4 + [5] * 4,
             "x_low": [0, 0, 0, 1, 0, 2, 3, 6],
@@ -112,6 +112,7 @@ def test_the_rates_of_detection_and_of_false_alarms_and_their_chart():
     assert summary.detection_rate.fillna(-1).tolist() == [-1, 0.75]
     rates, _ = document_of(Sweep(runs, summary)).charts
     (points,) = [layer.columns for layer in rates.layers if layer.style == "points"]
+    assert points["x"].tolist() == [0, 5]
     exact = binomtest(3, 4).proportion_ci(method="wilson")
     found = (points["low"][1] / 100, points["high"][1] / 100)
     assert found == pytest.approx((exact.low, exact.high), abs=1e-4)

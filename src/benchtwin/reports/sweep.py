@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from benchtwin.experiments.sweeps.sweep import Sweep
-from benchtwin.reports.chart import COLOURS, Axis, Chart, Floats
+from benchtwin.reports.chart import Axis, Chart, Floats, distinct_colours
 from benchtwin.reports.document import Document, TextTable
+from benchtwin.reports.quoting import Z_95
 
 _MOST_RESULTS = 6
 _LOG_AXIS_FROM_RATIO = 20
@@ -42,8 +43,8 @@ def _charts(table: pd.DataFrame, varied: list[str]) -> Iterator[Chart]:
     errors = Chart(f"{what} of {name}", axis, Axis(f"{what} ({unit})" if unit else what))
     errors.y.keep_in_view([0])
     lines = table.assign(place=places, label=labels).sort_values("place", kind="stable")
-    for number, label in enumerate(dict.fromkeys(labels)):
-        line, colour = lines[lines.label == label], COLOURS[number % len(COLOURS)]
+    for label, colour in distinct_colours(labels).items():
+        line = lines[lines.label == label]
         if label:
             rates.colour_names[colour] = errors.colour_names[colour] = label
         if not axis.categories:
@@ -64,16 +65,17 @@ def _charts(table: pd.DataFrame, varied: list[str]) -> Iterator[Chart]:
 
 def _axis(values: "pd.Series[float]") -> tuple[Axis, Floats]:
     label = _short(str(values.name))
-    if values.dtype.kind in "iuf":
-        is_log = values.min() > 0 and values.max() >= _LOG_AXIS_FROM_RATIO * values.min()
-        return Axis(label, is_log=bool(is_log)), np.asarray(values, np.float64)
+    numbers = np.asarray(pd.to_numeric(values.map(str), errors="coerce"), np.float64)
+    if np.isfinite(numbers).all():
+        is_log = 0 < _LOG_AXIS_FROM_RATIO * numbers.min() <= numbers.max()
+        return Axis(label, is_log=bool(is_log)), numbers
     places, names = pd.factorize(values.astype(str))
     return Axis(label, categories=list(names)), np.asarray(places, np.float64)
 
 
 def _wilson_percent(rate: Floats, runs: Floats) -> tuple[Floats, Floats]:
     """The 95 % interval of a rate, which stays honest at 0 and at 100 %."""
-    extra = 1.96**2 / np.maximum(runs, 1)
+    extra = Z_95**2 / np.maximum(runs, 1)
     middle, reach = rate + extra / 2, np.sqrt(extra * rate * (1 - rate) + extra**2 / 4)
     return 100 * (middle - reach) / (1 + extra), 100 * (middle + reach) / (1 + extra)
 

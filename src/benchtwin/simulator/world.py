@@ -56,16 +56,6 @@ class World:
         if time_s > self.env.now:
             self.env.run(until=time_s)
 
-    def run_until(self, is_done: Callable[[], bool], timeout_s: float) -> bool:
-        """Advance event by event until `is_done()`, and say whether that came in time."""
-        deadline_s = self.env.now + timeout_s
-        while not is_done():
-            if self.env.peek() > deadline_s:
-                self.sleep_until(deadline_s)
-                return False
-            self.env.step()
-        return True
-
     def after(self, delay_s: float, action: Callable[[], None]) -> None:
         self.env.timeout(delay_s).callbacks.append(lambda _: action())
 
