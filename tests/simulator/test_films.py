@@ -30,7 +30,7 @@ def exposed(levels, kind=SorptionFilm, mixing_s=10, seed=0, ambient=None, **keys
 
 def uptakes(levels, times_s=TIMES_S, **keys):
     world, _, film = exposed(levels, **keys)
-    return np.array([world.sleep_until(time_s) or film.uptake() for time_s in times_s])
+    return np.array([world.sleep_until(time_s) or film.uptake_by_now() for time_s in times_s])
 
 
 def in_the_cell(time_s):
@@ -128,7 +128,7 @@ def test_each_exposure_draws_its_own_scatter():
     for start_s in range(200, 6200, 20):
         for until_s, bottle in [(start_s, "sample"), (start_s + 10, "water")]:
             world.sleep_until(until_s)
-            heights += [film.uptake()] * (bottle == "water")
+            heights += [film.uptake_by_now()] * (bottle == "water")
             cell.select(bottle)
     assert np.std(np.log(heights)) == pytest.approx(0.2, rel=0.12)
 
@@ -145,10 +145,10 @@ def test_warmth_and_damp_scale_the_response():
 def test_a_users_film_is_stepped_in_its_own_unit():
     class Dosimeter(Film):
         def start(self):
-            self.dose = 0.0
+            self.uptake = 0.0
 
         def step(self, duration_s, concentrations):
-            self.dose += duration_s * concentrations["a"]
-            return self.dose
+            self.uptake += duration_s * concentrations["a"]
+            return self.uptake
 
     assert uptakes({"a": 2}, [400], kind=Dosimeter, unit="ppb") == pytest.approx(240e3, rel=1e-4)

@@ -36,7 +36,7 @@ class Sorbent(Part, ABC):
     settings: Settings
 
     def __init__(self, name: str, world: World, vessel: Vessel, settings: Settings) -> None:
-        self._uptake = 0.0
+        self._last_uptake = 0.0
         self._exposure, self._scatter = 0, 0.0
         self._scatters = world.random(f"{name} scatter")
         super().__init__(name, world, vessel, settings)
@@ -52,9 +52,9 @@ class Sorbent(Part, ABC):
         """Those that it responds to. None stands for any."""
         return None
 
-    def uptake(self) -> float:
+    def uptake_by_now(self) -> float:
         self._vessel.advance()
-        return self._uptake
+        return self._last_uptake
 
     def _unit_of(self, analyte: str) -> str:
         return self.settings.unit
@@ -70,7 +70,7 @@ class Sorbent(Part, ABC):
         scales = self._scales
         if log_factor := self._scatter + self._weather():
             scales = {analyte: scale * math.exp(log_factor) for analyte, scale in scales.items()}
-        self._uptake = self._follow(stretch, scales)
+        self._last_uptake = self._follow(stretch, scales)
 
 
 class Film(Sorbent):
@@ -88,7 +88,7 @@ class Film(Sorbent):
         """Spend this time at these concentrations, in `settings.unit`, and return the uptake."""
 
     def _follow(self, stretch: Stretch, scales: Mapping[str, float]) -> float:
-        uptake = self._uptake
+        uptake = self._last_uptake
         for step_s, start, end in stretch.steps(self.step_s, self._vessel.highest):
             felt = {name: scale * (start[name] + end[name]) / 2 for name, scale in scales.items()}
             uptake = self._number_from(self.step, step_s, felt)

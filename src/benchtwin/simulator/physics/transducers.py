@@ -71,7 +71,7 @@ class Transducer(Part):
         return self._number_from(self.signal, 0.0) + self._drift()
 
     def _uptake(self) -> float:
-        return self.film.uptake() if self.film else 0.0
+        return self.film.uptake_by_now() if self.film else 0.0
 
     def _drift(self) -> float:
         settings, now_s = self.settings, self.time_s
