@@ -11,7 +11,7 @@ FORMATS = Path(__file__).parent
 
 @pytest.mark.parametrize(
     ("version", "reading", "expected"),
-    [(1, [15e3], (11.74531, 4.008794)), (2, [15e3, 60, 24], (7.656793, 2.152946))],
+    [(1, [15e3], (11.74531, 4.008794)), (2, [15e3, 60, 24], (7.656793, 2.561146))],
 )
 def test_it_gives_the_same_estimate_and_survives_saving(tmp_path, version, reading, expected):
     calibration = load_calibration(FORMATS / str(version) / "mox.toml", MoxCalibration)

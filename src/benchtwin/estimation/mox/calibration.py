@@ -96,6 +96,8 @@ class ErrorModel(Table):
     """The parts of an estimate's standard deviation, which add in squares."""
 
     floor: NonNegativeFloat
+    root: NonNegativeFloat = 0.0
+    """Per unit of the square root of the estimate."""
     relative: NonNegativeFloat
     """Per unit of the estimate."""
     lag: NonNegativeFloat

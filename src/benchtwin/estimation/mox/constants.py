@@ -11,6 +11,9 @@ import math
 STRETCHES = 4
 """A calibration is cut into so many, and each is left out in turn. Judgement: with fewer, the
 rest often lacks the highest concentrations."""
+ERROR_DEGREES_OF_FREEDOM = 4
+"""How heavy the errors' tails are taken to be. From the measured methane, where normal tails made
+the interval in clean air several times wider, and held no more."""
 DRIFT = 0.03
 """The share by which a signal may drift between calibration and use. Half the day-to-day scatter
 of the two steadiest roadside sensors of De Vito et al. 2008, which also includes other gases."""

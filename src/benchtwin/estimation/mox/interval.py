@@ -13,6 +13,7 @@ from benchtwin.estimation.mox.fusion import Fused
 
 SD_IN_95_PERCENT = 1.96
 _LEAST_WIDENING = 0.1
+_PARTS = ("floor", "root", "relative", "lag", "filter")
 
 
 def standard_deviation(fused: Fused, calibration: MoxCalibration, ambient_sd: Floats) -> Floats:
@@ -21,7 +22,7 @@ def standard_deviation(fused: Fused, calibration: MoxCalibration, ambient_sd: Fl
     The sized parts widen as sensors drop out of the array, by `error.alone` when one is left.
     """
     error, array_size, value = calibration.error, len(calibration.sensors), fused["concentration"]
-    shares = np.array([error.floor, error.relative, error.lag, error.filter]) ** 2
+    shares = np.array([getattr(error, part) for part in _PARTS]) ** 2
     lost = (array_size / np.maximum(fused["sensors"], 1) - 1) / max(array_size - 1, 1)
     beyond = np.log(np.maximum(value / calibration.highest, 1))
     variance: Floats = (
@@ -45,8 +46,10 @@ def size_errors(
     units = squares.mean() / parts.mean(axis=1)
 
     def deviance(logs: Floats) -> float:
-        variance = (units * np.exp(logs)) @ parts
-        return float(np.mean(np.log(variance) + squares / variance))
+        """Of Student's t, so that a few missed whiffs do not decide the shares."""
+        variance, freedom = (units * np.exp(logs)) @ parts, constants.ERROR_DEGREES_OF_FREEDOM
+        misfit = (freedom + 1) * np.log1p(squares / variance / freedom)
+        return float(np.mean(np.log(variance) + misfit))
 
     def unexplained(estimate: Fused) -> Floats:
         """The variance that would just hold each error, less the sensors' disagreement."""
@@ -61,13 +64,10 @@ def size_errors(
         needs = [np.nanquantile(each, 0.95) for each in by_stretch if np.isfinite(each).any()]
         return math.sqrt(max(np.mean(needs), _LEAST_WIDENING**2))
 
-    shares = units * np.exp(minimize(deviance, np.full(4, -1.0), bounds=[(-9, 3)] * 4).x)
-    floor, relative, lag, of_filter = (widening([fused]) * np.sqrt(shares)).tolist()
+    best = minimize(deviance, np.full(len(_PARTS), -1.0), bounds=[(-12, 3)] * len(_PARTS))
+    shares = units * np.exp(best.x)
     return ErrorModel(
-        floor=floor,
-        relative=relative,
-        lag=lag,
-        filter=of_filter,
+        **dict(zip(_PARTS, widening([fused]) * np.sqrt(shares), strict=True)),
         alone=max(widening(each_alone) / widening([fused]), 1),
         drift=constants.DRIFT,
         extrapolation=constants.EXTRAPOLATION,
@@ -75,10 +75,10 @@ def size_errors(
 
 
 def _parts(fused: Fused) -> Floats:
-    """The squares of what `floor`, `relative`, `lag` and `filter` multiply."""
+    """The squares of what each of the `_PARTS` multiplies."""
     value = fused["concentration"]
     lag = value - fused["lagging"]
-    return np.array([np.ones(len(value)), value**2, lag**2, fused["filter_sd"] ** 2])
+    return np.array([np.ones(len(value)), value, value**2, lag**2, fused["filter_sd"] ** 2])
 
 
 class BlindSpot:
