@@ -1,12 +1,15 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchtwin import (
     InputError,
+    MeterChannels,
     MoxArray,
     MoxCalibration,
     MoxEstimator,
     ReferenceDetector,
+    calibrate_mox,
     load_calibration,
     run_experiment,
 )
@@ -45,6 +48,36 @@ def test_the_saved_calibration_gives_the_same_estimates(run):
     readings = run.readings["array"].tail(len(online))
     offline = estimator.update_all(readings["time_s"], readings[list(estimator.inputs)])
     assert offline["concentration"] == pytest.approx(online["concentration"].to_numpy())
+
+
+def with_a_hygrometer(run):
+    array = run.sample(MoxArray(run.bench, ["tgs2611"]), every=1)
+    pid = run.sample(ReferenceDetector(run.bench), every=1)
+    air = run.sample(MeterChannels(run.bench, "scanner", ["humidity"]), every=5)
+    for ppm in (200, 50, 120):
+        with run.exposure(ethanol_ppm=ppm):
+            run.wait(40)
+        run.wait(40)
+    table = pd.concat(map(run.readings, (array, pid, air)))
+    columns = {"reference": "reference_ppm", "humidity": "humidity_percent"}
+    calibration = calibrate_mox(table, signals=array.signals, **columns)
+    estimator = run.estimate(MoxEstimator(calibration), on=[array, air], name="ethanol")
+    run.bench.gas.set_flow(sccm=500)
+    run.bench.air.set_flow(sccm=500)
+    run.wait(40)
+    assert estimator.remarks() == []
+
+
+def test_a_script_takes_the_humidity_from_a_slower_stream():
+    hygrometer = {
+        "transducer": "hygrometer",
+        "instrument": "scanner",
+        "channel": 1010,
+        "per_volt": 20,
+    }
+    settings = STILL_AIR | {"wiring.sensors.humidity": hygrometer}
+    run = run_experiment(with_a_hygrometer, bench="plume", settings=settings)
+    assert run.results["ethanol"].value == pytest.approx(100, rel=0.15)
 
 
 def blend_a_quarter(run):

@@ -24,13 +24,13 @@ average."""
 HUGE_SIGMAS = 30.0
 """A leap this large is taken for a step when it is repeated once. From measured valve steps."""
 CHANGE_PROBABILITY = 5e-4
-"""In one interval, of a sudden change. From simulation."""
+"""In one interval, of a sudden change. Judgement."""
 CONFIRMING_READINGS = 2.5
 CERTAINTY = 0.999
 """A change moves the estimate once three readings, none of them quite sure, support it, or once it
-is this probable. From simulation."""
+is this probable. Without the latter, measured valve steps are followed late."""
 
-# ---- Choosing among the models. From simulation.
+# ---- Choosing among the models. Judgement, checked by simulation.
 
 SWITCH_PROBABILITY = 5e-4
 """In one interval, that another model takes over with no sudden change."""
@@ -39,7 +39,7 @@ LEARNING_READINGS = 1000
 """The models' priors and the first spike rate count for so many readings, and what replaces them
 is learned from so many."""
 PRIOR_SHARE = 0.1
-"""So much of a model's prior is never unlearned."""
+"""So much of a model's prior is never unlearned, however long the recording."""
 AGITATED_ROUGHNESS = 30.0
 CORRELATION_WHEN_AGITATED = 0.3
 """Readings this many times rougher than usual are gas, however like noise they look: each leaves

@@ -64,7 +64,7 @@ TUNING_PRIORS = {
     "recovery_lead": (1.0, 0, 0.7),
 }
 """A typical value, the power of the sensors' time constant that multiplies it, and the standard
-deviation of its logarithm. From the twin's stairways and plume."""
+deviation of its logarithm. Judgement, wide enough for the data to overrule."""
 TUNING_SENSORS = 3
 """The tuning runs on at most so many, from the quickest to the slowest. More cost time, and do
 not lower the error on the twin."""
@@ -92,7 +92,7 @@ CLEAN_LEVEL = 0.05
 SILENT_INTERVALS = 3.0
 """A silent sensor is left out after its recovery time, but not before so many intervals."""
 
-# ---- Fusing an array. From the twin's array with one sensor open, shorted, cold or stuck.
+# ---- Fusing an array. Judgement, checked on the twin with a sensor open, shorted or stuck.
 
 FURTHEST_ON_CURVE = 2.0
 """In units of the highest concentration. Beyond it the curve goes on straight."""
