@@ -52,4 +52,5 @@ from .store.export import export_run as export_run
 from .store.listing import list_runs as list_runs
 from .store.reader import StoredRun as StoredRun
 from .store.reader import load_run as load_run
+from .store.requests import steer_run as steer_run
 from .store.results import Result as Result

@@ -83,7 +83,7 @@ def test_the_server_only_reads_and_only_for_this_computer(writer):
         assert "B &amp; c" in state["captions"][0]
         assert "the pump stalled" in state["parts"]["summary"]
         for path, request, status in [
-            ("", {"method": "POST"}, 501),
+            ("", {"method": "POST"}, 403),
             ("", {"headers": {"Host": "elsewhere.invalid"}}, 403),
             ("run.sqlite", {}, 404),
             ("state?from=soon", {}, 400),

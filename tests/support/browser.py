@@ -19,7 +19,7 @@ def visit(browser, target):
     complaints = []
 
     def screen(route):
-        if route.request.url.startswith(address):
+        if route.request.url.startswith(address.partition("#")[0]):
             route.continue_()
         else:
             complaints.append(route.request.url)

@@ -5,6 +5,8 @@ import tomllib
 
 import pyvisa
 
+from benchtwin import InputError, load_run
+
 
 def address(bench_file, instrument):
     return tomllib.loads(bench_file.read_text())["instruments"][instrument]["address"]
@@ -28,3 +30,11 @@ def wait_for(condition, timeout_s=60):
     while not condition():
         assert time.monotonic() < deadline_s, "it never happened"
         time.sleep(0.05)
+
+
+def events_of(folder, kind):
+    """The texts so far, of a run that may not have begun."""
+    try:
+        return load_run(folder).events.query("kind == @kind").text.tolist()
+    except (InputError, KeyError):
+        return []

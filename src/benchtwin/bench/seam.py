@@ -1,5 +1,6 @@
 """All that differs between hardware and the twin: where ports lead, and the clock."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -30,6 +31,8 @@ class Seam:
     twin: Twin | None = None
     """Present if it is the twin that is measured, so that its truth applies."""
     is_hardware: bool = False
+    speed: float = math.inf
+    """The clock's seconds in each real one."""
 
     @property
     def is_real_time(self) -> bool:
@@ -43,12 +46,12 @@ def twin_seam(bench_file: BenchFile, seed: int, speed: float | None = None) -> S
         raise InputError(f"the speed must be above zero, not {speed:g}.")
     twin = Twin(bench_file, seed)
     clock = twin.world if speed is None else _InStep(twin.world, WallClock(speed))
-    return Seam(clock, _twin_ports(twin.resource_manager), twin)
+    return Seam(clock, _twin_ports(twin.resource_manager), twin, speed=speed or math.inf)
 
 
 def hardware_seam(bench_file: BenchFile, seed: int = 0) -> Seam:
     """The wall clock. Instruments that are marked as simulated stay in a twin that keeps step."""
-    wall = WallClock(bench_file.connection.speed)
+    wall = WallClock(speed := bench_file.connection.speed)
     manager = cache(lambda: ResourceManager(bench_file.connection.visa_library))
 
     def real_port(entry: InstrumentEntry) -> Port:
@@ -56,7 +59,7 @@ def hardware_seam(bench_file: BenchFile, seed: int = 0) -> Seam:
         return library_port(entry, manager, reaches_twin=is_served) or hardware_port(entry, manager)
 
     if not bench_file.simulated:
-        return Seam(wall, real_port, is_hardware=True)
+        return Seam(wall, real_port, is_hardware=True, speed=speed)
     twin = Twin(bench_file, seed)
     twin_port = _twin_ports(twin.resource_manager)
 
@@ -82,7 +85,8 @@ def hardware_seam(bench_file: BenchFile, seed: int = 0) -> Seam:
 
     meters = {n for n, e in bench_file.instruments.items() if issubclass(e.model.driver, _METERS)}
     has_truth = meters <= bench_file.simulated
-    return Seam(_InStep(wall, twin.world), new_port, twin if has_truth else None, is_hardware=True)
+    clock = _InStep(wall, twin.world)
+    return Seam(clock, new_port, twin if has_truth else None, is_hardware=True, speed=speed)
 
 
 def intercepted(port: Port | None, around: PortCall) -> Port:

@@ -38,6 +38,10 @@ class CellProgress(Observer):
             self._values = ""
         self._show()
 
+    def on_hint(self, text: str) -> None:
+        self._steps.append(text)
+        self._show()
+
     def wants_reading(self) -> bool:
         return time.monotonic() >= self._next_update_s
 

@@ -2,6 +2,7 @@
 
 import math
 import platform
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -31,13 +32,17 @@ _NETWORK_SHARE = (
 
 
 class Observer:
-    """Is told of a run's progress, after it has been stored. This one ignores it."""
+    """Is told of a run's progress, after it has been stored. This one shows only hints."""
 
     def on_start(self, writer: RunWriter) -> None: ...
 
     def on_event(self, time_s: float, kind: str, text: str) -> None: ...
 
     def on_reading(self, time_s: float, stream: Stream, findings: Mapping[str, Result]) -> None: ...
+
+    def on_hint(self, text: str) -> None:
+        """Tell the person at the bench what to do or type. This is not stored."""
+        print(text, file=sys.stderr, flush=True)
 
     def wants_reading(self) -> bool:
         """Whether to call `on_reading` for this one. Its findings take time to work out."""
@@ -76,6 +81,8 @@ class Journal:
         """The names of the results that came from estimators."""
         self.problems: list[str] = []
         """What went wrong after the script had ended."""
+        self.sample: str | None = None
+        """Of the exposure that is going on."""
         self.has_script = True
         """Without one, nothing asks whether a stream is stable."""
         self.holds_errors = False
@@ -121,6 +128,10 @@ class Journal:
         with suppress(*held):
             self._observer.on_event(time_s, kind, text)
         return time_s
+
+    def hint(self, text: str) -> None:
+        with suppress(OSError, ValueError):  # The terminal has gone.
+            getattr(self._observer, "on_hint", Observer().on_hint)(text)
 
     def add_stream(self, name: str, channels: Mapping[str, str], signals: list[str]) -> Stream:
         name = _unused(name, self._series_names)

@@ -20,7 +20,12 @@ T = TypeVar("T")
 
 _SLACK_S = 0.5
 """By how much a deadline may differ from the recorded one."""
-_WORDS = {"timeout": "the end of a wait", "met": "the end of a wait", "turn": "a longer wait"}
+_WORDS = {
+    "timeout": "the end of a wait",
+    "met": "the end of a wait",
+    "turn": "a longer wait",
+    "pause": "a pause",
+}
 
 
 class EndOfRecord(BaseException):
@@ -119,6 +124,12 @@ class Playback:
             text = f"a wait that now {change} {self._time_s:.0f} s was ended as recorded"
             self.departures.setdefault("wait", text)
         return was_met
+
+    def is_paused(self, check: Callable[[], bool]) -> bool:
+        if isinstance(step := self._cursor.next, Step) and step.kind == "pause":
+            self._take(step)
+            return True
+        return False
 
     def require_end(self, replayed: str = "the end of the script") -> None:
         while (step := self._upcoming()) and step.kind != "end":

@@ -21,7 +21,7 @@ T = TypeVar("T")
 Question = tuple[str, str, Mapping[str, Any]]
 """Who is asked, the method, and its arguments by name."""
 
-Kind = Literal["answer", "error", "turn", "reading", "timeout", "met", "end"]
+Kind = Literal["answer", "error", "turn", "reading", "timeout", "met", "pause", "end"]
 
 
 class Step(NamedTuple):
@@ -32,6 +32,7 @@ class Step(NamedTuple):
     reading: when it began, and the entries that its probe made
     timeout: nothing, and the deadline that came before any turn
     met: nothing, and whether the wait's condition held at its end
+    pause: nothing. The script was held at this safe point
     end: nothing. The script ended here, or was interrupted
     """
 
@@ -68,6 +69,9 @@ class Record(Clock, Protocol):
 
     def is_met(self, holds: bool, *, is_last: bool = False) -> bool:
         """Whether the wait's condition counts as met here, given whether it `holds` now."""
+
+    def is_paused(self, check: Callable[[], bool]) -> bool:
+        """Whether the script is held at this safe point. Only a pause leaves an entry."""
 
 
 class _Nesting(threading.local):
@@ -120,6 +124,11 @@ class Recorder:
         if holds or is_last:
             self._add(("met", self._clock.now(), None, holds))
         return holds
+
+    def is_paused(self, check: Callable[[], bool]) -> bool:
+        if is_paused := self._nested([], check):
+            self._add(("pause", self._clock.now()))
+        return is_paused
 
     def mark_end(self) -> None:
         """A playback stops here. It cannot follow a script into its handling of a Ctrl-C."""

@@ -13,11 +13,12 @@ import pandas as pd
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.bench_file import Calibration
 from benchtwin.bench.probes import Probe
-from benchtwin.bench.rigs.supply import Sample, Supply, amounts
+from benchtwin.bench.rigs.supply import PATIENCE_S, Sample, Supply, amounts
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.experiments.journal import Journal, Subscription
 from benchtwin.experiments.sampler import Sampler, Source
+from benchtwin.experiments.steering import Steering
 from benchtwin.experiments.stream import Stream
 from benchtwin.store.reader import load_run
 from benchtwin.store.results import Result, minutes_and_seconds
@@ -35,12 +36,13 @@ class Run:
         calibration: Calibration | None,
         journal: Journal,
         sampler: Sampler,
+        steering: Steering,
     ) -> None:
         self.bench = bench
         self._calibration = calibration
         self._journal = journal
         self._sampler = sampler
-        self._sample: str | None = None
+        self._steering = steering
         self._idle_exposure: str | None = None
         """The arguments of one that was asked for, and that no `with` has entered yet."""
         self._truth_of_last_exposure: dict[str, float] | None = None
@@ -102,7 +104,7 @@ class Run:
                 "`estimate` takes an estimator and what `run.sample` returned, as in"
                 " `run.estimate(TransientEstimator(), on=shift)`."
             )
-        if self._sample is not None and isinstance(estimator, ExposureEstimator):
+        if self._journal.sample is not None and isinstance(estimator, ExposureEstimator):
             raise InputError("call `estimate` before the exposure, so that it sees the baseline.")
         channels = [channels] if isinstance(channels, str) else channels
         inputs = tuple(channels or estimator.inputs or stream.signals)
@@ -121,10 +123,11 @@ class Run:
         If the `timeout` comes first, the run records a warning and goes on, and this returns False.
         """
         self._require_no_idle_exposure()
+        hold = self._steering.hold_if_paused
         if until is None and timeout is None and seconds is not None and not callable(seconds):
             _require_seconds("seconds", seconds)
             self._journal.event("wait", f"waiting {minutes_and_seconds(seconds)}")
-            self._sampler.run_until(None, self.time_s + seconds)
+            self._sampler.run_until(None, self.time_s + seconds, hold)
             return True
         if seconds is not None or timeout is None or not callable(until):
             raise InputError(
@@ -134,11 +137,21 @@ class Run:
         _require_seconds("timeout", timeout)
         goal = _describe(until)
         self._journal.event("wait", f"waiting until {goal}")
-        is_met = self._sampler.run_until(partial(_holds, until), self.time_s + timeout)
+        is_met = self._sampler.run_until(partial(_holds, until), self.time_s + timeout, hold)
         if not is_met:
             waited = minutes_and_seconds(timeout)
             self._journal.event("warning", f"gave up after {waited} of waiting until {goal}")
         return is_met
+
+    def prompt(self, text: str, *, timeout: float = PATIENCE_S, twin_answer: str = "") -> str:
+        """Ask a person to do or to say something, and sample until they have. Return their words.
+
+        If the `timeout` comes first, this raises a `RunError`, which ends the run safely. The twin
+        gives `twin_answer` by itself, after a few seconds.
+        """
+        self._require_no_idle_exposure()
+        _require_seconds("timeout", timeout)
+        return self._steering.prompt(str(text), timeout, str(twin_answer))
 
     def exposure(
         self, sample: str | None = None, **contents: float
@@ -167,10 +180,12 @@ class Run:
     @contextmanager
     def _exposure(self, supply: Supply, sample: Sample) -> Iterator[None]:
         self._idle_exposure, name = None, sample.name
-        if self._sample is not None:
-            raise InputError(f"{name!r} cannot begin inside the exposure to {self._sample!r}.")
+        if self._journal.sample is not None:
+            raise InputError(
+                f"{name!r} cannot begin inside the exposure to {self._journal.sample!r}."
+            )
+        self._steering.hold_if_paused()
         self._switch(supply, sample)
-        self._sample = name
         ml_per_min = supply.ml_per_min(self.bench)
         start_s = self._journal.event(
             "exposure",
@@ -179,6 +194,7 @@ class Run:
             delivered=sample.contents,
             ml_per_min=ml_per_min,
         )
+        self._journal.sample = name
         for _, estimator in self._exposure_estimators():
             if ml_per_min is not None:
                 estimator.set_flow(ml_per_min)
@@ -190,14 +206,20 @@ class Run:
                 self._journal.conclude(subscription, name)
         except Exception:
             with suppress(BenchtwinError):  # The first error is the one to report.
-                self._flush(supply)
+                self._flush(supply, can_wait=False)
             raise
         self._flush(supply)
 
-    def _switch(self, supply: Supply, sample: Sample | None) -> None:
-        if instruction := supply.instruction(sample):
-            self.log(instruction)
-        supply.deliver(self.bench, sample)
+    def _switch(self, supply: Supply, sample: Sample | None, *, can_wait: bool = True) -> None:
+        deliver = partial(supply.deliver, self.bench, sample)
+        if (instruction := supply.instruction(sample)) is None:
+            deliver()
+            return
+        if can_wait:
+            self._steering.prompt(instruction.text, instruction.timeout_s)
+        else:  # After an error the bench must not wait for a person to be made safe.
+            self._journal.event("warning", f"left to do by hand: {instruction.text}")
+        self._steering.move_twins_hand(deliver)
 
     def readings(self, stream: Stream) -> pd.DataFrame:
         """All of a stream's readings so far: `time_s`, then its channels."""
@@ -215,21 +237,23 @@ class Run:
         if sd < 0:
             raise InputError(f"the standard deviation of {name} cannot be negative.")
         twin, unit = self._journal.twin, unit or ""
-        earlier = self._truth_of_last_exposure if self._sample is None else None
+        earlier = self._truth_of_last_exposure if self._journal.sample is None else None
         truth = twin.true_value(name, unit, earlier) if twin else None
-        result = Result(float(value), float(sd), unit, truth=truth, exposure=self._sample)
+        result = Result(float(value), float(sd), unit, truth=truth, exposure=self._journal.sample)
         self._journal.result(name, result)
 
-    def _flush(self, supply: Supply) -> None:
-        sample, self._sample = self._sample, None
+    def _flush(self, supply: Supply, *, can_wait: bool = True) -> None:
+        sample = self._journal.sample
         if twin := self._journal.twin:
             self._truth_of_last_exposure = twin.truth()
-        self._switch(supply, None)
         estimators = [estimator for _, estimator in self._exposure_estimators()]
-        known_s = [s for s in (e.settling_time_s() for e in estimators) if math.isfinite(s)]
-        end_s = self._journal.event(
-            "flush", f"flushing {sample}", sample=sample, settling_time_s=max(known_s, default=None)
-        )
+        try:
+            self._switch(supply, None, can_wait=can_wait)
+            known_s = [s for s in (e.settling_time_s() for e in estimators) if math.isfinite(s)]
+            details = {"sample": sample, "settling_time_s": max(known_s, default=None)}
+            end_s = self._journal.event("flush", f"flushing {sample}", **details)
+        finally:
+            self._journal.sample = None
         for estimator in estimators:
             estimator.end_exposure(end_s)
         self._journal.forget_stability()

@@ -18,6 +18,7 @@ from benchtwin.experiments.record import Record, Recorder
 from benchtwin.experiments.run import Run
 from benchtwin.experiments.sampler import Sampler
 from benchtwin.experiments.script import explain_failure
+from benchtwin.experiments.steering import Steering, store_left_notes
 from benchtwin.experiments.terminal import unblocked_output
 from benchtwin.experiments.traffic import TrafficLog
 from benchtwin.experiments.watchdog import Watchdog
@@ -103,6 +104,7 @@ def run_plan(
         recorder.mark_end()
         traffic.mark_end_of_script()
         _leave_safe(station, journal, guardian)
+        store_left_notes(journal)
         if plan.script.sources != info["modules"]:  # It imported one by a name that it worked out.
             journal.note(modules=plan.script.sources)
         _raise_for(ending, journal.problems)
@@ -123,7 +125,8 @@ def follow_script(
         journal.writer.note(instruments=station.identities)
         # If the script changes the working folder, its caller gets the old one back.
         with plan.script.own_modules(), chdir("."), _blaming_a_hang_on_the_limit(station):
-            run = Run(station.bench, plan.bench_file.calibration, journal, sampler)
+            steering = Steering(station.seam, record, journal, sampler)
+            run = Run(station.bench, plan.bench_file.calibration, journal, sampler, steering)
             plan.script.function(run, **plan.parameters())
         run._require_no_idle_exposure()
         sampler.close()

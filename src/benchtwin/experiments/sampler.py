@@ -20,6 +20,9 @@ from benchtwin.store.results import minutes_and_seconds
 
 T = TypeVar("T")
 
+LOOK_UP_S = 0.1
+"""How often, in real time, a sleeping run looks for a person's requests."""
+
 _SUPERVISION_INTERVAL_S = 10.0
 _FEWEST_FAILURES = 3
 _REST_AFTER_FAILURE_S = 1.0
@@ -65,6 +68,8 @@ class _Outage:
 
 class Sampler:
     def __init__(self, station: Station, record: Record, journal: Journal) -> None:
+        self.attend: Callable[[], bool] = lambda: False
+        """Heeds a person's requests while a live run sleeps, and says whether there were any."""
         self._station = station
         self._record = record
         self._journal = journal
@@ -98,7 +103,12 @@ class Sampler:
     def close(self) -> None:
         self._sources.close()
 
-    def run_until(self, is_done: Callable[[], object] | None, deadline_s: float) -> bool:
+    def run_until(
+        self,
+        is_done: Callable[[], object] | None,
+        deadline_s: float,
+        between_turns: Callable[[], None] = lambda: None,
+    ) -> bool:
         """Sample until `is_done()`, which is asked after every reading, or until the deadline."""
         now_s = self._record.now()
         for schedule in self._schedules:
@@ -109,7 +119,7 @@ class Sampler:
         was_waiting, self._is_waiting = self._is_waiting, True
         try:
             with self._journal.writer.gathering() if gathers else nullcontext():
-                return self._take_turns(is_done or bool, deadline_s)
+                return self._take_turns(is_done or bool, deadline_s, between_turns)
         finally:
             self._is_waiting = was_waiting
 
@@ -134,13 +144,17 @@ class Sampler:
                     raise UnreachableError(self._out_of_patience(error)) from None
             self.run_until(None, min(now_s + _ORDER_RETRY_INTERVAL_S, end_s))
 
-    def _take_turns(self, is_done: Callable[[], object], deadline_s: float) -> bool:
+    def _take_turns(
+        self, is_done: Callable[[], object], deadline_s: float, between_turns: Callable[[], None]
+    ) -> bool:
         record, await_turn = self._record, partial(self._await_turn, deadline_s)
+        between_turns()
         while not record.is_met(bool(is_done())):
             if (turn := record.next_turn(deadline_s, await_turn)) is None:
                 return record.is_met(bool(is_done()), is_last=True)
             if turn.stream is not None:
                 self._read(turn.stream, deadline_s)
+            between_turns()
         return True
 
     def _await_turn(self, deadline_s: float) -> Turn | None:
@@ -149,13 +163,23 @@ class Sampler:
             raise InstrumentError(reason)
         clock = self._station.bench.clock
         first = min(self._schedules, key=lambda schedule: schedule.due_s)
-        clock.sleep_until(min(due_s := first.due_s, deadline_s))
+        if not self._sleep_until(wake_s := min(due_s := first.due_s, deadline_s)):
+            return Turn(None, min(clock.now(), wake_s))
         if due_s >= deadline_s:
             return None
         if first.stream is None:
             first.check()
             first.advance(clock.now())
         return Turn(first.stream, due_s)
+
+    def _sleep_until(self, time_s: float) -> bool:
+        """False means that a person's request came first."""
+        clock, nap_s = self._station.bench.clock, LOOK_UP_S * self._station.seam.speed
+        while not self.attend():
+            clock.sleep_until(wake_s := min(time_s, self._station.seam.clock.now() + nap_s))
+            if wake_s == time_s:
+                return True
+        return False
 
     def _read(self, name: str, deadline_s: float) -> None:
         probe, stream, schedule = self._probes[name]

@@ -13,6 +13,8 @@ from benchtwin.errors import InputError
 from benchtwin.experiments.script import find_bench_file
 from benchtwin.files.text import AnyPath, write_text
 from benchtwin.instruments.port import is_bus
+from benchtwin.simulator.hand import Hand
+from benchtwin.simulator.physics.flow_cell import FlowCell
 from benchtwin.simulator.server import Server
 
 _HEADING = "Written by `benchtwin serve`. The addresses hold while that server runs."
@@ -60,6 +62,9 @@ class ServedBench:
             if entry.scanner is None
         }
         """The VISA addresses of each instrument."""
+        self._hand_at = None
+        if isinstance(cell := self._twin.built.get("by_hand"), FlowCell):
+            self._hand_at = [host, self._server.listen(Hand(cell.select).wire, host)]
 
     def write_bench_file(self, path: AnyPath) -> None:
         """Write a bench file that reaches the emulators. It appears whole or not at all."""
@@ -73,6 +78,8 @@ class ServedBench:
             for key in _KEYS_OF_REAL_PORTS:
                 table.pop(key, None)
             table["address"] = addresses[0]
+        if self._hand_at:
+            document["wiring"]["by_hand"]["served_at"] = self._hand_at
         write_text(target, f"# {_HEADING}\n\n{tomlkit.dumps(document)}")
 
     def serve(self) -> None:

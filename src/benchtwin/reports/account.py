@@ -11,6 +11,7 @@ from benchtwin.errors import unknown
 from benchtwin.experiments.scaffold import purpose_of
 from benchtwin.reports.series import Columns, EstimatedStream, Glance, SeriesReader
 from benchtwin.store.reader import StoredRun
+from benchtwin.store.requests import Standing
 from benchtwin.store.results import Exposure, Result, minutes_and_seconds, quote_row
 
 _MOST_STREAMS_DRAWN = 6
@@ -60,6 +61,11 @@ class Account:
     events: list[Event] = field(default_factory=list)
     instruments: list[Instrument] = field(default_factory=list)
     listings: dict[str, str] = field(default_factory=dict)
+    remaining_s: float = math.nan
+
+    @property
+    def standing(self) -> Standing:
+        return Standing.after(self.events)
 
     def events_of(self, *kinds: str) -> list[Event]:
         return [event for event in self.events if event.kind in kinds]

@@ -14,6 +14,9 @@ from benchtwin.schema import Table
 from benchtwin.simulator.physics.vessels import StirredVessel
 from benchtwin.simulator.world import Truth, World
 
+PATIENCE_S = 1800.0
+"""How long a run waits for a person, unless it is told otherwise."""
+
 _A_UNIT_OF_EACH_KIND = ("ppm", "M", "g/l")
 
 
@@ -65,6 +68,11 @@ class Sample(NamedTuple):
     """How a blend is made, by flow controller."""
 
 
+class Instruction(NamedTuple):
+    text: str
+    timeout_s: float
+
+
 def known_sample(contents: Mapping[str, Amount], name: str | None = None) -> Sample:
     """A standard, named after its contents unless it has a name."""
     present = {analyte: amount for analyte, amount in contents.items() if amount.value}
@@ -98,7 +106,7 @@ class Supply(Rig):
     def begin(self, bench: Instruments) -> None:
         """Start the carrier, if that is not left to the script."""
 
-    def instruction(self, sample: Sample | None) -> str | None:
+    def instruction(self, sample: Sample | None) -> Instruction | None:
         """What a person must do before `deliver` is called, if anything."""
         return None
 

@@ -86,7 +86,8 @@ def _try_watch(pages: ExitStack, folder: Path) -> None:
     from benchtwin import BenchtwinError, watch_run
 
     try:
-        _tell(f"Watch it at {pages.enter_context(watch_run(folder)).url}")
+        page = pages.enter_context(watch_run(folder))
+        _tell(f"Watch it at {page.url}\nSteer it at {page.steering_url}")
     except (BenchtwinError, OSError) as error:
         _tell(f"warning: there is no live page: {error}")
 

@@ -20,6 +20,7 @@ def command(
     with watch_run(run, port=port) as page:
         typer.echo(page.url)
         typer.echo("Open that address in a browser. Ctrl-C stops the page, not the run.", err=True)
+        typer.echo(f"To steer the run as well, open {page.steering_url}", err=True)
         while page.is_served:
             time.sleep(0.2)
     raise RunError("the live page's process has ended.")

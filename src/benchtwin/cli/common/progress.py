@@ -46,11 +46,16 @@ class Progress(Observer):
         self._on_folder(writer.folder)
 
     def on_event(self, time_s: float, kind: str, text: str) -> None:
+        self._status.start()
         # Orders to actuators would bury the steps; the timeline has them.
         if kind != "command":
             prefix = _PREFIXES.get(kind, "")
             line = f"{clock_time(time_s):>8}  {prefix}{text}"
             self._console.print(Text(line, "yellow" if prefix else ""))
+
+    def on_hint(self, text: str) -> None:
+        self._status.stop()  # Until the next event, since the live line wipes out what is typed.
+        self._console.print(Text(text, "bold"))
 
     def wants_reading(self) -> bool:
         return time.monotonic() >= self._next_line_s

@@ -1,5 +1,5 @@
 // Keeps the page up with the run, and fetches finer data when the reader zooms in.
-// It is appended to charts.js, and uses its functions.
+// It is appended to charts.js and steer.js, and uses their functions.
 
 const PAUSE_MS = 1000;
 const shownParts = {};
@@ -32,7 +32,8 @@ function stateAddress() {
   return `/state?${query}`;
 }
 
-async function follow({ layout, isRunning }) {
+async function follow({ layout, isRunning, standing }) {
+  showControls({ isRunning, standing });
   let lastAddress = stateAddress();
   for (;;) {
     await new Promise((resume) => setTimeout(resume, PAUSE_MS));
@@ -49,6 +50,7 @@ async function follow({ layout, isRunning }) {
     if (state.layout !== layout) return location.reload();
     isRunning = state.isRunning;
     showProblem("");
+    showControls(state);
     Object.entries(state.parts).forEach(([id, html]) => showPart(id, html));
     showCaptions(state.captions);
     renewCharts(state);

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import secrets
 import signal
 import sys
 import threading
@@ -19,6 +20,7 @@ from benchtwin.store.liveness import has_writer
 
 _LOOPBACK_NAMES = ("127.0.0.1", "localhost")
 _SILENCE_S = 3.0
+_LONGEST_REQUEST_BYTES = 100_000
 
 
 class _Server(ThreadingTCPServer):
@@ -28,6 +30,8 @@ class _Server(ThreadingTCPServer):
 
     def __init__(self, folder: Path, port: int) -> None:
         super().__init__(("127.0.0.1", port), _Handler)
+        self.token = secrets.token_urlsafe(16)
+        """Only whoever started this process learns it, and every request to steer must have it."""
         self._folder = folder
         self._answering = threading.Lock()
         self._last_answer_s = -math.inf
@@ -49,6 +53,12 @@ class _Server(ThreadingTCPServer):
                 return json.dumps(self._view.state(query.get("stream"), window))
             finally:
                 self._last_answer_s = time.monotonic()
+
+    def steer(self, body: bytes) -> None:
+        from benchtwin.store.requests import Request, send_request
+
+        request = Request(**json.loads(body))
+        send_request(self._folder, request._replace(text=str(request.text)))
 
     def await_silence(self) -> None:
         """An open page goes on asking until it has seen how the run ended."""
@@ -77,6 +87,22 @@ class _Handler(BaseHTTPRequestHandler):
                 kind = "text/html" if url.path == "/" else "application/json"
                 self._send(HTTPStatus.OK, kind, text)
 
+    def do_POST(self) -> None:
+        try:
+            length = int(self.headers.get("Content-Length", 0))
+            body = self.rfile.read(min(max(length, 0), _LONGEST_REQUEST_BYTES))
+            token = self.headers.get("X-Token", "").encode()
+            if not secrets.compare_digest(token, self.server.token.encode()):
+                reason = "to steer the run, open the address with the token that was printed."
+                self._send(HTTPStatus.FORBIDDEN, "text/plain", reason)
+            elif self.path != "/steer":
+                self._send(HTTPStatus.NOT_FOUND, "text/plain", "Requests go to /steer.")
+            else:
+                self.server.steer(body)
+                self._send(HTTPStatus.OK, "text/plain", "")
+        except (BenchtwinError, ValueError, TypeError) as error:
+            self._send(HTTPStatus.BAD_REQUEST, "text/plain", str(error))
+
     def _send(self, status: HTTPStatus, kind: str, text: str) -> None:
         body = text.encode(errors="replace")
         with suppress(ConnectionError):
@@ -99,7 +125,7 @@ def _serve(port: int, folder: Path) -> None:
     except OSError as error:
         print(f"cannot serve on port {port}: {error.strerror}. Choose another port.")
         return
-    print(f"http://127.0.0.1:{server.server_address[1]}/", flush=True)
+    print(f"http://127.0.0.1:{server.server_address[1]}/#{server.token}", flush=True)
     if hasattr(os, "nice"):
         os.nice(4)  # Behind the experiment, yet not starved on a busy computer.
     server.start()

@@ -16,7 +16,9 @@ class LivePage:
     """Is served at `url` until it is closed, or the process that opened it ends."""
 
     def __init__(self, url: str, process: "subprocess.Popen[str]") -> None:
-        self.url = url
+        self.url = url.partition("#")[0]
+        self.steering_url = url
+        """The same page with its controls. It holds a token, so keep it to yourself."""
         self._process = process
 
     def __repr__(self) -> str:
@@ -43,10 +45,10 @@ class LivePage:
 
 
 def watch_run(folder: AnyPath, *, port: int = 0) -> LivePage:
-    """Serve a read-only page of the run in `folder`, going on or not, and return at once.
+    """Serve a page of the run in `folder`, going on or not, and return at once.
 
-    It is served on loopback, by default on a free port, and by another process, so that it can
-    neither delay nor stop an experiment.
+    It is served on loopback, by default on a free port, and by another process, so that it
+    cannot delay an experiment. At its `url` it is read-only.
     """
     if not 0 <= port <= 65535:
         raise InputError(f"the port must be from 0 to 65535, not {port}.")
