@@ -104,7 +104,7 @@ def test_a_changed_estimator_gives_its_results_beside_the_recorded_ones(
 ):
     update = MixtureEstimator.update
     monkeypatch.setattr(MixtureEstimator, "update", lambda e, t, y: update(e, t, [1.2 * y[0]]))
-    monkeypatch.setattr(MixtureEstimator, "within", lambda *_: True)
+    monkeypatch.setattr(MixtureEstimator, "within", lambda *_, **__: True)
     then, now = btex_run.results["benzene"], replay_run(btex_run)["benzene"]
     assert now.value == pytest.approx(1.2 * then.value, rel=0.05)
     assert now.time_s == then.time_s
@@ -121,7 +121,7 @@ def test_a_probe_that_asks_something_else_gets_its_stored_readings(btex_run, mon
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("within(precision)", "within(5 * precision)", "a wait that now ends already at"),
+        ("within(precision", "within(5 * precision", "a wait that now ends already at"),
         ("every=12", "every=10", "every=10"),
         ("Pair(run.bench)", "Pair(run.bench, points=11)", "asks its instruments something else"),
     ],
