@@ -7,10 +7,10 @@ import pytest
 
 import benchtwin
 from benchtwin.experiments.script import Script
+from support.examples import BLOCK, run_examples
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
 def text_of(page):
@@ -21,15 +21,8 @@ def text_of(page):
     "page", [page for page in PAGES if "```python" in text_of(page)], ids=lambda page: page.name
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
-    """A block with a title is a file, and the others run in order."""
     monkeypatch.syspath_prepend(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for language, title, code in BLOCK.findall(text_of(page)):
-        if title:
-            Path(title).write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
-    assert len(namespace) > 2 or any(tmp_path.iterdir())
+    assert run_examples(page)
 
 
 def test_links_lead_to_pages_and_headings():
