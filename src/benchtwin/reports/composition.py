@@ -194,7 +194,7 @@ def _add_finding(chart: Chart, series: Columns, name: str, colour: str, account:
         chart.y.keep_in_view(value[np.isnan(reach)])
         if len(known := reach[np.isfinite(reach)]):
             # The first intervals are enormous, and would flatten all that follows.
-            is_telling = (reach <= 2 * np.median(known)) | (reach <= np.abs(value) / 2)
+            is_telling = (reach <= 2 * np.median(known)) | (reach <= np.abs(value))
             chart.y.keep_in_view(low[is_telling])
             chart.y.keep_in_view(high[is_telling])
             # Within an interval far wider than the chart, the line would only flail.
