@@ -10,13 +10,7 @@ import pandas as pd
 from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.compiled import Floats
 from benchtwin.recordings.readers.recording import Recording
-
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-
-
-def ratio(unit: str, to: str) -> float | None:
-    """The factor between two frequencies. None for other units."""
-    return (1e-3 if unit == "mHz" else _HERTZ.get(unit.lower())) if to == "Hz" else None
+from benchtwin.units import ratio
 
 
 class Column(NamedTuple):

@@ -38,8 +38,8 @@ class CalibrationCharts:
             is_shown = time_s >= -exposure_s / 4
             time_s, response = time_s[is_shown], factor * response[is_shown]
             fine_s = np.linspace(0, time_s[-1], 400)
-            at_start, *fit = factor * model.respond(
-                self._design.levels[at],
+            ((at_start, *fit),) = factor * model.respond(
+                self._design.levels[[at]],
                 np.concatenate([[0], time_s, fine_s]),
                 standard.duration_s,
                 lefts[at],

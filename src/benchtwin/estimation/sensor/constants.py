@@ -39,10 +39,10 @@ SITES_APART = 4.0
 """A second site is believed this much faster, and the first this much slower. Chosen."""
 FLUSH_RATIO = Prior(1.0, 2.0)
 """The release in a flush over that during the exposure. Langmuir's kinetics have 1."""
-EXPONENT = Prior(1.0, 0.3)
+BINDING_ORDER = Prior(1.0, 0.3)
 """Mass action has 1, and Freundlich's and MOX sensors' 0.5 is two standard deviations away."""
-INLET_TIME = Prior(0.005, 2.0)
-"""The delay, and the mixing time."""
+INLET_TIME = 0.005
+"""The delay and the mixing time are this times sinh(2 z), for a normal z: from none to a tenth."""
 STEP_SD = 0.1
 """Of the steps at a switch, as a share of the largest response. Chosen."""
 SCATTER = {
@@ -89,23 +89,39 @@ CHECKS = (1 / 27, 1 / 9, 1 / 3, 1.0)
 """When the standards that are left out are estimated. There is no estimate before the first."""
 MOST_FOLDS = 8
 """More levels than this are left out several at a time."""
-WIDENING = Prior(1.0, 0.7)
-"""The true scatter over the fitted one. Without a prior, three standards would say nothing."""
-PRIOR_FREEDOM = 2.0
-"""That prior is worth about this many standards, in the interval's Student distribution."""
+WIDENING = Prior(1.25, 0.6)
+"""The true scatter over the fitted one, which is low as the fit takes up some of it. Without a
+prior, three standards would say nothing. Chosen on made-up series of five."""
+MISS_FREEDOM, MISS_SCALE = 4.0, 0.82
+"""The misses are taken as Student's, so that one gross miss cannot ruin the intervals. Fitted to
+normal errors, that distribution's scale is this share of their standard deviation."""
+LEAST_FREEDOM = 3.0
+"""Of the interval's Student distribution. With three standards, the priors add the third."""
 NOISE_FREEDOM = 4.0
 """A standard tells this much more of the noise than of the scatter, having a baseline. Chosen."""
 LEAST_LOG_DENSITY = -4.0
 """One gross miss counts no more than this against a model: about a thirtieth of a guess."""
 END_WEIGHT = 0.5
 """The first and last standards are found by extrapolation, which no unknown in range needs."""
-TIE_BREAK = 1.0
-"""The logarithm of the odds by which a better fit of the curves, or the response that is usual for
-the signal's unit, settles a near tie between models."""
-CONTRADICTION_ODDS = 0.03
-"""How often a set of sound standards may have one called contradictory."""
-LEAST_CONTRADICTION = 0.2
-"""A standard that is off by less than this, relative, is never called so."""
+HANDICAPS = {
+    "linear": 0,
+    "one site": 1.5,
+    "two sites": 2,
+    "curves": 5,
+    "undescribed": 9,
+    "unusual": 1,
+}
+"""Logarithms of odds against each model, against kinetics that do not describe the standards, and
+against the response that is unusual for the signal's unit. Among few standards a supple model often
+wins by luck, and its intervals are then too narrow. Chosen."""
+DEPARTURE_HANDICAP = 3.0
+"""A further one for each factor of e by which kinetics miss the curves more than the best do."""
+LEAST_DEPARTURE = 0.01
+"""Kinetics that come closer to the curves than this count as equally good."""
+EXCLUSION_ODDS, DISMISSAL_ODDS = 0.2, 0.005
+"""How often sound standards may lose one from the fit, and from the sizing of the intervals too."""
+LEAST_CONTRADICTION, LEAST_DISMISSAL = 0.2, 0.4
+"""Neither befalls a standard whose logarithm is off by less than this."""
 WORST_KINETIC_SHAPE = 0.15
 """Kinetics whose curves miss the standards' by more than this do not describe the sensor."""
 GROSS_MISS = 1e-4

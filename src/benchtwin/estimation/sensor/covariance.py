@@ -104,8 +104,8 @@ def fit_parts(
     parts: Sequence[Parts],
     prior: Mapping[str, Prior],
     guess: Mapping[str, float],
-) -> tuple[dict[str, float], float]:
-    """The likeliest standard deviation of each part, and the logarithm of that likelihood."""
+) -> dict[str, float]:
+    """The likeliest standard deviation of each part."""
     centre, spread = np.array([(np.log(each.typical), each.log_sd) for each in prior.values()]).T
     cases = []
     for each, residual, own in zip(seen, residuals, parts, strict=True):
@@ -129,7 +129,7 @@ def fit_parts(
     best = minimize(cost, start, jac=True, bounds=bounds, options={"maxfun": 40, "gtol": 0.03})
     sds = dict(zip(prior, np.exp(best.x).tolist(), strict=True))
     sds["stray"] = max(sds["stray"], LEAST_STRAY * sds.get("shape", 0))
-    return sds, -best.fun * len(cases)
+    return sds
 
 
 def _of_differences(covariance: Floats) -> Floats:

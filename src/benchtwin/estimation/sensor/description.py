@@ -17,8 +17,15 @@ from benchtwin.estimation.sensor.constants import (
     MISFIT_ALARM,
     SPIKE_SDS,
 )
+from benchtwin.estimation.sensor.kinetics import (
+    BINDING_FIELDS,
+    DELAY,
+    FIRST_BULK,
+    MIXING,
+    STEP,
+    Kinetics,
+)
 from benchtwin.estimation.sensor.merit import figures_of_merit
-from benchtwin.estimation.sensor.responses import CLEAN, Kinetics
 from benchtwin.estimation.sensor.selection import Contest
 from benchtwin.estimation.sensor.sensor_fit import SensorFit
 from benchtwin.estimation.sensor.standards import Signal, Standard
@@ -107,19 +114,19 @@ def _sensor(fit: SensorFit, signal: Signal, analytes: Sequence[str]) -> stored.S
     )
     if not isinstance(model, Kinetics):
         return sensor
-    rates = np.stack([getattr(model, field) for field in stored.Binding.model_fields], axis=-1)
     sites = [
         {
-            name: stored.Binding(**dict(zip(stored.Binding.model_fields, own, strict=True)))
+            name: stored.Binding(**dict(zip(BINDING_FIELDS, own, strict=True)))
             for name, own in zip(analytes, site, strict=True)
         }
-        for site in rates.tolist()
+        for site in model.sites.tolist()
     ]
+    switch = model.switch.tolist()
     kinetics = {
         "sites": tuple(sites),
-        "step": float(model.step),
-        "bulk": dict(zip(analytes, model.bulk.tolist(), strict=True)),
-        "inlet": Inlet(delay_s=float(model.delay_s), mixing_s=float(model.mixing_s)),
+        "step": switch[STEP],
+        "bulk": dict(zip(analytes, switch[FIRST_BULK:], strict=True)),
+        "inlet": Inlet(delay_s=switch[DELAY], mixing_s=switch[MIXING]),
     }
     return sensor.model_copy(update=kinetics)
 
@@ -156,15 +163,16 @@ def _warnings(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[s
             " found little better than by guessing. Check their concentrations and times, repeat"
             " them, or choose levels at which the responses differ more"
         )
-    for each in calibration.standards:
+    for at, each in enumerate(calibration.standards):
         if each.excluded:
-            read = (
-                f"{f.value[-1]:.3g} {calibration.analytes[name].unit} of {name}"
-                for name, f in each.found.items()
+            held = " and ".join(
+                f"{found.value[-1]:.3g} {calibration.analytes[name].unit} of {name}"
+                for name, found in each.found.items()
             )
+            doubt = ". Chance might explain that, so it still widens the intervals"
             yield (
-                f"{each.name} contradicts the other standards, and is not used. By them it"
-                f" holds {' and '.join(read)}"
+                f"{each.name} contradicts the other standards, and is left out of the fit. By them"
+                f" it holds {held}{doubt if at in trial.design.counted else ''}"
             )
     if len(calibration.analytes) == len(trial.fits) == 1:
         yield from _out_of_order(calibration, trial)
@@ -173,7 +181,7 @@ def _warnings(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[s
 def _out_of_order(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[str]:
     """Standards that respond clearly less than a weaker one did. Which is wrong cannot be told."""
     (fit,), design = trial.fits.values(), trial.design
-    if design.leftover(fit.model) is not CLEAN:
+    if any(design.leftovers(fit.model)):
         return  # A film that still holds an earlier sample rightly responds less.
     sizes = np.array(
         [np.average(s.response, weights=s.count * s.is_exposed) for s in fit.series.whole]

@@ -8,10 +8,17 @@ import numpy as np
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.constants import END_WEIGHT, MOST_FOLDS
+from benchtwin.estimation.sensor.curves import Model
+from benchtwin.estimation.sensor.kinetics import (
+    Kinetics,
+    Leftover,
+)
 from benchtwin.estimation.sensor.posterior import Scale, Support
-from benchtwin.estimation.sensor.responses import CLEAN, Kinetics, Leftover, Model
 
-_FOR_EVER_S = 1e30
+
+def jackknife_sd(values: Sequence[float]) -> float:
+    """The standard deviation of a fitted quantity, from its value in each fold."""
+    return float(np.std(values)) * math.sqrt(len(values) - 1)
 
 
 class Fold(NamedTuple):
@@ -29,11 +36,16 @@ class Design:
         duration_s: Sequence[float],
         rest_s: Sequence[float],
         excluded: Collection[int] = (),
+        doubtful: Collection[int] = (),
     ) -> None:
-        """`rest_s` is the time since the standard before ended, and infinite on a clean film."""
-        self.levels, self.duration_s, self.rest_s = levels, np.array(duration_s), np.array(rest_s)
+        """`rest_s` is the time since the standard before ended, and infinite on a clean film.
+
+        The `excluded` are not fitted. Of those, the `doubtful` still count towards the scatter.
+        """
+        self.levels, self.duration_s, self.rest_s = levels, *np.array([duration_s, rest_s], float)
         self.excluded = list(excluded)
         self.used = [at for at in range(len(levels)) if at not in excluded]
+        self.counted = sorted([*self.used, *doubtful])
         self.scale = Scale(levels[self.used])
         self.positions = self.scale.position(levels)
         self.support = Support(self.positions[self.used])
@@ -44,25 +56,14 @@ class Design:
         level, others = self.levels[at, analyte], self.levels[self.used, analyte]
         return 1.0 if others.min() < level < others.max() else END_WEIGHT
 
-    def leftover(self, model: Model) -> Leftover:
-        """What each standard finds on the sites. Their axis comes just before the sites'."""
-        following = np.flatnonzero(self.rest_s < math.inf)
-        if not (len(following) and isinstance(model, Kinetics)):
-            return CLEAN
-        rest_s = np.minimum(self.rest_s, _FOR_EVER_S)
-        own = model.held_after(self.levels, self.duration_s, CLEAN)
-        kept = model.held_after(self.levels, self.duration_s, Leftover(np.ones(1), rest_s)) - own
-        held = np.zeros_like(own)
-        for at in following:
-            last = np.s_[..., at - 1, :, :]
-            held[..., at, :, :] = own[last] + kept[last] * held[last]
-        return Leftover(held, rest_s)
-
-    def leftovers(self, model: Model) -> list[Leftover]:
-        """The same, for each standard by itself."""
-        if (every := self.leftover(model)) is CLEAN:
-            return [CLEAN] * len(self.levels)
-        return [Leftover(held, np.array(rest_s)) for held, rest_s in zip(*every, strict=True)]
+    def leftovers(self, model: Model) -> list[Leftover | None]:
+        """What each standard finds on the sites."""
+        found: list[Leftover | None] = [None] * len(self.levels)
+        if isinstance(model, Kinetics):
+            for at in np.flatnonzero(self.rest_s < math.inf):
+                last = self.levels[at - 1], self.duration_s[at - 1], found[at - 1]
+                found[at] = model.left_by(*last, self.rest_s[at])
+        return found
 
     def _folds(self) -> list[Fold]:
         """Replicates go out together, since an unknown has none among the standards."""

@@ -19,13 +19,16 @@ from benchtwin.estimation.sensor.constants import (
     REFIT_GROWTH,
 )
 from benchtwin.estimation.sensor.inversion import Estimate, Inversion
+from benchtwin.estimation.sensor.kinetics import (
+    Kinetics,
+    Leftover,
+)
 from benchtwin.estimation.sensor.observation import (
     Baseline,
     baseline_span_s,
     measure_baseline,
     observe,
 )
-from benchtwin.estimation.sensor.responses import CLEAN, Kinetics, Leftover
 
 _SUFFIXES = ["", *(f"_{field}" for field in Estimate._fields[1:])]
 
@@ -91,6 +94,8 @@ class ConcentrationEstimator(ExposureEstimator):
         self._baselines: dict[str, Baseline] = {}
         self._left: dict[str, Leftover] = {}
         self._forget_findings()
+        # Compiles the kernels now, and not between two readings of a run.
+        self._inversion.forecast(self._inversion.design.scale.lowest, calibration.exposure_s)
 
     def begin_exposure(self, t: float) -> None:
         self._schedule(t, is_beginning=True)
@@ -142,6 +147,7 @@ class ConcentrationEstimator(ExposureEstimator):
     def _forget_findings(self) -> None:
         self._estimate: Estimate | None = None
         self._row = np.full(len(self.columns), math.nan)
+        self._near: Floats | None = None
         self._misfit = self._elapsed_s = 0.0
         self._silent: list[str] = []
 
@@ -190,9 +196,7 @@ class ConcentrationEstimator(ExposureEstimator):
             return {}
         levels, duration_s = self._estimate.value, self._end_s - self._start_s
         return {
-            name: Leftover(
-                model.held_after(levels, duration_s, self._left.get(name, CLEAN)), np.array(rest_s)
-            )
+            name: model.left_by(levels, duration_s, self._left.get(name), rest_s)
             for name, model in self._inversion.models.items()
             if isinstance(model, Kinetics)
         }
@@ -211,7 +215,8 @@ class ConcentrationEstimator(ExposureEstimator):
         next_s = min(elapsed_s * REFIT_GROWTH, calibration.exposure_s)
         self._next_fit_s = start_s + next_s if elapsed_s < next_s else math.inf
         if seen:
-            inference = self._inversion.infer(seen, self._left)
+            inference = self._inversion.infer(seen, self._left, self._near)
+            self._near = inference.position
             self._estimate = self._inversion.estimate(inference, elapsed_s)
             self._row, self._misfit = np.ravel(self._estimate, order="F"), inference.misfit
             self._elapsed_s, self._silent = elapsed_s, [s for s in self._recent if s not in seen]

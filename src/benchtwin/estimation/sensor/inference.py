@@ -15,13 +15,17 @@ from benchtwin.estimation.sensor.covariance import (
     white_part,
     whitener,
 )
+from benchtwin.estimation.sensor.curves import Model
+from benchtwin.estimation.sensor.kinetics import (
+    Leftover,
+)
 from benchtwin.estimation.sensor.observation import Observation
 from benchtwin.estimation.sensor.posterior import Reading, Scale
-from benchtwin.estimation.sensor.responses import Leftover, Model
 
 _FINE = np.sinh(np.linspace(-4.2, 4.2, 37))
 """Where the likelihood is taken around its peak, in standard deviations."""
 _NUDGE = 1e-4
+_MOST_TRIES = 3
 
 
 class Evidence(NamedTuple):
@@ -31,7 +35,7 @@ class Evidence(NamedTuple):
     model: Model
     sds: Mapping[str, float]
     """Of the parts of its noise and scatter."""
-    left: Leftover
+    left: Leftover | None
 
 
 class Inference(NamedTuple):
@@ -39,6 +43,10 @@ class Inference(NamedTuple):
     """By analyte."""
     misfit: float
     """The mean squared residual at the best levels, in standard deviations."""
+
+    @property
+    def position(self) -> Floats:
+        return np.array([each.position for each in self.readings])
 
 
 class _Likelihood:
@@ -48,7 +56,6 @@ class _Likelihood:
         self._evidence, self._scale, seen = evidence, scale, evidence.seen
         self.noise = white_part(seen) + combined(noise_parts(seen, exposure_s), evidence.sds)
         self._gain_variance = evidence.sds["gain"] ** 2
-        self.expect(seen.response)
 
     def expect(self, expected: Floats) -> None:
         seen, _, sds, _ = self._evidence
@@ -78,29 +85,57 @@ class _Likelihood:
         return np.asarray(weights @ np.column_stack([slopes.T, self.noise @ weights.T, errors]))
 
 
-def infer(evidence: Sequence[Evidence], scale: Scale, exposure_s: float) -> Inference:
-    """Search a coarse grid, refine its best point, then weigh a line of levels for each analyte."""
-    sensors = [_Likelihood(each, scale, exposure_s) for each in evidence]
-    bins = sum(len(each.seen.time_s) - 1 for each in evidence)
+class _Array:
+    """All the sensors' parts together."""
 
-    def deviance(positions: Floats) -> tuple[Floats, float]:
+    def __init__(self, evidence: Sequence[Evidence], scale: Scale, exposure_s: float) -> None:
+        self.each = [_Likelihood(each, scale, exposure_s) for each in evidence]
+        self._evidence, self._scale = evidence, scale
+        self._bins = sum(len(each.seen.time_s) - 1 for each in evidence)
+        # A wrong level looks like a true one, so its scatter has no part in the deviance.
+        self._level_sd = math.sqrt(sum(e.sds["level"] ** 2 for e in evidence) / len(evidence))
+
+    def search(self) -> Floats:
+        """The best position on a coarse grid."""
+        for sensor, each in zip(self.each, self._evidence, strict=True):
+            sensor.expect(each.seen.response)
+        grid = self._scale.grid
+        return np.asarray(grid[self._deviance(grid)[0].argmin()])
+
+    def weigh(self, best: Floats, covariance: Floats, noise_share: Floats) -> Inference:
+        scale, readings, misfits = self._scale, [], []
+        for at, variance in enumerate(covariance.diagonal()):
+            axis = scale.axis(at, best[at] + math.sqrt(variance) * _FINE)
+            deviance, misfit = self._deviance(_ridge(scale, best, covariance, at, axis))
+            readings.append(Reading.of(scale, at, axis, deviance, noise_share[at], self._level_sd))
+            misfits.append(misfit)
+        return Inference(readings, min(misfits))
+
+    def _deviance(self, positions: Floats) -> tuple[Floats, float]:
         """Also the misfit. A curve that fits badly is given larger variances."""
-        squares, freedom = np.asarray(sum(each.squares(positions) for each in sensors))
+        squares, freedom = np.asarray(sum(each.squares(positions) for each in self.each))
         least = float(squares.min())
-        enlarged = max(1.0, (MISFIT_FREEDOM + least) / (MISFIT_FREEDOM + bins))
-        return squares / enlarged + freedom, least / bins
+        enlarged = max(1.0, (MISFIT_FREEDOM + least) / (MISFIT_FREEDOM + self._bins))
+        return squares / enlarged + freedom, least / self._bins
 
-    start = scale.grid[deviance(scale.grid)[0].argmin()]
-    best, covariance, noise_share = _refine(sensors, start, scale)
-    # A wrong level looks like a true one, so it has no part in the deviance.
-    level_sd = math.sqrt(sum(each.sds["level"] ** 2 for each in evidence) / len(evidence))
-    readings, misfits = [], []
-    for at, variance in enumerate(covariance.diagonal()):
-        axis = scale.axis(at, best[at] + math.sqrt(variance) * _FINE)
-        deviances, misfit = deviance(_ridge(scale, best, covariance, at, axis))
-        readings.append(Reading.of(scale, at, axis, deviances, noise_share[at], level_sd))
-        misfits.append(misfit)
-    return Inference(readings, min(misfits))
+
+def infer(
+    evidence: Sequence[Evidence], scale: Scale, exposure_s: float, near: Floats | None = None
+) -> Inference:
+    """Find the best position, then weigh a line of positions through it for each analyte.
+
+    The search starts `near` an earlier answer or, without one, from the best of a coarse grid.
+    """
+    sensors = _Array(evidence, scale, exposure_s)
+    near = sensors.search() if near is None else near
+    for _ in range(_MOST_TRIES):
+        best, covariance, noise_share = _refine(sensors.each, near, scale)
+        inference = sensors.weigh(best, covariance, noise_share)
+        near = inference.position
+        # A line may pass a better place, which its coarse part has only glimpsed.
+        if ((near - best) ** 2 < 4 * covariance.diagonal()).all():
+            break
+    return inference
 
 
 def _refine(
@@ -111,7 +146,7 @@ def _refine(
     nudges = _NUDGE * np.eye(analytes + 1, analytes, -1)
     for turn in range(2 + 2 * analytes):
         curves = [each.curves(best + nudges) for each in sensors]
-        if turn == analytes - 1:
+        if turn in (0, 2):
             for sensor, own in zip(sensors, curves, strict=True):
                 sensor.expect(own[0])
         totals = np.asarray(sum(map(_Likelihood.linearised, sensors, curves)))
@@ -119,7 +154,7 @@ def _refine(
         covariance = np.linalg.inv(information + scale.vagueness)
         step = covariance @ score
         best = np.clip(best + step / max(1, 2 * np.abs(step).max()), *scale.ends)
-        if turn >= analytes - 1 and (step**2 < covariance.diagonal()).all():
+        if (step**2 < covariance.diagonal()).all():
             break
     noise, whole = ((covariance @ m @ covariance).diagonal() for m in (from_noise, information))
     return best, covariance, np.clip(noise / np.maximum(whole, 1e-300), 0, 1)

@@ -10,11 +10,15 @@ import numpy as np
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.calibration import SensorCalibration
 from benchtwin.estimation.sensor.covariance import combined, noise_parts, white_part, whitener
+from benchtwin.estimation.sensor.curves import Curves, Model
 from benchtwin.estimation.sensor.design import Design
 from benchtwin.estimation.sensor.inference import Evidence, Inference, infer
+from benchtwin.estimation.sensor.kinetics import (
+    Kinetics,
+    Leftover,
+)
 from benchtwin.estimation.sensor.observation import Observation, planned
 from benchtwin.estimation.sensor.posterior import Z_95
-from benchtwin.estimation.sensor.responses import CLEAN, Curves, Kinetics, Leftover, Model
 
 
 class Estimate(NamedTuple):
@@ -47,18 +51,25 @@ class Inversion:
         self._log_checks = np.log(calibration.validation.checks_s)
         self._widening = [np.array(calibration.validation.widening[name]) for name in analytes]
 
-    def infer(self, seen: Mapping[str, Observation], left: Mapping[str, Leftover]) -> Inference:
+    def infer(
+        self,
+        seen: Mapping[str, Observation],
+        left: Mapping[str, Leftover],
+        near: Floats | None = None,
+    ) -> Inference:
         """From those sensors that have an observation."""
         evidence = [
-            Evidence(each, self.models[name], self._sds[name], left.get(name, CLEAN))
+            Evidence(each, self.models[name], self._sds[name], left.get(name))
             for name, each in seen.items()
         ]
-        return infer(evidence, self.design.scale, self.calibration.exposure_s)
+        return infer(evidence, self.design.scale, self.calibration.exposure_s, near)
 
     def estimate(self, inference: Inference, elapsed_s: float) -> Estimate:
         scale, support = self.design.scale, self.design.support
-        position = np.array([each.position for each in inference.readings])
-        inflation, log_time = support.inflation(position.clip(scale.inside[0])), math.log(elapsed_s)
+        inflation, log_time = (
+            support.inflation(inference.position.clip(scale.inside[0])),
+            math.log(elapsed_s),
+        )
         posteriors = [
             reading.posterior(
                 inflation * np.interp(log_time, self._log_checks, by_check), support.freedom
@@ -76,8 +87,8 @@ class Inversion:
         seen = {}
         for name, model in self.models.items():
             blank = self._planned(name, elapsed_s)
-            seen[name] = replace(blank, response=model.respond(levels, blank.time_s, math.inf))
-        return self.infer(seen, {})
+            seen[name] = replace(blank, response=model.respond(levels[None], blank.time_s)[0])
+        return self.infer(seen, {}, near=self.design.scale.position(levels))
 
     def distances_from_blank(self, levels: Floats) -> Floats:
         """Of the curve of each row of levels, in standard deviations of the baseline."""
@@ -85,7 +96,7 @@ class Inversion:
         for name, model in self.models.items():
             seen = self._planned(name, exposure_s)
             noise = white_part(seen) + combined(noise_parts(seen, exposure_s), self._sds[name])
-            curves = model.respond(np.vstack([0 * levels[0], levels]), seen.time_s, math.inf)
+            curves = model.respond(np.vstack([0 * levels[0], levels]), seen.time_s)
             squares += (((curves[1:] - curves[0]) @ whitener(noise).T) ** 2).sum(1)
         return np.sqrt(squares)
 

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.calibration import ModelName
 from benchtwin.estimation.sensor.constants import (
-    EXPONENT,
+    BINDING_ORDER,
     FLUSH_RATIO,
     INLET_TIME,
     RATE,
@@ -19,7 +19,16 @@ from benchtwin.estimation.sensor.constants import (
     STEP_SD,
 )
 from benchtwin.estimation.sensor.design import Design
-from benchtwin.estimation.sensor.responses import Kinetics
+from benchtwin.estimation.sensor.kinetics import (
+    BINDING_FIELDS,
+    EXPONENT,
+    K_FLUSH,
+    K_OFF,
+    K_ON,
+    UPTAKE,
+    Kinetics,
+    respond_in_turn,
+)
 from benchtwin.estimation.sensor.standards import Series
 
 _NUDGE = 1e-6
@@ -30,8 +39,6 @@ _MOST_STEPS = 30
 @dataclass(frozen=True, order=True)
 class Solution:
     cost: float
-    complexity: float
-    """What the parameters cost in log evidence, by Laplace's approximation."""
     parameters: Floats = field(compare=False)
 
 
@@ -50,10 +57,10 @@ class KineticFit:
             "log_on": ((sites, analytes), apart, RATE.log_sd * (model != "linear")),
             "log_off": ((sites, analytes), apart, RATE.log_sd),
             "log_flush": ((sites, analytes), 0.0, FLUSH_RATIO.log_sd),
-            "log_exponent": ((1, analytes), 0.0, EXPONENT.log_sd * (sites == 2)),
+            "log_exponent": ((1, analytes), 0.0, BINDING_ORDER.log_sd * (sites == 2)),
             "bulk": ((analytes,), 0.0, STEP_SD * (model != "linear")),
-            "step": ((), 0.0, STEP_SD * (model != "linear")),
-            "log_inlet": ((2,), math.log(INLET_TIME.typical), INLET_TIME.log_sd),
+            "step": ((1,), 0.0, STEP_SD * (model != "linear")),
+            "inlet": ((2,), 0.0, 2.0),
         }
         self._is_linear = model == "linear"
         self._shapes = {name: shape for name, (shape, _, _) in groups.items()}
@@ -63,45 +70,26 @@ class KineticFit:
         )
         self._is_free = self._sd > 0
         names = np.repeat(list(groups), [math.prod(shape) for shape in self._shapes.values()])
-        on, off = (names[self._is_free] == name for name in ("log_on", "log_off"))
-        self.starts = [0.0 * on, -1.0 * (on | off), 0.8 * on - 0.8 * off]
+        on, off, inlet = (names[self._is_free] == name for name in ("log_on", "log_off", "inlet"))
+        self.starts = [each + inlet / 2 for each in (0, -1.0 * (on | off), 0.8 * on - 0.8 * off)]
         """Typical, slow and saturating. Parameters count standard deviations from their priors."""
 
     def kinetics(self, parameters: Floats) -> Kinetics:
-        """Leading axes of `parameters` become the model's."""
-        leading, first = parameters.shape[:-1], 0
-        values = np.zeros(leading + self._mean.shape)
-        values[..., self._is_free] = parameters.clip(-_FURTHEST_SDS, _FURTHEST_SDS)
-        values = self._mean + self._sd * values
-        group = {}
-        for name, shape in self._shapes.items():
-            group[name] = values[..., first : (first := first + math.prod(shape))].reshape(
-                leading + shape
-            )
-        on, off = np.exp(group["log_on"]) * (not self._is_linear), np.exp(group["log_off"])
-        exponent, time_s = np.exp(group["log_exponent"]), self._exposure_s
-        per_level = self._highest**-exponent / time_s
-        inlet_s = time_s * np.exp(group["log_inlet"])
-        return Kinetics(
-            uptake=self._height * group["height"] * (on + off) / -np.expm1(-on - off) * per_level,
-            k_on=on * per_level,
-            k_off=off / time_s,
-            k_flush=off * np.exp(group["log_flush"]) / time_s,
-            exponent=exponent + 0 * on,
-            bulk=self._height * group["bulk"] / self._highest,
-            step=self._height * group["step"],
-            delay_s=inlet_s[..., 0],
-            mixing_s=inlet_s[..., 1],
-        )
+        sites, switch = self._models(parameters[None])
+        return Kinetics(sites[0], switch[0])
 
     def fit(self, start: Floats, whiteners: Mapping[int, Floats]) -> Solution:
         """Fit the standards that have a whitener."""
         design, seen = self._design, self._seen
 
         def errors(parameters: Floats) -> Floats:
-            model = self.kinetics(parameters[:, None, :])
-            left = design.leftover(model)
-            expected = model.respond(design.levels, self._time_s, design.duration_s, left)
+            expected = respond_in_turn(
+                *self._models(parameters),
+                design.levels,
+                self._time_s,
+                design.duration_s,
+                design.rest_s,
+            )
             white = (
                 (expected[:, at, : len(seen[at].time_s)] - seen[at].response) @ matrix.T
                 for at, matrix in whiteners.items()
@@ -115,10 +103,35 @@ class KineticFit:
         def errors_at(parameters: Floats) -> Floats:
             return errors(parameters[None]).ravel()
 
-        best = least_squares(errors_at, start, slopes, ftol=1e-4, max_nfev=_MOST_STEPS)
-        jacobian = np.asarray(best.jac)
-        complexity = (best.x @ best.x + np.linalg.slogdet(jacobian.T @ jacobian)[1]) / 2
-        return Solution(best.cost, complexity, best.x)
+        best = least_squares(
+            errors_at, start, slopes, method="lm", x_scale=1.0, ftol=1e-4, max_nfev=_MOST_STEPS
+        )
+        return Solution(best.cost, best.x)
+
+    def _models(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """The arrays of a `Kinetics` for each row of parameters."""
+        values, first, group = np.zeros((len(parameters), len(self._mean))), 0, {}
+        values[:, self._is_free] = parameters.clip(-_FURTHEST_SDS, _FURTHEST_SDS)
+        values = self._mean + self._sd * values
+        for name, shape in self._shapes.items():
+            group[name] = values[:, first : (first := first + math.prod(shape))].reshape(-1, *shape)
+        on, off = np.exp(group["log_on"]) * (not self._is_linear), np.exp(group["log_off"])
+        exponent, time_s = np.exp(group["log_exponent"]), self._exposure_s
+        per_level, sites = (
+            self._highest**-exponent / time_s,
+            np.empty((*on.shape, len(BINDING_FIELDS))),
+        )
+        # A site's height is its share of the highest standard's response when the exposure ends.
+        sites[..., UPTAKE] = (
+            self._height * group["height"] * per_level * (on + off) / -np.expm1(-on - off)
+        )
+        sites[..., K_ON] = on * per_level
+        sites[..., K_OFF] = off / time_s
+        sites[..., K_FLUSH] = off * np.exp(group["log_flush"]) / time_s
+        sites[..., EXPONENT] = exponent
+        step, bulk = self._height * group["step"], self._height * group["bulk"] / self._highest
+        inlet_s = INLET_TIME * time_s * np.abs(np.sinh(group["inlet"]))
+        return sites, np.hstack([step, inlet_s, bulk])
 
     @cached_property
     def _time_s(self) -> Floats:

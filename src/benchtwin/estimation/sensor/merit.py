@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.calibration import Figure, SensorCalibration
 from benchtwin.estimation.sensor.constants import DETECTION_SDS, QUANTIFICATION_SDS, WORKING_ERROR
+from benchtwin.estimation.sensor.curves import Model
+from benchtwin.estimation.sensor.design import jackknife_sd
 from benchtwin.estimation.sensor.inversion import Inversion
-from benchtwin.estimation.sensor.responses import Kinetics, Model
+from benchtwin.estimation.sensor.kinetics import (
+    BINDING_FIELDS,
+    EXPONENT,
+    K_ON,
+    Kinetics,
+)
 
 
 def figures_of_merit(
@@ -162,7 +170,7 @@ class _SensorMerit:
         return _figure("Repeatability", percent, percent / math.sqrt(2 * freedom), "%", definition)
 
     def _rates(self, model: Kinetics) -> Iterator[Figure]:
-        has_exponent = (model.exponent != 1).any()
+        has_exponent = (model.sites[..., EXPONENT] != 1).any()
         per_level = f"{self._level_unit}⁻ⁿ" if has_exponent else f"{self._level_unit}⁻¹"
         rates = {
             "k_on": (f"{per_level} s⁻¹", "The rate of binding."),
@@ -170,24 +178,26 @@ class _SensorMerit:
             "k_flush": ("s⁻¹", "The rate of release during the flush."),
             "exponent": ("", "The order n of binding, in k_on cⁿ."),
         }
-        for site in range(len(model.k_on)):
+        for site in range(len(model.sites)):
             for field, (unit, definition) in rates.items():
-                if (field == "k_on" and not model.k_on.any()) or (
+                if (field == "k_on" and not model.sites[..., K_ON].any()) or (
                     field == "exponent" and (site or not has_exponent)
                 ):
                     continue
 
                 def rate(each: Model, field: str = field, site: int = site) -> float:
-                    return float(getattr(each, field)[site, self._analyte])
+                    return float(
+                        cast(Kinetics, each).sites[site, self._analyte, BINDING_FIELDS.index(field)]
+                    )
 
-                name = f"{field}, site {site + 1}" if len(model.k_on) > 1 and unit else field
+                name = f"{field}, site {site + 1}" if len(model.sites) > 1 and unit else field
                 yield self._jackknifed(name, rate, unit, definition)
 
     def _jackknifed(
         self, name: str, measure: Callable[[Model], float], unit: str, definition: str
     ) -> Figure:
-        sd = np.std([measure(each) for each in self._folds]) * math.sqrt(len(self._folds) - 1)
-        return _figure(name, measure(self._model), float(sd), unit, definition)
+        sd = jackknife_sd([measure(each) for each in self._folds])
+        return _figure(name, measure(self._model), sd, unit, definition)
 
 
 def response_unit(calibration: SensorCalibration, sensor: str) -> tuple[str, float]:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ class Baseline:
     """How long after a switch the readings are left out."""
 
     def response(self, values: Floats) -> Floats:
-        return np.asarray(np.dot(values - self.zero, self.weights))
+        return cast(Floats, (values - self.zero) @ self.weights)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from scipy.special import stdtrit
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.constants import (
     EDGE_WIDTH,
+    LEAST_FREEDOM,
     NOISE_FREEDOM,
     OUTSIDE_SDS,
-    PRIOR_FREEDOM,
     REACH,
 )
 
@@ -61,7 +61,8 @@ class Support:
         self._count, self._centre = len(positions), positions.mean(0)
         spread = positions - self._centre
         self._inverse = np.linalg.inv(spread.T @ spread + 0.01 * np.eye(len(self._centre)))
-        self.freedom = self._count + PRIOR_FREEDOM
+        self.freedom = max(self._count - 1.0, LEAST_FREEDOM)
+        """The degrees of freedom with which they tell the scatter."""
 
     def inflation(self, position: Floats) -> float:
         """The factor by which the fit's own error adds to the scatter, were it a straight line."""

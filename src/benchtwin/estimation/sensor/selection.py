@@ -11,10 +11,13 @@ import numpy as np
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.sensor.constants import (
-    CONTRADICTION_ODDS,
+    DEPARTURE_HANDICAP,
     DETECTION_SDS,
+    DISMISSAL_ODDS,
+    EXCLUSION_ODDS,
+    HANDICAPS,
     LEAST_CONTRADICTION,
-    TIE_BREAK,
+    LEAST_DISMISSAL,
 )
 from benchtwin.estimation.sensor.design import Design
 from benchtwin.estimation.sensor.standards import Series, Standard
@@ -28,6 +31,13 @@ class Selection(NamedTuple):
     winner: Trial
     errors: dict[str, float]
     """The typical relative error of each model."""
+
+
+class _Suspect(NamedTuple):
+    place: int
+    without: Trial
+    odds: float
+    """That one of so many sound standards is as far off."""
 
 
 class Contest:
@@ -51,13 +61,18 @@ class Contest:
         carrying = [True, False] if any(each.follows for each in self._standards) else [True]
         choices = product(responses := self._responses(), carrying)
         supple = self._ranked([self._trial(Candidate("two sites", *each)) for each in choices])[0]
-        while (without := self._without_a_contradiction(supple)) is not None:
-            supple = without
+        doubtful = []
+        while (suspect := self._suspect(supple)) and suspect.odds < EXCLUSION_ODDS:
+            supple = suspect.without
+            is_far = np.abs(supple.errors[suspect.place]).max() > LEAST_DISMISSAL
+            doubtful += [] if is_far and suspect.odds < DISMISSAL_ODDS else [suspect.place]
         others = [supple.candidate._replace(model=model) for model in ("linear", "one site")]
         durations_s = [each.duration_s for each in self._standards]
         if self._levels.shape[1] == 1 and min(durations_s) > 0.9 * max(durations_s):
             others += [Candidate("curves", each, False) for each in responses]
-        trials = self._ranked([supple, *(self._trial(c, supple.design.excluded) for c in others)])
+        excluded = supple.design.excluded
+        supple = self._trial(supple.candidate, excluded, doubtful) if doubtful else supple
+        trials = self._ranked([supple, *(self._trial(each, excluded, doubtful) for each in others)])
         errors = {each.candidate.model: each.typical_error for each in reversed(trials)}
         return Selection(trials[0], dict(sorted(errors.items(), key=lambda item: item[1])))
 
@@ -82,33 +97,38 @@ class Contest:
         units = (each.unit for each in self._standards[0].signals.values())
         return all(map(_HAS_A_TRUE_ZERO.fullmatch, units))
 
-    def _trial(self, candidate: Candidate, excluded: Collection[int] = ()) -> Trial:
+    def _trial(
+        self, candidate: Candidate, excluded: Collection[int] = (), doubtful: Collection[int] = ()
+    ) -> Trial:
         standards, carries = self._standards, candidate.carries_over
         rest_s = [each.rest_s if each.follows and carries else math.inf for each in standards]
-        design = Design(self._levels, [each.duration_s for each in standards], rest_s, excluded)
+        design = Design(
+            self._levels, [each.duration_s for each in standards], rest_s, excluded, doubtful
+        )
         return Trial(candidate, self.series(candidate.is_relative), design)
 
     def _ranked(self, trials: Sequence[Trial]) -> list[Trial]:
         """By the probability that each gave to the truth, with near ties settled."""
 
+        least = min(each.departure for each in trials if each.candidate.model != "curves")
+
         def handicap(trial: Trial) -> float:
-            model, is_relative, _ = trial.candidate
-            if model == "curves":
-                return 1  # Kinetics that fit say more, and reach further.
+            if trial.candidate.model == "curves":
+                return HANDICAPS["curves"]
             if not trial.is_described:
-                return 3
-            rivals = (t for t in trials if t.candidate.is_relative == is_relative)
-            best = max(t.log_evidence for t in rivals if t.candidate.model != "curves")
-            return min(best - trial.log_evidence, 2)
+                return HANDICAPS["undescribed"]
+            return HANDICAPS[trial.candidate.model] + DEPARTURE_HANDICAP * math.log(
+                trial.departure / least
+            )
 
         def score(trial: Trial) -> float:
             is_unusual = trial.candidate.is_relative != self._is_usually_relative()
-            return float(trial.scores.sum()) - TIE_BREAK * (handicap(trial) + is_unusual)
+            return float(trial.scores.sum()) - handicap(trial) - HANDICAPS["unusual"] * is_unusual
 
         return sorted(trials, key=score, reverse=True)
 
-    def _without_a_contradiction(self, trial: Trial) -> Trial | None:
-        """Without a standard that the others rule out, if they also agree better without it."""
+    def _suspect(self, trial: Trial) -> _Suspect | None:
+        """The standard that is far off, and whose absence lets the others agree best."""
         used, excluded = trial.design.used, trial.design.excluded
         if len(used) < _FEWEST_TO_EXCLUDE_FROM or len(excluded) >= len(self._standards) / 8:
             return None
@@ -122,7 +142,14 @@ class Contest:
             without = self._trial(trial.candidate, [*excluded, at])
             gain = float(np.delete(without.scores - trial.scores, at, axis=0).sum())
             is_far = np.abs(without.errors[at]).max() > LEAST_CONTRADICTION
-            is_ruled_out = without.surprise(at, -1) * len(used) < CONTRADICTION_ODDS
-            if is_far and is_ruled_out and without.is_described and gain > best_gain:
-                best, best_gain = without, gain
+            others_agree = without.is_described and without.typical_error < LEAST_CONTRADICTION
+            if is_far and others_agree and gain > best_gain:
+                best, best_gain = (
+                    _Suspect(
+                        at,
+                        without,
+                        min(without.surprise(at, -1), without.surprise(at, -2)) * len(used),
+                    ),
+                    gain,
+                )
         return best

@@ -1,5 +1,6 @@
 """One model fitted to one sensor's standards, and again with each of them left out."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,10 +22,11 @@ from benchtwin.estimation.sensor.covariance import (
     white_part,
     whitener,
 )
-from benchtwin.estimation.sensor.design import Design
+from benchtwin.estimation.sensor.curves import Curves, Model
+from benchtwin.estimation.sensor.design import Design, jackknife_sd
 from benchtwin.estimation.sensor.inference import Evidence
 from benchtwin.estimation.sensor.kinetic_fit import KineticFit
-from benchtwin.estimation.sensor.responses import Curves, Model
+from benchtwin.estimation.sensor.kinetics import STEP, Kinetics
 from benchtwin.estimation.sensor.standards import Series
 
 _NUDGE = 0.01
@@ -35,13 +37,12 @@ class SensorFit:
         self.series, self._design = series, design
         self.sds = series.first_sds
         """Of each part of the noise and the scatter."""
-        self.log_evidence = 0.0
-        """How well a kinetic model explains the curves, for its number of parameters."""
         self._kinetic = None
         if name != "curves":
             self._kinetic = KineticFit(name, series, design)
             self._fit_kinetics(self._kinetic)
-        self.is_described = name != "curves" and self.sds["shape"] < WORST_KINETIC_SHAPE
+        self.departure = math.hypot(*(self.sds[part] for part in ("shape", "ripple", "stray")))
+        self.is_described = name != "curves" and self.departure < WORST_KINETIC_SHAPE
         """The standards' curves follow the kinetics."""
         self.model = self._fitted_to(design.used)
         self.fold_models = [self._fitted_to(fold.kept) for fold in design.folds]
@@ -50,9 +51,16 @@ class SensorFit:
             for model, fold in zip(self.fold_models, design.folds, strict=True)
             for at in fold.left_out
         }
-        if not self.is_described:
-            explained = [self._explain(at, *self._without[at]) for at in design.used]
-            self._size_scatter(explained, is_plain=True)
+        if not self.is_described or design.counted != design.used:
+            without = {} if self.is_described else self._without
+            explained = {
+                at: self._explain(at, *without.get(at, (self.model, 1.0))) for at in design.counted
+            }
+            self._size_scatter(explained, is_plain=not self.is_described)
+        if isinstance(self.model, Kinetics):
+            # Fitted mostly to strong standards, the step's error can exceed all else in a blank.
+            steps = [each.switch[STEP] for each in self.fold_models if isinstance(each, Kinetics)]
+            self.sds = self.sds | {"step": math.hypot(self.sds["step"], jackknife_sd(steps))}
 
     def evidence(self, at: int, check: int) -> Evidence:
         """Of one standard, with a model that has not seen it."""
@@ -68,11 +76,10 @@ class SensorFit:
         self._best = min(kinetic.fit(start, self._whiteners) for start in kinetic.starts)
         for _ in range(2):
             model = kinetic.kinetics(self._best.parameters)
-            explained = [self._explain(at, model) for at in used]
-            log_likelihood = self._size_scatter(explained)
-            self._weigh([parts for _, parts in explained], {})
+            explained = {at: self._explain(at, model) for at in used}
+            self._size_scatter(explained)
+            self._weigh([parts for _, parts in explained.values()], {})
             self._best = kinetic.fit(self._best.parameters, self._whiteners)
-            self.log_evidence = log_likelihood - self._best.complexity
 
     def _weigh(self, parts: Sequence[Parts], instead: dict[str, float]) -> None:
         self._whiteners = {
@@ -89,20 +96,18 @@ class SensorFit:
         )
 
     def _size_scatter(
-        self, explained: Sequence[tuple[Floats, Parts]], *, is_plain: bool = False
-    ) -> float:
-        """Returns the log likelihood of these residuals."""
-        series, (residuals, parts) = self.series, zip(*explained, strict=True)
+        self, explained: dict[int, tuple[Floats, Parts]], *, is_plain: bool = False
+    ) -> None:
+        series, (residuals, parts) = self.series, zip(*explained.values(), strict=True)
         prior, guess = priors(series.white, series.exposure_s), self.sds
         if is_plain:
             # Plain least squares: finer weights would trust details that the model gets wrong.
             prior = {name: Prior(series.first_sds[name], 1e-3) for name in series.noise_parts[0]}
             prior |= dict.fromkeys(["level", "stray", "recovery"], PLAIN_SCATTER)
             guess = {name: each.typical for name, each in prior.items()}
-        seen = [series.whole[at] for at in self._design.used]
-        found, log_likelihood = fit_parts(seen, residuals, parts, prior, guess)
+        seen = [series.whole[at] for at in explained]
+        found = fit_parts(seen, residuals, parts, prior, guess)
         self.sds = dict.fromkeys(self.sds, 0.0) | found
-        return log_likelihood
 
     def _explain(self, at: int, model: Model, inflation: float = 1.0) -> tuple[Floats, Parts]:
         """A standard's residuals, and the parts of their covariance."""

@@ -134,7 +134,7 @@ class Series:
         typical = {name: each.typical for name, each in prior.items()}
         seen = [each.baseline_only() for each in self.whole]
         parts = [noise_parts(each, self.exposure_s) for each in seen]
-        return fit_parts(seen, [each.response for each in seen], parts, prior, typical)[0]
+        return fit_parts(seen, [each.response for each in seen], parts, prior, typical)
 
 
 def _baseline(standard: Standard, sensor: str, exposure_s: float, is_relative: bool) -> Baseline:

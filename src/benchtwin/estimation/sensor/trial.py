@@ -10,7 +10,14 @@ from scipy.special import softmax
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.calibration import ModelName
-from benchtwin.estimation.sensor.constants import GROSS_MISS, LEAST_LOG_DENSITY, WIDENING
+from benchtwin.estimation.sensor.constants import (
+    GROSS_MISS,
+    LEAST_DEPARTURE,
+    LEAST_LOG_DENSITY,
+    MISS_FREEDOM,
+    MISS_SCALE,
+    WIDENING,
+)
 from benchtwin.estimation.sensor.design import Design
 from benchtwin.estimation.sensor.inference import infer
 from benchtwin.estimation.sensor.posterior import Posterior, Reading
@@ -57,7 +64,7 @@ class Trial:
                 self._inflation[at] = fold.support.inflation(design.positions[at])
         self.weights = np.zeros((len(design.levels), 1, design.levels.shape[1]))
         for at, analyte in np.ndindex(design.levels.shape):
-            self.weights[at, 0, analyte] = design.weight(at, analyte) * (at in design.used)
+            self.weights[at, 0, analyte] = design.weight(at, analyte) * (at in design.counted)
         self.widening = self._choose_widening()
         """By check and analyte."""
         self.posteriors: dict[tuple[int, int], list[Posterior]] = {}
@@ -78,8 +85,9 @@ class Trial:
         """By standard and analyte, as positions: among the standards, about relative errors."""
 
     @property
-    def log_evidence(self) -> float:
-        return sum(fit.log_evidence for fit in self.fits.values())
+    def departure(self) -> float:
+        """Of the standards' curves from the kinetics, relative."""
+        return math.hypot(LEAST_DEPARTURE, max(fit.departure for fit in self.fits.values()))
 
     @property
     def typical_error(self) -> float:
@@ -130,10 +138,12 @@ class Trial:
                 zip(readings, self.design.positions[at], strict=True)
             ):
                 place = at, check, analyte
-                # As for an unknown, whose estimate the prior would bring back into the range.
-                misses[place] = miss = truth - np.clip(
-                    reading.position, min(truth, reading.inside[0]), reading.inside[1]
+                # The prior would bring an unknown's wild estimate back into the range.
+                low, high = reading.inside
+                found = (
+                    np.clip(reading.position, low, high) if low < truth < high else reading.position
                 )
+                misses[place] = miss = truth - found
                 noise[place] = reading.noise[int(miss > 0)]
                 log_scatter[place] = math.log(reading.scatter[int(miss > 0)] + 1e-9)
         weights = self.weights * np.isfinite(misses)
@@ -141,8 +151,8 @@ class Trial:
         usual = np.exp(np.nansum(unblank * log_scatter, 0) / unblank.sum(0))
         scatter = usual * np.exp(log_scatter) * np.square(self._inflation)[:, None, None]
         variance = noise[..., None] ** 2 + scatter[..., None] * np.exp(2 * _LOG_WIDENINGS)
-        freedom, squares = self.design.support.freedom, misses[..., None] ** 2 / variance
-        deviance = np.log(variance) + (freedom + 1) * np.log1p(squares / freedom)
+        squares = misses[..., None] ** 2 / variance / MISS_SCALE**2
+        deviance = np.log(variance) + (MISS_FREEDOM + 1) * np.log1p(squares / MISS_FREEDOM)
         # A few standards tell little at one time, so each check borrows from its neighbours.
         places = np.arange(len(self.checks))
         nearness = 0.5 ** np.abs(places[:, None] - places)
