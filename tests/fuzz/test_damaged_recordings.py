@@ -7,6 +7,8 @@ from random import Random
 import numpy as np
 import openpyxl
 import pytest
+from nptdms import ChannelObject, TdmsWriter
+from scipy.io import savemat
 
 from benchtwin import InputError, read_recording
 from support.fuzzing import EFFORT, damaged, only_clean_errors
@@ -26,6 +28,17 @@ def workbook():
     return content.getvalue()
 
 
+def matlab():
+    savemat(content := io.BytesIO(), {"t": [0, 1], "s": {"y": [1.5, 2.5]}})
+    return b"MATLAB 5.0".ljust(116) + content.getvalue()[116:]  # Without today's date.
+
+
+def tdms():
+    with TdmsWriter(content := io.BytesIO()) as writer:
+        writer.write_segment([ChannelObject("log", "y", np.ones(9), {"wf_increment": 0.5})])
+    return content.getvalue()
+
+
 SAMPLES = {
     "plain.csv": rows("time_s,y,note\n", '{0},-1.{0}e3,"a, b"'),
     "european.csv": rows("Title\n\nDate;Time;CO (ppm);;\n", "{0}/03/2004;18.{0}.00;1.2{0},6;;"),
@@ -35,6 +48,13 @@ SAMPLES = {
     "labview.lvm": rows("LabVIEW Measurement\nDelta_X\t0.5\nX_Value\tF\tComment\n", "\t0,{0}"),
     "packed.gz": gzip.compress(rows("", "00:{0}:00Z,{0}"), mtime=0),
     "book.xlsx": workbook(),
+    "curves.txt": rows("X\tY\tX\tY\n", "{0}\t{0} nA\t{0}.5\t1.{0} uA"),
+    "terminal.log": rows("12:59:00.000 -> a,b\n", "12:59:{0}.000 -> {0},5"),
+    "pairs.log": rows("", "time:{0}, T = 2{0}.5 C"),
+    "lines.jsonl": rows("", '{{"t": {0}, "y": {{"a": [{0}, null]}}}}'),
+    "octet.frd": (Path(__file__).parents[1] / "recordings/cases/xml_sensorgram.frd").read_bytes(),
+    "variables.mat": matlab(),
+    "channels.tdms": tdms(),
     "sweeps/1.s1p": b"! time_s = 1\n# MHz S MA R 50\n1 .9 0\n2 .8 9\n3 .2 0\n4 .7 -9\n5 .9 0\n",
 }
 OPTIONS = [
