@@ -172,6 +172,11 @@ def test_a_comma_that_may_separate_names_both_options():
     assert read("time a,b\n" + text).table.iloc[1].tolist() == [1, 311, 124]
 
 
+def test_a_row_of_totals_does_not_hide_the_dates():
+    rows = "2025-03-03 00:00:00,09:00:00|2025-03-04 00:00:00,09:00:01|Total,"
+    assert read(log("Date,Time", rows)).table["time_s"].tolist() == [0, 86401]
+
+
 def test_a_pair_in_a_cell_is_a_remark():
     assert read(log("time,note", "09:00:00,valve=2|09:00:01,valve=2")).file_columns[1] == "note"
 

@@ -122,11 +122,12 @@ class Survey:
             if is_time_name(name) and not _says_date(name) and any(map(_says_date, self.names)):
                 return Form.CLOCK
         zeros = {zero[0] for zero in map(DAY_ZERO.match, texts) if zero}
-        if len(zeros) == 1 or (zeros and not all(map(DAY_ZERO.match, texts))):
+        if len(zeros) == 1 or (zeros and not all(map(DAY_ZERO.match, filter(has_clock, texts)))):
             return Form.CLOCK
         if are_mostly(has_date):
             # Spreadsheets give a date the time of midnight.
-            is_midnight = all(map(MIDNIGHT.search, texts + as_texts(self.head[name].dropna())))
+            clocks = filter(has_clock, texts + as_texts(self.head[name].dropna()))
+            is_midnight = all(map(MIDNIGHT.search, clocks))
             return Form.DATE_AND_CLOCK if are_mostly(has_clock) and not is_midnight else Form.DATE
         if _says_date(name) and are_mostly(DAY_AND_MONTH.fullmatch):
             return Form.DATE

@@ -189,7 +189,7 @@ def _unit_s(
         return 1, False
     if scale := seconds_in(unit):
         return scale, False
-    if unit and not re.search(r"utc|gmt|epoch|unix|local|time", unit.lower()):
+    if unit and not re.search(r"utc|gmt|epoch|unix|local|time|^ts$", unit.lower()):
         raise InputError(
             f"{name!r} is in {unit!r}, which is no known unit of time. Set --time-unit."
         )
