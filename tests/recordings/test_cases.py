@@ -177,6 +177,11 @@ def test_a_row_of_totals_does_not_hide_the_dates():
     assert read(log("Date,Time", rows)).table["time_s"].tolist() == [0, 86401]
 
 
+def test_an_empty_first_reading_shifts_nothing():
+    table = read("Time of day,a,b\n09:00:00 -> 1,2\n09:00:01 -> ,4\n09:00:02 -> 5,6\n").table
+    assert table["b"].tolist() == [2, 4, 6]
+
+
 def test_a_pair_in_a_cell_is_a_remark():
     assert read(log("time,note", "09:00:00,valve=2|09:00:01,valve=2")).file_columns[1] == "note"
 

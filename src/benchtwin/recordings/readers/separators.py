@@ -62,7 +62,8 @@ def split_stamp(line: str) -> tuple[str, str]:
     stamp = _COMMA_FRACTION.sub(".", found["bracketed"] or found["bare"]).strip() if found else ""
     if not found or kinds([stamp]) != VALUE:
         return "", line
-    return stamp, re.sub(r"^ *[,;|\t]? *", "", line[found.end() :])
+    rest = line[found.end() :]
+    return stamp, re.sub(r"^ *" if found["mark"] else r"^(?:[,;\t]| *\|)? *", "", rest)
 
 
 def sampled(lines: list[str]) -> list[str]:
@@ -93,6 +94,7 @@ def _is_terminals(line: str) -> bool:
 
 
 def _from_terminal(lines: list[str], options: Options, notes: list[str]) -> list[str]:
+    """The stamp and what was printed after it, between tabs. Messages become comments."""
     stamps, printed = zip(*map(split_stamp, lines), strict=True)
     rests = with_one_separator(list(printed), options, notes)
     rows = [row for row in sampled(rests) if is_row(row)]
@@ -105,24 +107,26 @@ def _from_terminal(lines: list[str], options: Options, notes: list[str]) -> list
         notes.append("the commas were read as separators; --decimal , reads them as decimal marks")
     table, has_begun = [], False
     for stamp, rest in zip(stamps, rests, strict=True):
-        first, *others = rest.split(maxsplit=1) or [""]
-        if (
-            not stamp
-            and others
-            and first.isalpha()
-            and is_time_name(first)
-            and others[0][0].isalpha()
-        ):
-            rest = separator.join([first, *others])  # A header in the form of the rows.
         cells = split(rest.rstrip(separator), separator)
         if stamp and is_row(rest):
             cells, has_begun = [stamp, *cells], True
-        elif len(cells) - width in (0, not stamp) and not has_begun:
-            cells = [STAMP_NAME, *cells][-width - 1 :] if rest.strip() else []
+        elif not has_begun and (names := _names(cells, width, bool(stamp))):
+            cells = names
         else:
             cells = [rest.strip() and f"# {' '.join(rest.split())}"]
         table.append("\t".join(cells))
     return table
+
+
+def _names(cells: list[str], width: int, is_stamped: bool) -> list[str]:
+    """The names of the stamp and of `width` readings, if a line of words can be those."""
+    if len(cells) == width + 1 and not is_stamped:
+        return cells
+    if len(cells) != width or not any(cells):
+        return []
+    words = cells[0].split(maxsplit=1)
+    is_like_rows = not is_stamped and len(words) == 2 and is_time_name(words[0])
+    return [*words, *cells[1:]] if is_like_rows and words[1][0].isalpha() else [STAMP_NAME, *cells]
 
 
 def _has_comma_fractions(rows: list[str], header: str) -> bool:
