@@ -172,7 +172,9 @@ def test_a_comma_that_may_separate_names_both_options():
     assert read("time a,b\n" + text).table.iloc[1].tolist() == [1, 311, 124]
 
 
-def test_a_row_of_totals_does_not_hide_the_dates():
+def test_a_row_of_totals_hides_neither_dates_nor_a_12_hour_clock():
+    rows = "2024-01-05 11:58:00|2024-01-05 11:59:00|2024-01-06 12:00:00|Total"
+    assert read(log("When", rows)).table["time_s"].tolist() == [0, 60, 120]
     rows = "2025-03-03 00:00:00,09:00:00|2025-03-04 00:00:00,09:00:01|Total,"
     assert read(log("Date,Time", rows)).table["time_s"].tolist() == [0, 86401]
 

@@ -71,8 +71,9 @@ def read_stamps(
         clock_s = np.where(is_undated, clock_s, math.nan)
         time_s = _count_on(clock_s, leading_s if is_short else 3600, notes)
     else:
-        # Spreadsheets write midnight as the date alone.
-        clock_s = _in_24_hours(np.nan_to_num(clock_s), rows["day"], notes)
+        if (is_timed := ~np.isnan(clock_s)).any():
+            clock_s[is_timed] = _in_24_hours(clock_s[is_timed], rows["day"][is_timed], notes)
+        clock_s = np.nan_to_num(clock_s)  # Spreadsheets write midnight as the date alone.
         time_s = _add_days(list(days), rows["day"], clock_s, date_order, notes)
         time_s = _past_summer_time(time_s, clock_s, notes)
     time_s -= np.fmin.reduce(time_s)
