@@ -14,7 +14,7 @@ import pandas as pd
 
 import benchtwin
 from benchtwin.recordings.signals import as_calibrated
-from scoring import data_folder, print_table
+from scoring import print_table
 
 SPR_NM = [27.71, 55.43, 110.9, 221.7, 443.4, 886.8, 1774, 3547]
 OCTET_UG_PER_ML = {"007": 1, "005": 5.6, "003": 29.9, "001": 130}
@@ -192,8 +192,7 @@ def times(data):
         yield f"An update, {name}", f"{mean_ms:.2f} ms on average, 99 % under {most_ms:.2f} ms"
 
 
-def main():
-    data = data_folder()
+def series_table(data):
     sets = {"SPR": spr_series, "Octet": octet_series, "MOF films": mof_series}
     rows = {name: leave_inner_levels_out(series(data)) for name, series in sets.items()}
     print_table(

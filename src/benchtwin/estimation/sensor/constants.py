@@ -112,8 +112,9 @@ HANDICAPS = {
     "unusual": 1,
 }
 """Logarithms of odds against each model, against kinetics that do not describe the standards, and
-against the response that is unusual for the signal's unit. Among few standards a supple model often
-wins by luck, and its intervals are then too narrow. Chosen."""
+against what is unusual: a response that does not suit the signal's unit, or a film that is clean
+after each exposure. Among few standards a supple model often wins by luck, and its intervals are
+then too narrow. Chosen."""
 DEPARTURE_HANDICAP = 3.0
 """A further one for each factor of e by which kinetics miss the curves more than the best do."""
 LEAST_DEPARTURE = 0.01

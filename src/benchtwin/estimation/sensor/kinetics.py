@@ -136,17 +136,20 @@ def _expose(
             activity = math.copysign(abs(levels[analyte]) ** binding[EXPONENT], levels[analyte])
             start, steady = last * math.exp(-flush_rate * rest_s), binding[UPTAKE] * activity / rate
             held[site, analyte] = end = steady + (start - steady) * math.exp(-rate * duration_s)
+            # How far the response lags behind the sites at each switch, which the inlet forgets.
+            behind_start = last * (1 - _two_lags(rest_s, flush_rate, mixing_s)) - start
+            behind_end = start + (steady - start) * _two_lags(duration_s, rate, mixing_s) - end
             for row in range(len(time_s)):
                 since_s = time_s[row] - delay_s
                 if since_s <= 0:
-                    out[row] += last * math.exp(-flush_rate * max(rest_s + since_s, 0))
+                    out[row] += last * (1 - _two_lags(rest_s + since_s, flush_rate, mixing_s))
                 elif since_s <= duration_s:
                     out[row] += start + (steady - start) * _two_lags(since_s, rate, mixing_s)
+                    out[row] += behind_start * (1 - _lag(since_s, mixing_s))
                 else:
                     flushed_s = since_s - duration_s
-                    behind = start + (steady - start) * _two_lags(duration_s, rate, mixing_s) - end
                     out[row] += end * (1 - _two_lags(flushed_s, flush_rate, mixing_s))
-                    out[row] += behind * (1 - _lag(flushed_s, mixing_s))
+                    out[row] += behind_end * (1 - _lag(flushed_s, mixing_s))
 
 
 @kernel

@@ -71,10 +71,10 @@ class Contest:
         if self._levels.shape[1] == 1 and min(durations_s) > 0.9 * max(durations_s):
             others += [Candidate("curves", each, False) for each in responses]
         excluded = supple.design.excluded
-        supple = self._trial(supple.candidate, excluded, doubtful) if doubtful else supple
-        trials = self._ranked([supple, *(self._trial(each, excluded, doubtful) for each in others)])
+        trials = self._ranked([supple, *(self._trial(each, excluded) for each in others)])
         errors = {each.candidate.model: each.typical_error for each in reversed(trials)}
-        return Selection(trials[0], dict(sorted(errors.items(), key=lambda item: item[1])))
+        winner = self._trial(trials[0].candidate, excluded, doubtful) if doubtful else trials[0]
+        return Selection(winner, dict(sorted(errors.items(), key=lambda item: item[1])))
 
     def _series(self, is_relative: bool) -> dict[str, Series]:
         sensors = self._standards[0].signals
@@ -122,8 +122,10 @@ class Contest:
             )
 
         def score(trial: Trial) -> float:
-            is_unusual = trial.candidate.is_relative != self._is_usually_relative()
-            return float(trial.scores.sum()) - handicap(trial) - HANDICAPS["unusual"] * is_unusual
+            model, is_relative, carries_over = trial.candidate
+            is_regenerated = model != "curves" and not carries_over
+            unusual = (is_relative != self._is_usually_relative()) + is_regenerated
+            return float(trial.scores.sum()) - handicap(trial) - HANDICAPS["unusual"] * unusual
 
         return sorted(trials, key=score, reverse=True)
 

@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sensors_measured
+from benchtwin import draw_figure, load_calibration
+from sensors_made import Sensor
+from support.commands import benchtwin_command
+
+FORMATS = Path(__file__).parents[1] / "formats"
+
+
+def test_a_measured_level_that_was_left_out_is_found_after_a_third(data):
+    (series,) = sensors_measured.spr_series(data)
+    (unknown,) = series.pop(4).rows
+    pd.DataFrame([each.rows[0] for each in series]).to_excel("standards.xlsx", index=False)
+    calibrated = benchtwin_command("calibrate", "sensor", "standards.xlsx", "--out", "spr.toml")
+    assert "warning: 221.7 nM" in calibrated.stderr  # It gives a third less than its neighbours.
+    assert "k_on" in calibrated.stdout
+    assert "How long must I expose" in Path("spr.html").read_text(encoding="utf-8")
+    assert len(draw_figure(load_calibration("spr.toml")).axes) == 5
+
+    options = ["--calibration", "spr.toml", "--time", "9", "--signal", "10", "--exposure", "0:180"]
+    done = benchtwin_command(
+        "estimate", "concentration", unknown["file"], *options, "--to", "60", "--out", "found.csv"
+    )
+    found = pd.read_csv("found.csv").iloc[-1]
+    assert found["a"] == pytest.approx(443.4, rel=0.1)
+    assert found["a_high"] / 3 < found["a_low"] < 443.4 < found["a_high"]
+    assert f"{found['a']:.0f} nM (95 %: " in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("series", "most_error"),
+    [(sensors_measured.octet_series, 0.2), (sensors_measured.mof_series, 0.35)],
+)
+def test_the_first_series_of_each_other_instrument_is_found(data, series, most_error):
+    value, low, high, *_ = sensors_measured.leave_inner_levels_out([next(series(data))]).T
+    assert np.median(np.abs(value - 1)) < most_error
+    assert ((low < 1) & (high > 1)).all()
+
+
+@pytest.mark.parametrize(
+    ("calibration", "inlet_s"), [("2/sensor-1.toml", 0), ("1/coatings.toml", 23)]
+)
+def test_stored_calibrations_of_both_kinds_give_concentrations(calibration, inlet_s):
+    sensor = Sensor(per_level=-0.244, tau_s=36.1, flush_tau_s=36.1, noise=1, interval_s=6)
+    time_s, signal, _ = sensor.record([1500], np.random.default_rng(0))
+    pd.DataFrame({"t (min)": (time_s + inlet_s) / 60, "f (kHz)": signal / 1000}).to_csv(
+        "x.csv", index=False
+    )
+    options = ["--calibration", FORMATS / calibration, "--signal", "f", "--exposure", "900:1440"]
+    benchtwin_command("estimate", "concentration", "x.csv", *options, "--out", "found.csv")
+    found = pd.read_csv("found.csv").iloc[-1]
+    assert found["benzene"] == pytest.approx(1500, rel=0.05)
+    assert found["benzene_low"] < found["benzene"] < found["benzene_high"]
