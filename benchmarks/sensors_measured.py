@@ -1,8 +1,9 @@
 """`calibrate sensor` on measured series, with each inner level left out in turn.
 
-BENCHTWIN_DATA=FOLDER python benchmarks/sensors_measured.py
+BENCHTWIN_DATA=FOLDER python benchmarks/sensors_measured.py [series] [mixtures] [times]
 """
 
+import sys
 import tempfile
 import time
 from functools import cache
@@ -14,7 +15,7 @@ import pandas as pd
 
 import benchtwin
 from benchtwin.recordings.signals import as_calibrated
-from scoring import print_table
+from scoring import data_folder, print_table
 
 SPR_NM = [27.71, 55.43, 110.9, 221.7, 443.4, 886.8, 1774, 3547]
 OCTET_UG_PER_ML = {"007": 1, "005": 5.6, "003": 29.9, "001": 130}
@@ -206,11 +207,19 @@ def series_table(data):
         ],
         (score(*each) for each in (rows | {"All": np.vstack([*rows.values()])}).items()),
     )
-    print_table(
-        ["Gas", "Median error", "Guessing the middle", "Intervals that hold"], mixtures(data)
-    )
-    print_table(["Work", "Time"], times(data))
+
+
+def main(parts):
+    data = data_folder()
+    if "series" in parts:
+        series_table(data)
+    if "mixtures" in parts:
+        print_table(
+            ["Gas", "Median error", "Guessing the middle", "Intervals that hold"], mixtures(data)
+        )
+    if "times" in parts:
+        print_table(["Work", "Time"], times(data))
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["series", "mixtures", "times"])

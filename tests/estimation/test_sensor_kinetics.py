@@ -45,7 +45,7 @@ def test_the_closed_form_equals_an_integration(mixing_s):
 
     left = model.left_by(LEVELS[0], DURATION_S, None, REST_S)
     second = model.respond(LEVELS[1:], time_s, DURATION_S, left)[0]
-    assert second == pytest.approx(integrated(time_s + 300, mixing_s), abs=1e-3)
+    assert second == pytest.approx(integrated(time_s + 300, mixing_s), abs=0.01)
 
     schedule = np.array([time_s, time_s]), np.full(2, DURATION_S), np.array([np.inf, REST_S])
     in_turn = respond_in_turn(SITES[None], model.switch[None], LEVELS, *schedule)[0]

@@ -10,6 +10,8 @@ from support.surface import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 SCRIPTS = [script for release in RELEASES for script in sorted(release.glob("*/experiment.py"))]
+# These take private types, so no program could call them.
+MADE_BY_BENCHTWIN = ["benchtwin.Run.__init__"]
 
 
 def breaks(old, new):
@@ -48,7 +50,7 @@ def test_names_arguments_and_options_remain(release):
     for name, old in json.loads((release / "surface.json").read_text(encoding="utf-8")).items():
         if name not in now:
             problems.append(f"{name} is gone")
-        elif old is not None:
+        elif old is not None and name not in MADE_BY_BENCHTWIN:
             problems += [f"{name}: {why}" for why in breaks(old, now[name] or [])]
     assert not problems
 

@@ -75,7 +75,7 @@ class CalibrationCharts:
 
         y = Axis(with_unit(f"Response after {time_s:.4g} s", unit))
         chart = Chart(f"Calibration curve{self._of(sensor)}", self._level_axis(analyte), y)
-        low, high = np.sort([response(levels / reach), response(levels * reach)], axis=0)
+        low, *_, high = np.sort([response(levels * reach**n) for n in (-1, 0, 1)], axis=0)
         chart.add_band(levels, low, high, "95 % of exposures", in_view=False)
         chart.add("line", levels, response(levels), "model")
         for each in calibration.standards:
@@ -154,7 +154,8 @@ class CalibrationCharts:
         if len(self._analytes) > 1:
             names = [each.name.partition(" (")[0] for each in standards]
             colours = distinct_colours(names)
-            chart.colour_names |= {colour: name for name, colour in colours.items()}
+            if len(colours) <= len(COLOURS):  # A longer legend would crowd out the chart.
+                chart.colour_names |= {colour: name for name, colour in colours.items()}
             return [colours[name] for name in names]
         levels = self._design.levels[:, 0].tolist()
         by_level = chart.colour_levels(levels, self._calibration.analytes[self._analytes[0]].unit)

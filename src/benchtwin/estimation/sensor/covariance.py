@@ -30,11 +30,14 @@ def noise_parts(seen: Observation, exposure_s: float) -> Parts:
     apart_s, product = np.abs(time_s[:, None] - time_s), time_s[:, None] * time_s
     nearer_s = np.minimum.outer(np.abs(time_s), np.abs(time_s))
     averaged = (1 + seen.width_s / (2 * correlation_s)) ** -0.5
+    # A relative drift shrinks with the signal: a current that has all but stopped drifts no more.
+    size = np.where(time_s > 0, 1 + seen.response, 1) if seen.is_relative else np.ones(len(time_s))
+    sizes, same_side = size[:, None] * size, product > 0
     return {
         "correlated": averaged[:, None] * averaged * np.exp(apart_s / -correlation_s),
-        "walk": apart_s / -2,
-        "slope": product,
-        "slope_walk": (product > 0) * nearer_s**2 * (nearer_s / 3 + apart_s / 2),
+        "walk": sizes * same_side * nearer_s,
+        "slope": sizes * product,
+        "slope_walk": sizes * same_side * nearer_s**2 * (nearer_s / 3 + apart_s / 2),
         "step": seen.is_exposed[:, None] * seen.is_exposed,
     }
 

@@ -46,8 +46,8 @@ class Kinetics(NamedTuple):
     ) -> Floats:
         """A curve for each row of `levels`. The exposure begins at time zero."""
         held, rest_s = left or (np.zeros(self.sites.shape[:2]), 0.0)
-        arrays = (np.ascontiguousarray(each, float) for each in (levels, time_s))
-        return _respond_to_each(*self, *arrays, float(duration_s), held, float(rest_s))
+        levels, time_s = (np.ascontiguousarray(each, float) for each in (levels, time_s))
+        return _respond_to_each(*self, levels, time_s, float(duration_s), held, float(rest_s))
 
     def left_by(
         self, levels: Floats, duration_s: float, left: Leftover | None, rest_s: float

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,9 +39,10 @@ class Baseline:
     readings: int
     blind_s: float
     """How long after a switch the readings are left out."""
+    is_relative: bool
 
     def response(self, values: Floats) -> Floats:
-        return cast(Floats, (values - self.zero) @ self.weights)
+        return (values - self.zero) @ self.weights
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,12 @@ class Observation:
     duration_s: float
     white: float
     """The noise of one reading."""
+    is_relative: bool
 
     @cached_property
     def is_exposed(self) -> Floats:
         """1 for each bin of the exposure, else 0."""
-        return 1.0 * ((self.time_s > 0) & (self.time_s <= self.duration_s))
+        return ((self.time_s > 0) & (self.time_s <= self.duration_s)).astype(float)
 
     def baseline_only(self) -> "Observation":
         arrays = (self.time_s, self.response, self.count, self.width_s)
@@ -94,7 +96,7 @@ def measure_baseline(
     bins = _binned(
         time_s[is_kept], response[is_kept], time_s[-1] - np.ptp(time_s) * _EDGES[0][::-1]
     )
-    return Baseline(bins, zero, weights, white, len(time_s), SWITCH_TIME * exposure_s)
+    return Baseline(bins, zero, weights, white, len(time_s), SWITCH_TIME * exposure_s, is_relative)
 
 
 def observe(
@@ -113,7 +115,9 @@ def observe(
         edges_s = np.append(edges_s, duration_s + (time_s[-1] - duration_s) * _EDGES[2][1:])
     centre_s, mean, count, width_s = np.hstack([baseline.bins, _binned(time_s, response, edges_s)])
     before = baseline.bins.shape[1]
-    return Observation(centre_s, mean, count, width_s, before, duration_s, white)
+    return Observation(
+        centre_s, mean, count, width_s, before, duration_s, white, baseline.is_relative
+    )
 
 
 def planned(span_s: float, elapsed_s: float, interval_s: float, white: float) -> Observation:
@@ -123,7 +127,7 @@ def planned(span_s: float, elapsed_s: float, interval_s: float, white: float) ->
     before_s = -step_s * np.arange(max(FEWEST_READINGS, span_s / step_s))[::-1]
     during_s = np.linspace(0, elapsed_s, 1 + max(FEWEST_READINGS, round(elapsed_s / step_s)))[1:]
     bins = _binned(before_s, 0 * before_s, before_s[0] * _EDGES[0][::-1])
-    baseline = Baseline(bins, np.zeros(1), np.ones(1), 0.0, 0, 0.0)
+    baseline = Baseline(bins, np.zeros(1), np.ones(1), 0.0, 0, 0.0, is_relative=False)
     quieter = white * math.sqrt(interval_s / step_s)
     return observe(baseline, during_s, 0 * during_s[:, None], math.inf, quieter)
 

@@ -134,6 +134,8 @@ class Contest:
         used, excluded = trial.design.used, trial.design.excluded
         if len(used) < _FEWEST_TO_EXCLUDE_FROM or len(excluded) >= len(self._standards) / 8:
             return None
+        if trial.typical_error > LEAST_DISMISSAL and len(used) > 2 * _FEWEST_TO_EXCLUDE_FROM:
+            return None  # One standard among so many cannot have spoilt them all.
         sizes = (np.abs(trial.errors) * trial.weights[:, 0]).max(axis=1)
         best, best_gain = None, 0.0
         for at in np.argsort(-sizes)[:3].tolist():

@@ -41,8 +41,9 @@ class SensorFit:
         if name != "curves":
             self._kinetic = KineticFit(name, series, design)
             self._fit_kinetics(self._kinetic)
-        self.departure = math.hypot(*(self.sds[part] for part in ("shape", "ripple", "stray")))
-        self.is_described = name != "curves" and self.departure < WORST_KINETIC_SHAPE
+        by_shape = math.hypot(*(self.sds[part] for part in ("shape", "ripple", "stray")))
+        self.departure = math.hypot(by_shape, self.sds["gain"], self.sds["level"])
+        self.is_described = name != "curves" and by_shape < WORST_KINETIC_SHAPE
         """The standards' curves follow the kinetics."""
         self.model = self._fitted_to(design.used)
         self.fold_models = [self._fitted_to(fold.kept) for fold in design.folds]

@@ -86,7 +86,7 @@ class Trial:
 
     @property
     def departure(self) -> float:
-        """Of the standards' curves from the kinetics, relative."""
+        """Of the standards' curves from the kinetics, in shape and in height, relative."""
         return math.hypot(LEAST_DEPARTURE, max(fit.departure for fit in self.fits.values()))
 
     @property
