@@ -107,6 +107,9 @@ def test_a_named_interferent_is_not_taken_for_an_analyte():
     fooled, found = (measure(e, *record({"toluene": 300}, minutes=10)) for e in (blind, told))
     assert fooled["benzene_ppb"] > fooled["benzene_ppb_detection_limit"]
     assert found["benzene_ppb"] < found["benzene_ppb_detection_limit"]
+    assert "toluene would explain the readings as well as benzene" in blind.remarks()[-1]
+    blind.update(2000, 0.0)  # The warning outlasts the flush.
+    assert "toluene would explain" in blind.remarks()[-1]
     assert list(told.findings) == list(PAIR_PPB)
     assert any("toluene" in remark for remark in told.remarks())
 

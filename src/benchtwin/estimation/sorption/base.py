@@ -123,10 +123,13 @@ class SorptionEstimator(ExposureEstimator):
         elif event is _Event.VALVE_CLOSES:
             arrival_s = max([t + self._delay_s(), *self._arrivals_s()])
             heapq.heappush(self._events, (arrival_s, switch, _Event.CARRIER_ARRIVES))
-            self._is_measuring = False
+            self._stop_measuring()
         else:
             self._tracker.flush(t - self._origin_s)
             self._is_measuring = False
+
+    def _stop_measuring(self) -> None:
+        self._is_measuring = False
 
     def _arrivals_s(self) -> list[float]:
         """Of the fronts still in the tubing, which no later one overtakes."""

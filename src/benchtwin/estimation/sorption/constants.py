@@ -109,7 +109,7 @@ CONTENDING_LOG_ODDS = 3.0
 """Shapes and colours that are further behind the best wait for the next survey."""
 NOMINATED_LOG_ODDS, MOST_COLOURS = 5.0, 4
 """A survey gives so many colours, this close to the best, a trial with every drift."""
-FIT_GROWTH_EXPOSED, FIT_GROWTH_IDLE = 50, 4
+FIT_GROWTH_EXPOSED, FIT_GROWTH_IDLE = 50, 2
 """Without a surprise, the next fit waits for the phase to grow by one part in so many."""
 MOST_READINGS_BETWEEN_FITS = 64
 STRAINED_VARIANCE_RATIO = 1.3

@@ -57,26 +57,15 @@ class MixtureEstimator(SorptionEstimator):
             findings={analyte: f"{analyte}_ppb" for analyte in analytes},
             inputs=[f"{coating}_hz" for coating in coatings],
         )
-
-        def table(key: str) -> Floats:
-            return np.array([[getattr(film[name], key) for name in names] for film in films], float)
-
-        sensitivity, tau_s = table("sensitivity_hz_per_ppm"), table("tau_s")
-        sensor = Sensor(
-            gain=-sensitivity / 1000,
-            log_gain_sd=table("sensitivity_sd") / sensitivity,
-            tau_s=tau_s,
-            log_tau_sd=table("tau_sd") / tau_s,
-            desorption_tau_s=table("desorption_tau_s"),
-            log_desorption_tau_sd=table("desorption_tau_sd") / table("desorption_tau_s"),
-            inlet=calibration.inlet,
-            shape_priors=constants.CALIBRATED_SHAPE_PRIORS,
-        )
+        sensor = _sensor(calibration, coatings, names)
+        self._strangers = [name for name in known if name not in names]
+        self._stranger_sensor = _sensor(calibration, coatings, self._strangers)
+        self._lookalikes: list[str] = []
         # An array shows how its sensitivities differ, but never the error that they have in common.
         precision = np.maximum(sensor.log_gain_sd, 1e-12) ** -2.0
         self._gain_weights = precision / precision.sum(axis=0)
         self._common_gain_sd = (precision.sum(axis=0) ** -0.5).tolist()
-        self._slowest_s = float(tau_s.max())
+        self._slowest_s = float(sensor.tau_s.max())
         # Of all the compounds, as last found.
         self._ppb = self._probability = np.zeros(len(names))
         self._covariance = np.eye(len(names))
@@ -135,7 +124,24 @@ class MixtureEstimator(SorptionEstimator):
                 "nothing was found, but at a slow flow the sample may not have arrived. Give the"
                 " calibration's [inlet] the ml_per_min that it holds for"
             )
-        return remarks + self._remarks_on_presence()
+        lookalikes = self._remarks_on_lookalikes() if self._is_measuring else self._lookalikes
+        return remarks + self._remarks_on_presence() + lookalikes
+
+    def _stop_measuring(self) -> None:
+        # The flush forgets the readings that these are judged by.
+        self._lookalikes = self._remarks_on_lookalikes() if self._found_by else []
+        super()._stop_measuring()
+
+    def _remarks_on_lookalikes(self) -> list[str]:
+        """Of calibrated compounds that were not asked for, and could be taken for a finding."""
+        return [
+            f"{stranger} would explain the readings as well as {analyte}. If it may be there, name"
+            " it as an interferent"
+            for k, analyte in enumerate(self.findings)
+            for n, stranger in enumerate(self._strangers)
+            if self._probability[k] >= constants.LIKELY
+            and self._tracker.log_odds_of_swap(k, self._stranger_sensor, n) > 0
+        ]
 
     def _remarks_on_presence(self) -> list[str]:
         ppb, probability, remarks = self._ppb, self._probability, []
@@ -180,3 +186,21 @@ class MixtureEstimator(SorptionEstimator):
             total_sd = math.hypot(sd, self._common_gain_sd[k] * ppb, self._tracker.share_kept * ppb)
             found += [ppb, sd, total_sd, constants.DETECTION_SDS * sd, self._probability[k]]
         return found
+
+
+def _sensor(calibration: CoatingCalibration, coatings: list[str], names: list[str]) -> Sensor:
+    def table(key: str) -> Floats:
+        films = (calibration.coatings[coating] for coating in coatings)
+        return np.array([[getattr(film[name], key) for name in names] for film in films], float)
+
+    sensitivity, tau_s = table("sensitivity_hz_per_ppm"), table("tau_s")
+    return Sensor(
+        gain=-sensitivity / 1000,
+        log_gain_sd=table("sensitivity_sd") / sensitivity,
+        tau_s=tau_s,
+        log_tau_sd=table("tau_sd") / tau_s,
+        desorption_tau_s=table("desorption_tau_s"),
+        log_desorption_tau_sd=table("desorption_tau_sd") / table("desorption_tau_s"),
+        inlet=calibration.inlet,
+        shape_priors=constants.CALIBRATED_SHAPE_PRIORS,
+    )

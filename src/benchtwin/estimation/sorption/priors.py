@@ -106,6 +106,18 @@ def _other(other: Model, size: float, is_late: bool) -> Model:
     return other
 
 
+def with_stranger(exposed: Model, analyte: int, other: Sensor, stranger: int) -> Model:
+    """A copy in which an analyte responds as one of the `other` sensor's does."""
+    swapped = exposed.branch()
+    rising, priors = swapped.terms[swapped.first_rising :], swapped.parameters
+    is_own = rising["analyte"] == analyte
+    log_taus = rising["log_tau"][is_own]
+    rising["gain"][is_own] = other.gain[:, stranger]
+    priors["value"][log_taus] = priors["mean"][log_taus] = np.log(other.tau_s[:, stranger])
+    priors["sd"][log_taus] = other.log_tau_sd[:, stranger]
+    return swapped
+
+
 def flush_models(sensor: Sensor, exposed: Model, now_s: float) -> list[Model]:
     """Models that start afresh at `now_s`, knowing the noise, the slope and what is sorbed.
 

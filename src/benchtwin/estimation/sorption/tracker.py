@@ -10,7 +10,13 @@ from benchtwin.estimation.sorption.history import BIN, History
 from benchtwin.estimation.sorption.intake import CHANNEL, Batch, forecast, scales, take_in
 from benchtwin.estimation.sorption.model import Evidence, Model, Shape
 from benchtwin.estimation.sorption.outliers import Rows, most_likely, off_the_line
-from benchtwin.estimation.sorption.priors import Sensor, exposure_models, flush_models, share_kept
+from benchtwin.estimation.sorption.priors import (
+    Sensor,
+    exposure_models,
+    flush_models,
+    share_kept,
+    with_stranger,
+)
 
 
 class Tracker:
@@ -34,6 +40,7 @@ class Tracker:
     def _begin_phase(self, models: list[Model]) -> None:
         self._models = self.contenders = models
         self.leader = models[0]
+        self._forecaster = self.leader.forecaster
         self._calm_variance = constants.STRAINED_VARIANCE_RATIO * float(self.leader.noise.trace())
         self._calm_drift = self.leader.drift
         self.readings = self.outliers = 0
@@ -73,9 +80,9 @@ class Tracker:
         """
         if self._awaited:
             self._next_fit = self.readings + 1
-        fitted, most = self.leader.forecaster, self._next_fit - self.readings
+        most = self._next_fit - self.readings
         rows, taken, self._size, is_surprised = take_in(
-            self._history, self._size, self._channels, fitted, batch, most
+            self._history, self._size, self._channels, self._forecaster, batch, most
         )
         if taken and self._awaited:
             self._begin_phase(exposure_models(self._sensor, self.leader, *self._awaited))
@@ -85,9 +92,15 @@ class Tracker:
             return rows, False
         self._fit(is_surprised)
         last = batch.out[rows - 1]
-        forecast(self.leader.forecaster, batch.time_s[rows - 1], last)
+        forecast(self._forecaster, batch.time_s[rows - 1], last)
         last[-1] = self._bins["count"][self._size - 1] == 0
         return rows, True
+
+    def log_odds_of_swap(self, analyte: int, other: Sensor, stranger: int) -> float:
+        """How much better the exposure is explained by one of `other`'s analytes in its place."""
+        swapped = with_stranger(self.leader, analyte, other, stranger)
+        evidence = self._evidence()
+        return swapped.weigh_drifts(evidence) - self.leader.branch().weigh_drifts(evidence)
 
     def _fit(self, is_surprised: bool) -> None:
         if self._size == 1:
@@ -113,7 +126,9 @@ class Tracker:
             if self._is_strained() and not was_strained:
                 self._next_survey = 0
         parts = constants.FIT_GROWTH_EXPOSED if self.is_exposed else constants.FIT_GROWTH_IDLE
-        wait = 1 if is_doubtful or not can_judge else self.readings // parts
+        wait = 1 if is_doubtful or (self.is_exposed and not can_judge) else self.readings // parts
+        if self._size < constants.UNMERGED:  # The first search for outliers must not be missed.
+            wait = min(wait, constants.UNMERGED - self._size)
         self._next_fit = self.readings + min(max(wait, 1), constants.MOST_READINGS_BETWEEN_FITS)
 
     def _survey(self, evidence: Evidence) -> None:
@@ -142,7 +157,7 @@ class Tracker:
 
     def _rank(self, models: list[Model]) -> None:
         ranked = sorted(models, key=lambda model: -model.log_odds)
-        self.leader = ranked[0]
+        self.leader, self._forecaster = ranked[0], ranked[0].forecaster
         least = self.leader.log_odds - constants.CONTENDING_LOG_ODDS
         self.contenders = [model for model in ranked if model.log_odds >= least]
 
