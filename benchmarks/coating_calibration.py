@@ -4,12 +4,16 @@ import sys
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
+from benchtwin import MixtureEstimator
 from benchtwin.estimation.fitting.coatings import Curve, Standard, fit_coatings
 from benchtwin.simulator.physics.drift import Drift, DriftSettings
 from scoring import print_table, rms
 
 TRUE = {"benzene": (244, 36.1), "ethylbenzene": (2240, 204), "phosmet": (953, 1200)}
+# The third is weaker than what a slowly desorbing film still holds, and the fourth is a blank.
+SAMPLES_PPB = [1500, 3000, 600, 0, 1000]
 
 
 class Design(NamedTuple):
@@ -78,13 +82,48 @@ def score(design, seeds):
     return errors, np.mean(np.abs(value - truth) < 1.96 * sd, axis=1)
 
 
+def slowly_desorbing(levels_ppb, length_s, seed):
+    """Toluene on PEA, but five times slower to leave, by numerical integration."""
+    time_s = np.arange(0, length_s * (2 * len(levels_ppb) + 1), 6.0)
+
+    def rates(t, loads):
+        stage, (cell, film) = int(max(t - 15, 0) // length_s), loads
+        supply = levels_ppb[stage // 2] if stage % 2 else 0
+        return (supply - cell) / 8, (cell - film) / (76.7 if cell > film else 5 * 76.7)
+
+    ppb = solve_ivp(rates, time_s[[0, -1]], [0, 0], t_eval=time_s, max_step=3, rtol=1e-5).y[1]
+    exposures = length_s * np.arange(1, 2 * len(levels_ppb) + 1).reshape(-1, 2)
+    return time_s, np.random.default_rng(seed).normal(0.05 * time_s - 0.69 * ppb, 2), exposures
+
+
+def after_slow_desorption(seed):
+    """Calibrate that film, then measure `SAMPLES_PPB`. Gives the film, the errors and their sds."""
+    levels_ppb = [1000, 2000, 1500]
+    time_s, shift_hz, exposures = slowly_desorbing(levels_ppb, 400, 2 * seed)
+    standards = [Standard(*exposures[n], "toluene", ppb) for n, ppb in enumerate(levels_ppb)]
+    fitted = fit_coatings([Curve("curve", "PEA", time_s, shift_hz, standards)], print)
+
+    time_s, shift_hz, exposures = slowly_desorbing(SAMPLES_PPB, 240, 2 * seed + 1)
+    estimator = MixtureEstimator(fitted)
+    for start_s, end_s in exposures:
+        estimator.begin_exposure(start_s)
+        estimator.end_exposure(end_s)
+    table, ends = estimator.update_all(time_s, shift_hz), np.searchsorted(time_s, exposures[:, 1])
+    errors_ppb = table["toluene_ppb"][ends] - SAMPLES_PPB
+    return fitted.coatings["PEA"]["toluene"], errors_ppb, table["toluene_ppb_sd_total"][ends]
+
+
 def main(seeds):
     def row(name):
         scores = zip(*score(DESIGNS[name], seeds), strict=True)
         return name, *(f"{100 * error:.1f} % ({100 * held:.0f} %)" for error, held in scores)
 
     print_table(["Exposures", "Sensitivity", "Time constant", "Delay", "Mixing"], map(row, DESIGNS))
+    errors_ppb = [after_slow_desorption(seed)[1] for seed in range(seeds // 3)]
+    rows = {"Mean error": np.mean(errors_ppb, axis=0), "RMS error": rms(errors_ppb, axis=0)}
+    header = ["Sample, ppb", *map(str, SAMPLES_PPB)]
+    print_table(header, ([name, *(f"{e:.1f}" for e in row)] for name, row in rows.items()))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 50)
+    main(int(sys.argv[1]) if sys.argv[1:] else 30)

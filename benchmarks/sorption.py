@@ -99,7 +99,7 @@ def coverage_with_drawn_taus(coating, sample_ppb, minutes, seeds):
     for random in map(np.random.default_rng, range(seeds)):
         shift_hz = random.uniform(-10, 10) * time_s / 60 + random.normal(0, NOISE_HZ, len(time_s))
         for analyte, ppb in sample_ppb.items():
-            hz_per_ppm, _, tau_s, tau_sd = THESIS_COATINGS[coating][analyte]
+            hz_per_ppm, _, tau_s, tau_sd, *_ = THESIS_COATINGS[coating][analyte]
             own_tau_s = tau_s * np.exp(random.normal(0, tau_sd / tau_s))
             shift_hz -= hz_per_ppm * ppb / 1000 * rise(time_s - START_S, own_tau_s)
         estimator = MixtureEstimator(calibration([coating], sample_ppb, exact=False))

@@ -100,7 +100,7 @@ def main(data):
 
     found = {kind: score(own) for kind, own in stretches(data).items()}
     found["**All**"] = np.concatenate(list(found.values()))
-    found["White noise"] = score(np.random.default_rng(0).normal(size=(100, BEFORE + DURING)))
+    found["White noise"] = score(np.random.default_rng(0).normal(size=(60, BEFORE + DURING)))
     header = ["Sensor", "Stretches", "In the 95 % interval, %", "Blanks over 3 sd, %", "Median sd"]
     print_table(header, (row(*each) for each in found.items()))
 
