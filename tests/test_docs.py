@@ -39,7 +39,7 @@ def test_links_lead_to_pages_and_headings():
 
 def test_the_readme_shows_the_bundled_script():
     (shown,) = [code for kind, _, code in BLOCK.findall(text_of(PAGES[0])) if kind == "python"]
-    assert shown in Script.find("btex").source
+    assert shown in Script.find("chemiresistor").source
 
 
 def test_every_public_name_is_documented():

@@ -29,7 +29,7 @@ def layout_of(charts: Sequence[Chart]) -> list[dict[str, Any]]:
 
     def described(axis: Axis) -> dict[str, object]:
         look = {"label": axis.label, "isLog": axis.is_log, "categories": list(axis.categories)}
-        return {"range": names[axis], **look}
+        return {"range": names[axis], "ticks": axis.ticks, **look}
 
     return [
         {

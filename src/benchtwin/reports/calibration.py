@@ -9,6 +9,7 @@ from benchtwin.estimation.sensor.calibration import Figure, SensorCalibration, S
 from benchtwin.reports.calibration_charts import CalibrationCharts
 from benchtwin.reports.document import Document, Heading, Notice, Part, TextTable
 from benchtwin.reports.labels import label, symbol
+from benchtwin.store.results import Result
 
 _MODELS = {
     "linear": "a linear response with one time constant",
@@ -67,7 +68,7 @@ def _parts(calibration: SensorCalibration) -> Iterator[Part]:
     yield Heading("The models that were tried")
     yield (
         "The one that was chosen gave the true levels the highest probability, which rewards a"
-        " narrow interval as well as a small error. Near ties go to the better fit of the curves."
+        " narrow interval as well as a small error. Near ties go to simpler and closer kinetics."
     )
     rows = [
         [name + " (chosen)" * (name == calibration.model), f"{100 * error:.1f} %", _MODELS[name]]
@@ -104,8 +105,10 @@ def _left_out_table(calibration: SensorCalibration, analyte: str) -> TextTable:
 def _quoted(figure: Figure) -> str:
     if figure.value is None:
         return "none"
-    spread = f" ± {_digits(figure.sd, 2)}" if figure.sd else ""
     unit = " ".join(map(symbol, figure.unit.split()))
+    if figure.sd and 1e-6 < figure.sd < 1e6:
+        return str(Result(figure.value, figure.sd, unit))
+    spread = f" ± {_digits(figure.sd, 2)}" if figure.sd else ""
     return f"{_digits(figure.value)}{spread} {unit}".rstrip()
 
 

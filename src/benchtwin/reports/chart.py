@@ -78,6 +78,15 @@ class Axis:
         length = high - low or abs(high) or 10.0
         return low - before * length, high + after * length
 
+    @property
+    def ticks(self) -> list[float]:
+        """At 1, 2 and 5 on a short logarithmic axis. Others leave theirs to the library."""
+        low, high = self.limits
+        if not (self.is_log and high < 300 * low):
+            return []
+        decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+        return [step * 10.0**decade for decade in decades for step in (1, 2, 5)]
+
 
 @dataclass(frozen=True)
 class Layer:

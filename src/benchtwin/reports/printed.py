@@ -14,7 +14,7 @@ from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import FixedLocator, NullFormatter, StrMethodFormatter
 
 from benchtwin.reports.chart import GREY, Axis, Chart, Layer, Style, share_x
 from benchtwin.reports.thinning import as_drawn
@@ -118,9 +118,8 @@ def _label(drawn: XAxis | YAxis, axis: Axis) -> None:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
         drawn.set_ticks(range(len(names)), names, parse_math=False, **slant)
     elif axis.is_log:
-        low, high = axis.limits
-        if high < 100 * low:
-            drawn.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        if axis.ticks:
+            drawn.set_major_locator(FixedLocator(axis.ticks))
         drawn.set_major_formatter(StrMethodFormatter("{x:g}"))
         drawn.set_minor_formatter(NullFormatter())
 

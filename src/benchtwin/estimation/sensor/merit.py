@@ -69,6 +69,8 @@ def _limits(inversion: Inversion, analyte: int) -> Iterator[Figure]:
             f"The {word} level in the standards' range that a full exposure gives with a standard"
             f" deviation of {100 * WORKING_ERROR:g} % or less."
         )
+        if level == levels[::order][0]:
+            definition += f" It is the {word} standard, so the sensor may reach further."
         sd = None if level is None or doubtful is None else abs(level - doubtful)
         yield _figure(f"Working range, {end}", level, sd, known.unit, definition)
 

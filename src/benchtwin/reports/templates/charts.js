@@ -34,9 +34,9 @@ function unpack(columns) {
   return Object.fromEntries(Object.entries(columns).map(each));
 }
 
-function addAxis(plot, dimension, { label, isLog, categories }) {
-  const ticker = categories.length
-    ? make("FixedTicker", { ticks: [...categories.keys()] })
+function addAxis(plot, dimension, { label, isLog, categories, ticks }) {
+  const ticker = categories.length || ticks.length
+    ? make("FixedTicker", { ticks: [...categories.keys(), ...ticks] })
     : make(isLog ? "LogTicker" : "BasicTicker", { desired_num_ticks: dimension ? 5 : 6 });
   const isCrowded = categories.length * Math.max(...categories.map((each) => each.length)) > 45;
   const axis = make(isLog ? "LogAxis" : "LinearAxis", {
