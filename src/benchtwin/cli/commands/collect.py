@@ -14,23 +14,26 @@ def command(
     *,
     broker: Annotated[
         str | None,
-        typer.Option(
-            metavar="ADDRESS", help="HOST:PORT or mqtts://HOST:PORT. By default, an embedded one."
-        ),
+        typer.Option(metavar="ADDRESS", help="Your own broker: HOST:PORT or mqtts://HOST:PORT."),
     ] = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="The embedded broker's. By default 127.0.0.1:1883."),
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Where the built-in broker listens, if there is no --broker. By default"
+            " 127.0.0.1:1883, which only this computer reaches.",
+        ),
     ] = None,
     access: Access,
     client_id: Annotated[
         str | None, typer.Option(help="Needed for a second collector of a topic on one computer.")
     ] = None,
     max_nodes: Annotated[
-        int | None, typer.Option(metavar="N", help="Refuse nodes beyond these. By default 2000.")
+        int | None, typer.Option(metavar="N", help="The most nodes to accept. By default 2000.")
     ] = None,
     max_messages_per_s: Annotated[
-        float | None, typer.Option(metavar="N", help="Refuse more from a node. By default 50.")
+        float | None,
+        typer.Option(metavar="N", help="The highest rate to accept from a node. By default 50."),
     ] = None,
     method: Method = "default",
     duration: Duration = None,

@@ -6,5 +6,7 @@ import typer
 
 from benchtwin.estimation.methods import DENOISE_METHODS
 
-Method = Annotated[str, typer.Option(metavar="NAME", help=DENOISE_METHODS.describe())]
+Method = Annotated[
+    str, typer.Option(metavar="NAME", help=f"The filter: {DENOISE_METHODS.describe()}")
+]
 find_method = DENOISE_METHODS.find

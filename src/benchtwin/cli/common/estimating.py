@@ -24,7 +24,10 @@ class Destination:
     ] = None
     report: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="An HTML report to write; a folder, for several files."),
+        typer.Option(
+            metavar="FILE",
+            help="A page (.html) or a figure (.png, .svg or .pdf); a folder, for several files.",
+        ),
     ] = None
 
 

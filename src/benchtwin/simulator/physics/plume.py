@@ -2,6 +2,12 @@
 
 This is Gifford's fluctuating plume: a narrow Gaussian plume whose centre meanders. Eddies smaller
 than the plume multiply it by log-normal whiffs. The wind carries the whole pattern along unchanged.
+
+A source of flow Q and concentration c0 in a wind U gives, at x downwind and r from the centre,
+
+    c = c0 (s0² / s²) exp(-r² / 2s²) w,    s² = s0² + (spread x)²,    s0² = Q / (2 pi U)
+
+after the time x / U. The factor w is the whiffs, and the room adds a well-mixed background.
 """
 
 import math

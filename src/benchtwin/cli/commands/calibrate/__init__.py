@@ -1,1 +1,1 @@
-"""Fit a calibration."""
+"""Fit a calibration: any sensor, SAW coatings, or MOX sensors."""

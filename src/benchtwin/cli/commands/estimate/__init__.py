@@ -1,1 +1,1 @@
-"""Run an estimator over recordings."""
+"""Find concentrations or clean signals in recorded files."""

@@ -20,15 +20,22 @@ def command(
         float | None,
         typer.Option(
             metavar="R",
-            help="The noise variance over the process variance: 50, or 100 for qu. Qu's sensors"
-            " took 100 (butane), 70 (H2S), 65 (amines) and 120 (air).",
+            help="For the papers' Kalman filters: the noise variance over the process variance."
+            " A higher one smooths more. By default 50, or 100 for qu, whose sensors took 100"
+            " (butane), 70 (H2S), 65 (amines) and 120 (air).",
         ),
     ] = None,
     window: Annotated[
-        int | None, typer.Option(metavar="N", help="Readings in the window: 10.")
+        int | None,
+        typer.Option(
+            metavar="N", help="For the papers' filters: readings in the window. By default 10."
+        ),
     ] = None,
     noise_sd: Annotated[
-        float | None, typer.Option(metavar="SD", help="For kalman: the noise, if it is known.")
+        float | None,
+        typer.Option(
+            metavar="SD", help="For kalman: the noise. By default, that of the first window."
+        ),
     ] = None,
     control: Annotated[
         str | None,
