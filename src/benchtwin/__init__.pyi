@@ -27,6 +27,7 @@ from .experiments.checkup import check_bench as check_bench
 from .experiments.checkup import make_bench_safe as make_bench_safe
 from .experiments.opening import open_bench as open_bench
 from .experiments.replay import replay_run as replay_run
+from .experiments.resume import resume_run as resume_run
 from .experiments.run import Run as Run
 from .experiments.runner import run_experiment as run_experiment
 from .experiments.scaffold import init_experiment as init_experiment

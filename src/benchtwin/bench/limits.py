@@ -1,5 +1,6 @@
 """The `[limits]` of a bench file, which no script can pass."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -32,21 +33,28 @@ class Limits(Table):
                     f" limits.max_{name} = {limit:g}."
                 )
 
-    def check_time(self, time_s: float) -> None:
-        if self.max_duration_s is not None and time_s >= self.max_duration_s:
-            raise RunError(f"the run reached limits.max_duration_s = {self.max_duration_s:g}.")
 
-
-@dataclass(frozen=True)
+@dataclass
 class LimitedClock:
     """A script's clock. It cannot be slept on past the longest duration."""
 
     clock: Clock
     limits: Limits
+    away_s: float = 0.0
+    """The time between an interruption and `resume`, which does not count."""
 
     def now(self) -> float:
         return self.clock.now()
 
     def sleep_until(self, time_s: float) -> None:
-        self.clock.sleep_until(min(time_s, self.limits.max_duration_s or time_s))
-        self.limits.check_time(time_s)
+        self.clock.sleep_until(min(time_s, self._end_s))
+        self.check_time(time_s)
+
+    def check_time(self, time_s: float) -> None:
+        if self.limits.max_duration_s is not None and time_s >= self._end_s:
+            limit_s = self.limits.max_duration_s
+            raise RunError(f"the run reached limits.max_duration_s = {limit_s:g}.")
+
+    @property
+    def _end_s(self) -> float:
+        return (self.limits.max_duration_s or math.inf) + self.away_s

@@ -49,9 +49,9 @@ def twin_seam(bench_file: BenchFile, seed: int, speed: float | None = None) -> S
     return Seam(clock, _twin_ports(twin.resource_manager), twin, speed=speed or math.inf)
 
 
-def hardware_seam(bench_file: BenchFile, seed: int = 0) -> Seam:
+def hardware_seam(bench_file: BenchFile, seed: int = 0, *, start_s: float = 0.0) -> Seam:
     """The wall clock. Instruments that are marked as simulated stay in a twin that keeps step."""
-    wall = WallClock(speed := bench_file.connection.speed)
+    wall = WallClock(speed := bench_file.connection.speed, start_s)
     manager = cache(lambda: ResourceManager(bench_file.connection.visa_library))
 
     def real_port(entry: InstrumentEntry) -> Port:

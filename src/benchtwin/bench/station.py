@@ -57,10 +57,11 @@ class Station:
         """Every call of a script goes through this."""
         self.on_connected: Callable[[], object] = lambda: None
         self._is_ending = False
+        self.script_clock = LimitedClock(script_clock or seam.clock, bench_file.limits)
         self.bench = Bench(
             {name: self._for_scripts(name, driver) for name, driver in self.drivers.items()},
             bench_file.rigs,
-            LimitedClock(script_clock or seam.clock, bench_file.limits),
+            self.script_clock,
             {} if seam.is_hardware or seam.twin is None else seam.twin.built,
         )
 
@@ -180,7 +181,7 @@ class Station:
                     raise InputError(f"{name}: {key} must be a number, not {value!r}.")
             limits.check_arguments(name, values)
             if limits.max_duration_s is not None:
-                limits.check_time(self.bench.clock.now())
+                self.script_clock.check_time(self.script_clock.now())
             sending = partial(send, arguments, keywords)
             return self.carry_out(
                 Call(name, method_name, values, len(names), is_repeatable, sending)

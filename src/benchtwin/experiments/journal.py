@@ -3,7 +3,7 @@
 import math
 import platform
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -21,7 +21,7 @@ from benchtwin.files.text import AnyPath
 from benchtwin.instruments.clock import Clock
 from benchtwin.instruments.roles import Missing, Trace
 from benchtwin.store.filesystem import is_on_network_share
-from benchtwin.store.results import Result, quote
+from benchtwin.store.results import Result, minutes_and_seconds, quote
 from benchtwin.store.writer import RunWriter, claim_folder
 
 _RECORDED_PACKAGES = ("benchtwin", "numba", "numpy", "pyvisa", "pyvisa-py", "scipy", "simpy")
@@ -64,6 +64,14 @@ class Subscription:
 
 
 @dataclass
+class OpenExposure:
+    sample: str
+    is_concluded: bool = False
+    """Its results are stored, and only the switch back to the carrier remains."""
+    is_spoilt: bool = False
+
+
+@dataclass
 class _Feed:
     series: int
     subscriptions: list[Subscription] = field(default_factory=list)
@@ -81,16 +89,13 @@ class Journal:
         """The names of the results that came from estimators."""
         self.problems: list[str] = []
         """What went wrong after the script had ended."""
-        self.sample: str | None = None
-        """Of the exposure that is going on."""
+        self.exposure: OpenExposure | None = None
         self.has_script = True
         """Without one, nothing asks whether a stream is stable."""
         self.holds_errors = False
         """Set as the run ends: a full disk must not keep the bench from its safe state."""
         self._clock = clock
         self.twin = twin
-        self._observer = observer
-        self._wants_reading: Callable[[], bool] = getattr(observer, "wants_reading", lambda: True)
         self._feeds: dict[Stream, _Feed] = {}
         self._series_names = {"truth"}
         self._result_names: set[str] = set()
@@ -101,7 +106,12 @@ class Journal:
             # By the twin's own clock, so that a replay, which has no twin, reads the same times.
             world = twin.world
             world.announce_fault = lambda text: self._event_at(world.now(), "fault", text, {})
-        observer.on_start(writer)
+        self.show_to(observer)
+
+    def show_to(self, observer: Observer) -> None:
+        self._observer = observer
+        self._wants_reading: Callable[[], bool] = getattr(observer, "wants_reading", lambda: True)
+        observer.on_start(self.writer)
 
     def keep(self, *, record: Callable[[], list[Any]], traffic: Callable[[], list[Any]]) -> None:
         """Store what these give with each commit, so that they agree with all else after a kill."""
@@ -229,15 +239,42 @@ class Journal:
         for stream in self._feeds:
             stream._forget()
 
+    def mark_absence(self, since_s: float, time_s: float) -> None:
+        """The run was away between these times. Each stream, and so each estimator, gets a gap."""
+        details: dict[str, object] = {"away_s": time_s - since_s}
+        if exposure := self.exposure:
+            exposure.is_spoilt |= not exposure.is_concluded
+            details["cut"] = "spoilt" if exposure.is_spoilt else "concluded"
+        away = minutes_and_seconds(time_s - since_s)
+        self._event_at(time_s, "gap", f"the run was interrupted, and resumed {away} later", details)
+        if exposure and exposure.is_spoilt:
+            text = f"the exposure to {exposure.sample} was interrupted, and gives no result"
+            self._event_at(time_s, "warning", text, {})
+        for stream, feed in self._feeds.items():
+            if feed.last_time_s > -math.inf:
+                latest = stream.latest  # The script may be about to act on it.
+                self.reading(stream, time_s, {})
+                stream.latest = latest
+        self.forget_stability()
+
+    def conclude_exposure(self, exposure: OpenExposure) -> None:
+        """Store all of its results or, after a kill, none."""
+        self._clock.now()  # A resumed run goes live here at the latest, and not amid the results.
+        with self.writer.transaction():
+            for subscription in self.subscriptions:
+                if subscription.remarks:
+                    self._conclude(subscription, exposure.sample)
+        exposure.is_concluded = True
+
     def conclude_run(self) -> None:
         """Store the findings of estimators that ignore exposures, and remarks not yet made."""
         for subscription in self.subscriptions:
             if subscription.remarks:
                 self._warn_of(subscription.remarks.close_exposure())
             else:
-                self.conclude(subscription)
+                self._conclude(subscription)
 
-    def conclude(self, subscription: Subscription, exposure: str | None = None) -> None:
+    def _conclude(self, subscription: Subscription, exposure: str | None = None) -> None:
         """Store an estimator's present findings as results."""
         for name, result in subscription.findings().items():
             truth = self.twin.true_value(name, result.unit) if self.twin else None
@@ -246,10 +283,14 @@ class Journal:
         self._warn_of(remarks.close_exposure() if remarks else subscription.estimator.remarks())
 
     def result(self, name: str, result: Result) -> str:
-        """Store a result, and return the name that it got."""
-        name = _unused(name, self._result_names)
-        self.writer.add_result(name, replace(result, time_s=self._clock.now()))
+        """Store a result, and return its name. That of a spoilt exposure only uses the name up."""
+        time_s, name = self._clock.now(), _unused(name, self._result_names)
+        if not (self.exposure and self.exposure.is_spoilt):
+            self.writer.add_result(name, replace(result, time_s=time_s))
         return name
+
+    def reserve_result_names(self, names: Iterable[str]) -> None:
+        self._result_names.update(names)
 
     def _warn_of(self, remarks: list[str]) -> None:
         for remark in remarks:
@@ -265,7 +306,7 @@ def open_journal(
     twin: Twin | None = None,
     observer: Observer | None = None,
 ) -> Iterator[Journal]:
-    """A new run, in `out` or under `runs`. How the `with` block ends becomes its status."""
+    """A new run, in `out` or under `runs`."""
     folder = claim_folder(None if out is None else Path(out), experiment)
     basics = {
         "experiment": experiment,
@@ -274,12 +315,22 @@ def open_journal(
         "simulated": False,
         "versions": versions(),
     }
-    with closing(RunWriter(folder, basics | dict(info))) as writer:
-        journal = Journal(writer, clock, twin, observer or Observer())
+    writer = RunWriter(folder, basics | dict(info))
+    with journal_of(writer, clock, twin, observer or Observer()) as journal:
+        if is_on_network_share(folder):
+            journal._event_at(0.0, "warning", _NETWORK_SHARE, {})
+        yield journal
+
+
+@contextmanager
+def journal_of(
+    writer: RunWriter, clock: Clock, twin: Twin | None, observer: Observer
+) -> Iterator[Journal]:
+    """How the `with` block ends becomes the run's status, and closes the writer."""
+    with closing(writer):
+        journal = Journal(writer, clock, twin, observer)
         status, errors = "finished", []
         try:
-            if is_on_network_share(folder):
-                journal.event("warning", _NETWORK_SHARE)
             yield journal
         except BaseException as ending:
             status = "interrupted" if isinstance(ending, KeyboardInterrupt) else "failed"

@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
+from itertools import chain
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from benchtwin.experiments.record import (
@@ -14,7 +16,7 @@ from benchtwin.experiments.record import (
     outcome_of,
 )
 from benchtwin.experiments.recorded_values import decode, decode_error
-from benchtwin.store.reader import StoredRun
+from benchtwin.store.reader import StoredRun, read_entries
 
 T = TypeVar("T")
 
@@ -34,6 +36,20 @@ class EndOfRecord(BaseException):
 
 class Divergence(BaseException):
     """The script strays from the record. Not an `Exception`, so that no script catches it."""
+
+
+def played_entries(folder: Path) -> Generator[Any, None, None]:
+    """A run's record, without what its script did between being interrupted and resumed."""
+    end = None
+    for entry in chain.from_iterable(read_entries(folder.absolute(), "record")):
+        kind = entry[0] if isinstance(entry, list) else None
+        if kind == "end":
+            end = end or entry
+        elif kind == "resume" or end is None:
+            end = None
+            yield entry
+    if end:
+        yield end
 
 
 class _Cursor:
@@ -57,20 +73,33 @@ class Playback:
     def __init__(self, entries: Iterable[Any], run: StoredRun) -> None:
         self.departures: dict[str, str] = {}
         """The first of each kind, by "wait" or "probe NAME"."""
+        self.on_resume: Callable[[float, float], None] = lambda since_s, time_s: None
+        """Called wherever the recorded run was resumed."""
         self._run = run
         self._cursor = _Cursor(entries)
         self._time_s = 0.0
         self._readings_taken: Counter[str] = Counter()
         self._last_questions: deque[str] = deque(maxlen=3)
 
+    @property
+    def time_s(self) -> float:
+        return self._time_s
+
+    @property
+    def is_over(self) -> bool:
+        self._pass_resumptions()
+        return (entry := self._cursor.next) is None or _is_step(entry, "end")
+
     def now(self) -> float:
         """A script may read the clock more or less often than it did."""
+        self._pass_resumptions()
         if isinstance(time_s := self._cursor.next, float):
             self._time_s = max(self._time_s, time_s)
             self._cursor.advance()
         return self._time_s
 
     def sleep_until(self, time_s: float) -> None:
+        self._pass_resumptions()
         step = self._cursor.next or Step("end", self._time_s)
         if isinstance(step, Step) and step.kind == "end" and time_s > step.time_s + _SLACK_S:
             raise EndOfRecord
@@ -126,10 +155,10 @@ class Playback:
         return was_met
 
     def is_paused(self, check: Callable[[], bool]) -> bool:
-        if isinstance(step := self._cursor.next, Step) and step.kind == "pause":
-            self._take(step)
-            return True
-        return False
+        self._pass_resumptions()
+        if is_paused := _is_step(self._cursor.next, "pause"):
+            self._take(self._cursor.next)
+        return is_paused
 
     def require_end(self, replayed: str = "the end of the script") -> None:
         while (step := self._upcoming()) and step.kind != "end":
@@ -163,9 +192,15 @@ class Playback:
         return are_numbers and math.isclose(recorded, asked, rel_tol=1e-5)
 
     def _upcoming(self) -> Step | None:
-        while isinstance(self._cursor.next, float):
+        while isinstance(entry := self._cursor.next, float) or _is_step(entry, "resume"):
             self.now()
         return cast(Step | None, self._cursor.next)
+
+    def _pass_resumptions(self) -> None:
+        while _is_step(step := self._cursor.next, "resume"):
+            self._take(step)
+            self._readings_taken.update(list(self._readings_taken))  # Each stream got a gap.
+            self.on_resume(step.outcome, step.time_s)
 
     def _peek(self) -> Step:
         """Every step that the record lacks is asked for here."""
@@ -189,6 +224,10 @@ class Playback:
             f"  replayed:  {replayed}",
         ]
         return Divergence("\n".join(lines))
+
+
+def _is_step(entry: object, kind: str) -> bool:
+    return isinstance(entry, Step) and entry.kind == kind
 
 
 def _describe(question: list[Any]) -> str:

@@ -21,7 +21,7 @@ T = TypeVar("T")
 Question = tuple[str, str, Mapping[str, Any]]
 """Who is asked, the method, and its arguments by name."""
 
-Kind = Literal["answer", "error", "turn", "reading", "timeout", "met", "pause", "end"]
+Kind = Literal["answer", "error", "turn", "reading", "timeout", "met", "pause", "end", "resume"]
 
 
 class Step(NamedTuple):
@@ -34,6 +34,7 @@ class Step(NamedTuple):
     met: nothing, and whether the wait's condition held at its end
     pause: nothing. The script was held at this safe point
     end: nothing. The script ended here, or was interrupted
+    resume: nothing, and the time at which the record had broken off
     """
 
     kind: Kind
@@ -133,6 +134,11 @@ class Recorder:
     def mark_end(self) -> None:
         """A playback stops here. It cannot follow a script into its handling of a Ctrl-C."""
         self._entries.append(("end", self._clock.now()))
+
+    def mark_resumption(self, since_s: float) -> float:
+        """Note that the run goes on now, and return the time."""
+        self._entries.append(("resume", time_s := self._clock.now(), None, since_s))
+        return time_s
 
     def take(self) -> list[Any]:
         return [self._entries.popleft() for _ in range(len(self._entries))]

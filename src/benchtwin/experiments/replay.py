@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,14 +13,14 @@ from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.journal import Journal, open_journal, versions
 from benchtwin.experiments.plan import Plan
-from benchtwin.experiments.playback import Divergence, EndOfRecord, Playback
+from benchtwin.experiments.playback import Divergence, EndOfRecord, Playback, played_entries
 from benchtwin.experiments.playback_format_1 import Format1Playback
 from benchtwin.experiments.runner import follow_script
 from benchtwin.experiments.sampler import Sampler
 from benchtwin.experiments.script import Script
 from benchtwin.files.text import AnyPath
 from benchtwin.simulator.world import World
-from benchtwin.store.reader import StoredRun, format_of, load_run, read_entries
+from benchtwin.store.reader import StoredRun, format_of, load_run
 from benchtwin.store.results import Result
 
 
@@ -56,7 +55,7 @@ def replay(run: StoredRun, experiment: AnyPath | Callable[..., object] | None = 
     """As `replay_run`, with the old results and the new."""
     if reason := run.info.get("not_replayable"):
         raise InputError(f"{run.folder} cannot be replayed: {reason}.")
-    script = _stored_script(run) if experiment is None else Script.find(experiment)
+    script = stored_script(run) if experiment is None else Script.find(experiment)
     script.adopt_modules(run.info.get("modules", {}))
     plan = Plan.from_document(script, run.info["bench"], run.info["settings"])
     with TemporaryDirectory() as folder:
@@ -115,7 +114,7 @@ def _is_the_scripts_doing(
     return not (is_other_release and have_estimates_changed)
 
 
-def _stored_script(run: StoredRun) -> Script:
+def stored_script(run: StoredRun) -> Script:
     info = run.info
     if info["script_path"] is None:
         raise InputError(f"{run.folder} ran a function and not a file. Pass that function as well.")
@@ -130,7 +129,7 @@ def _playback(run: StoredRun, plan: Plan) -> tuple[Playback, Station]:
         station = Station(plan.bench_file, Seam(drivers_clock, old.new_port), old)
         old.drivers = station.drivers
         return old, station
-    playback = Playback(chain.from_iterable(read_entries(run.folder.absolute(), "record")), run)
+    playback = Playback(played_entries(run.folder), run)
     unused = Seam(drivers_clock, lambda entry: intercepted(None, lambda *_: None))
     return playback, Station(plan.bench_file, unused, playback)
 
@@ -139,6 +138,7 @@ def _play(plan: Plan, station: Station, playback: Playback, journal: Journal, st
     try:
         try:
             with closing(Sampler(station, playback, journal)) as sampler:
+                playback.on_resume = sampler.carry_on
                 follow_script(plan, station, playback, journal, sampler)
         except BenchtwinError:
             if status != "failed":  # A run that failed is expected to fail again.

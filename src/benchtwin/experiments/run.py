@@ -16,7 +16,7 @@ from benchtwin.bench.probes import Probe
 from benchtwin.bench.rigs.supply import PATIENCE_S, Sample, Supply, amounts
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
-from benchtwin.experiments.journal import Journal, Subscription
+from benchtwin.experiments.journal import Journal, OpenExposure
 from benchtwin.experiments.sampler import Sampler, Source
 from benchtwin.experiments.steering import Steering
 from benchtwin.experiments.stream import Stream
@@ -104,7 +104,7 @@ class Run:
                 "`estimate` takes an estimator and what `run.sample` returned, as in"
                 " `run.estimate(TransientEstimator(), on=shift)`."
             )
-        if self._journal.sample is not None and isinstance(estimator, ExposureEstimator):
+        if self._journal.exposure and isinstance(estimator, ExposureEstimator):
             raise InputError("call `estimate` before the exposure, so that it sees the baseline.")
         channels = [channels] if isinstance(channels, str) else channels
         inputs = tuple(channels or estimator.inputs or stream.signals)
@@ -180,10 +180,8 @@ class Run:
     @contextmanager
     def _exposure(self, supply: Supply, sample: Sample) -> Iterator[None]:
         self._idle_exposure, name = None, sample.name
-        if self._journal.sample is not None:
-            raise InputError(
-                f"{name!r} cannot begin inside the exposure to {self._journal.sample!r}."
-            )
+        if outer := self._journal.exposure:
+            raise InputError(f"{name!r} cannot begin inside the exposure to {outer.sample!r}.")
         self._steering.hold_if_paused()
         self._switch(supply, sample)
         ml_per_min = supply.ml_per_min(self.bench)
@@ -194,21 +192,20 @@ class Run:
             delivered=sample.contents,
             ml_per_min=ml_per_min,
         )
-        self._journal.sample = name
-        for _, estimator in self._exposure_estimators():
+        self._journal.exposure = exposure = OpenExposure(name)
+        for estimator in self._exposure_estimators():
             if ml_per_min is not None:
                 estimator.set_flow(ml_per_min)
             estimator.begin_exposure(start_s)
         self._journal.forget_stability()
         try:
             yield
-            for subscription, _ in self._exposure_estimators():
-                self._journal.conclude(subscription, name)
+            self._journal.conclude_exposure(exposure)
         except Exception:
             with suppress(BenchtwinError):  # The first error is the one to report.
-                self._flush(supply, can_wait=False)
+                self._flush(supply, name, can_wait=False)
             raise
-        self._flush(supply)
+        self._flush(supply, name)
 
     def _switch(self, supply: Supply, sample: Sample | None, *, can_wait: bool = True) -> None:
         deliver = partial(supply.deliver, self.bench, sample)
@@ -237,31 +234,30 @@ class Run:
         if sd < 0:
             raise InputError(f"the standard deviation of {name} cannot be negative.")
         twin, unit = self._journal.twin, unit or ""
-        earlier = self._truth_of_last_exposure if self._journal.sample is None else None
+        sample = self._journal.exposure.sample if self._journal.exposure else None
+        earlier = self._truth_of_last_exposure if sample is None else None
         truth = twin.true_value(name, unit, earlier) if twin else None
-        result = Result(float(value), float(sd), unit, truth=truth, exposure=self._journal.sample)
+        result = Result(float(value), float(sd), unit, truth=truth, exposure=sample)
         self._journal.result(name, result)
 
-    def _flush(self, supply: Supply, *, can_wait: bool = True) -> None:
-        sample = self._journal.sample
+    def _flush(self, supply: Supply, sample: str, *, can_wait: bool = True) -> None:
         if twin := self._journal.twin:
             self._truth_of_last_exposure = twin.truth()
-        estimators = [estimator for _, estimator in self._exposure_estimators()]
+        estimators = self._exposure_estimators()
         try:
             self._switch(supply, None, can_wait=can_wait)
             known_s = [s for s in (e.settling_time_s() for e in estimators) if math.isfinite(s)]
             details = {"sample": sample, "settling_time_s": max(known_s, default=None)}
             end_s = self._journal.event("flush", f"flushing {sample}", **details)
         finally:
-            self._journal.sample = None
+            self._journal.exposure = None
         for estimator in estimators:
             estimator.end_exposure(end_s)
         self._journal.forget_stability()
 
-    def _exposure_estimators(self) -> Iterator[tuple[Subscription, ExposureEstimator]]:
-        for subscription in self._journal.subscriptions:
-            if isinstance(subscription.estimator, ExposureEstimator):
-                yield subscription, subscription.estimator
+    def _exposure_estimators(self) -> list[ExposureEstimator]:
+        estimators = (subscription.estimator for subscription in self._journal.subscriptions)
+        return [each for each in estimators if isinstance(each, ExposureEstimator)]
 
 
 def _require_probe(probe: Probe) -> None:

@@ -1,12 +1,14 @@
 """Carries a script out from start to end."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, chdir, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, chdir, closing, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
-from benchtwin.bench.seam import hardware_seam, twin_seam
+from benchtwin.bench.seam import Seam, hardware_seam, twin_seam
 from benchtwin.bench.station import Call, Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.cell_progress import CellProgress
@@ -52,11 +54,14 @@ def run_experiment(
     if hardware and speed is not None:
         raise InputError("a run on hardware keeps real time, and takes no speed.")
     plan = Plan.load(experiment, bench, settings or {})
-    if observer is None and in_notebook():
-        observer = CellProgress()
+    observer = observer or default_observer()
     return run_plan(
         plan, hardware=hardware, seed=seed, out=out, speed=speed, observer=observer, tags=tags
     )
+
+
+def default_observer() -> Observer:
+    return CellProgress() if in_notebook() else Observer()
 
 
 def run_plan(
@@ -71,7 +76,47 @@ def run_plan(
 ) -> StoredRun:
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}.")
-    bench_file, info = plan.bench_file, _describe(plan, hardware, seed, tags or {})
+    info = _describe(plan, hardware, seed, tags or {})
+    return conduct(Course(plan, hardware, seed, info, observer or Observer(), out, speed))
+
+
+@dataclass
+class Course:
+    """The steps of `conduct` that differ between a new run, as here, and one that is resumed."""
+
+    plan: Plan
+    hardware: bool
+    seed: int
+    info: dict[str, Any]
+    observer: Observer
+    out: AnyPath | None = None
+    speed: float | None = None
+
+    def seam(self) -> Seam:
+        if self.hardware:
+            return hardware_seam(self.plan.bench_file, self.seed)
+        return twin_seam(self.plan.bench_file, self.seed, self.speed)
+
+    def record(self, recorder: Recorder, seam: Seam) -> Record:
+        return recorder
+
+    def open_journal(self, record: Record, seam: Seam) -> AbstractContextManager[Journal]:
+        name = self.plan.script.name
+        return open_journal(name, self.out, self.info, record, seam.twin, self.observer)
+
+    def follow(self, station: Station, record: Record, journal: Journal, sampler: Sampler) -> None:
+        follow_script(self.plan, station, record, journal, sampler)
+
+    def finish(self, journal: Journal) -> None:
+        store_left_notes(journal)
+        # The script may have imported a module by a name that it worked out.
+        if (sources := self.plan.script.sources) != self.info["modules"]:
+            journal.note(modules=sources)
+
+
+def conduct(course: Course) -> StoredRun:
+    """Lock the instruments, follow the script, and leave the bench safe however that ends."""
+    plan, bench_file, hardware = course.plan, course.plan.bench_file, course.hardware
     with ExitStack() as stack:
         enter = stack.enter_context
         if hardware:
@@ -79,15 +124,15 @@ def run_plan(
         disarm = enter(stop_signals_interrupt())
         enter(plan.script.own_modules())
         guardian = enter(closing(Guardian(bench_file, plan.script.sources))) if hardware else None
-        seam = hardware_seam(bench_file, seed) if hardware else twin_seam(bench_file, seed, speed)
+        seam = course.seam()
         clock = heeding_main_thread(seam.clock) if hardware else seam.clock
         recorder = Recorder(clock, is_twin=not hardware)
-        traffic = TrafficLog(seam)
-        station = Station(bench_file, traffic.seam, recorder)
+        record, traffic = course.record(recorder, seam), TrafficLog(seam)
+        station = Station(bench_file, traffic.seam, record)
         enter(station.reserved())
-        journal = enter(open_journal(plan.script.name, out, info, recorder, seam.twin, observer))
+        journal = enter(course.open_journal(record, seam))
         journal.keep(record=recorder.take, traffic=traffic.take)
-        sampler = Sampler(station, recorder, journal)
+        sampler = Sampler(station, record, journal)
         if guardian:
             guardian.begin(station, journal.writer.folder)
             watchdog = enter(closing(Watchdog(guardian.revive, partial(journal.event, "warning"))))
@@ -96,7 +141,7 @@ def run_plan(
         try:
             try:
                 with closing(sampler):
-                    follow_script(plan, station, recorder, journal, sampler)
+                    course.follow(station, record, journal, sampler)
             finally:
                 disarm()  # A signal may land even here, hence the outer `try`.
         except BaseException as error:
@@ -104,9 +149,7 @@ def run_plan(
         recorder.mark_end()
         traffic.mark_end_of_script()
         _leave_safe(station, journal, guardian)
-        store_left_notes(journal)
-        if plan.script.sources != info["modules"]:  # It imported one by a name that it worked out.
-            journal.note(modules=plan.script.sources)
+        course.finish(journal)
         _raise_for(ending, journal.problems)
     return load_run(journal.writer.folder_as_given)
 
@@ -157,7 +200,7 @@ def _blaming_a_hang_on_the_limit(station: Station) -> Iterator[None]:
         yield
     except KeyboardInterrupt as interrupt:
         try:
-            station.bench_file.limits.check_time(station.seam.clock.now())
+            station.script_clock.check_time(station.seam.clock.now())
         except RunError as overdue:
             raise overdue.with_traceback(interrupt.__traceback__) from None
         raise
@@ -197,6 +240,7 @@ def _describe(plan: Plan, hardware: bool, seed: int, tags: object) -> dict[str, 
         "parameters": plan.parameters(),
         "script": plan.script.source,
         "script_path": str(plan.script.path) if plan.script.is_a_file else None,
+        "working_folder": str(Path.cwd()),
         "modules": dict(plan.script.sources),
         "bench_text": plan.bench_file.text,
         "bench": plan.bench_file.document,

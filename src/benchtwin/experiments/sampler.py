@@ -100,6 +100,16 @@ class Sampler:
         """Call `check` at this interval in a live run. A playback leaves it out."""
         self._schedules.append(_Schedule(every_s, check=check, slot=1))
 
+    def carry_on(self, since_s: float, time_s: float) -> None:
+        """The run was away from `since_s` until now. That time counts towards no wait or limit."""
+        self._station.script_clock.away_s += time_s - since_s
+        self._outages.clear()
+        self._reason_to_end = ""
+        for schedule in self._schedules:
+            if schedule.due_s < time_s:
+                schedule.advance(time_s)
+        self._journal.mark_absence(since_s, time_s)
+
     def close(self) -> None:
         self._sources.close()
 
@@ -110,6 +120,7 @@ class Sampler:
         between_turns: Callable[[], None] = lambda: None,
     ) -> bool:
         """Sample until `is_done()`, which is asked after every reading, or until the deadline."""
+        until_s = deadline_s - self._station.script_clock.away_s
         now_s = self._record.now()
         for schedule in self._schedules:
             if schedule.origin_s is None:
@@ -119,7 +130,7 @@ class Sampler:
         was_waiting, self._is_waiting = self._is_waiting, True
         try:
             with self._journal.writer.gathering() if gathers else nullcontext():
-                return self._take_turns(is_done or bool, deadline_s, between_turns)
+                return self._take_turns(is_done or bool, until_s, between_turns)
         finally:
             self._is_waiting = was_waiting
 
@@ -145,12 +156,15 @@ class Sampler:
             self.run_until(None, min(now_s + _ORDER_RETRY_INTERVAL_S, end_s))
 
     def _take_turns(
-        self, is_done: Callable[[], object], deadline_s: float, between_turns: Callable[[], None]
+        self, is_done: Callable[[], object], until_s: float, between_turns: Callable[[], None]
     ) -> bool:
-        record, await_turn = self._record, partial(self._await_turn, deadline_s)
+        """`until_s` leaves out the time for which the run has been away."""
+        record = self._record
         between_turns()
         while not record.is_met(bool(is_done())):
-            if (turn := record.next_turn(deadline_s, await_turn)) is None:
+            deadline_s = until_s + self._station.script_clock.away_s
+            turn = record.next_turn(deadline_s, partial(self._await_turn, deadline_s))
+            if turn is None:
                 return record.is_met(bool(is_done()), is_last=True)
             if turn.stream is not None:
                 self._read(turn.stream, deadline_s)

@@ -102,10 +102,10 @@ class Steering:
 
     def _must_hold(self) -> bool:
         self._attend()
-        return self._pause is not None and (self._pause.force or self._journal.sample is None)
+        return self._pause is not None and (self._pause.force or not self._journal.exposure)
 
     def _is_released(self) -> bool:
-        if not self._seam.is_real_time:  # The twin would else fill the disk while it is paused.
+        if self._pause and not self._seam.is_real_time:  # Else a paused twin would fill the disk.
             time.sleep(LOOK_UP_S)
         return self._pause is None
 

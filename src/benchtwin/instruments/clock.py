@@ -21,9 +21,9 @@ class WallClock:
     It counts the time for which the computer sleeps, since pumps and sensors go on meanwhile.
     """
 
-    def __init__(self, speed: float = 1.0) -> None:
+    def __init__(self, speed: float = 1.0, start_s: float = 0.0) -> None:
         self._speed = speed
-        self._origin_s = _uptime_s()
+        self._origin_s = _uptime_s() - start_s / speed
 
     def now(self) -> float:
         return (_uptime_s() - self._origin_s) * self._speed

@@ -50,7 +50,7 @@ def _mark_events(charts: Sequence[Chart], account: Account) -> None:
     faults = account.events_of("fault", "gap")
     faults = faults[:: 1 + len(faults) // _MOST_FAULTS]
     starts_s = [each.start_s for each in account.exposures]
-    samples = [each.sample for each in account.exposures]
+    samples = [each.sample + " (spoilt)" * each.is_spoilt for each in account.exposures]
     for chart in charts:
         shade, line = ("exposure", "fault or gap") if chart is charts[0] else ("", "")
         chart.add_shades(starts_s, [each.end_s for each in account.exposures], samples, shade)

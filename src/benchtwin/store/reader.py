@@ -27,7 +27,7 @@ from benchtwin.store import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, last_time
 from benchtwin.store.backlog import read_backlog, with_backlog
 from benchtwin.store.liveness import has_writer, was_left_open
 from benchtwin.store.results import Exposure, Result
-from benchtwin.store.writer import commit_gathered
+from benchtwin.store.writer import commit_gathered, place_of
 
 _ROWS_AT_A_TIME = 20_000
 _COPIED_ALONE = (
@@ -76,7 +76,7 @@ class StoredRun(DisplaysAsReport):
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._path = folder.absolute()  # The tables may be read after a change of folder.
-        was_open, is_alive = was_left_open(folder), has_writer(folder)
+        was_open, is_alive = was_left_open(place_of(folder)), has_writer(place_of(folder))
         with open_read_only(folder) as database:
             info = database.execute("SELECT key, json FROM info").fetchall()
             self.series = list_series(database)
@@ -128,6 +128,9 @@ class StoredRun(DisplaysAsReport):
             elif kind == "flush":
                 settling_s = _number(details["settling_time_s"])
                 exposures[-1] = replace(exposures[-1], end_s=time_s, settling_time_s=settling_s)
+            elif "cut" in details:  # Nobody knows what the sensor saw while the run was away.
+                is_spoilt = details["cut"] == "spoilt"
+                exposures[-1] = replace(exposures[-1], delivered=None, is_spoilt=is_spoilt)
         return exposures
 
     @cached_property
@@ -172,11 +175,11 @@ def format_of(folder: Path) -> int:
 @contextmanager
 def open_read_only(folder: Path) -> Iterator[sqlite3.Connection]:
     """The database of the run in `folder`, once its format is known."""
-    path = folder / FILE_NAME
+    path = place_of(folder) / FILE_NAME
     if not path.is_file():
         raise InputError(f"{folder} is not a run: it has no {FILE_NAME}.")
     commit_gathered(folder)
-    backlog = read_backlog(folder)
+    backlog = read_backlog(path.parent)
     try:
         # A half-read `traffic()` or `traces()` is closed by whichever thread collects it.
         database = sqlite3.connect(_read_only_uri(path), uri=True, check_same_thread=False)

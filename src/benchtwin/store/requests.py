@@ -68,8 +68,11 @@ def send_request(folder: AnyPath, request: Request) -> None:
         raise InputError(f"{run.folder} has no script, and cannot be steered.")
     if request.action == "note" and not request.text.strip():
         raise InputError("the note is empty.")
+    is_any_waiting = any((run.folder / _FOLDER_NAME).glob("*.json"))
+    pause, prompt, _ = Standing.after(run.events.itertuples(index=False))
+    if request.action == "resume" and not (pause or is_any_waiting):
+        raise InputError(f"{run.folder} is going on, and is not paused.")
     if request.action == "answer":
-        prompt = Standing.after(run.events.itertuples(index=False)).prompt
         if prompt is None or request.prompt not in (None, prompt):
             raise InputError(f"{run.folder} is not waiting for that answer.")
         request = request._replace(prompt=prompt)

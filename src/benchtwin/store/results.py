@@ -78,6 +78,8 @@ class Exposure:
     """What the supply says that it held, by analyte. Empty for a blank, None for an unknown."""
     ml_per_min: float | None = None
     """The pump's rate as it began, if the supply has a pump."""
+    is_spoilt: bool = False
+    """The run was interrupted in it and then resumed, so it gave no result."""
 
     @property
     def time_saved_s(self) -> float:

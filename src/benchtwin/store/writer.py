@@ -34,6 +34,13 @@ _GATHER_S = 0.1
 
 _gathering: set["RunWriter"] = set()
 
+stand_ins: dict[Path, Path] = {}
+"""The folders that this process reads in place of others, while it resumes those."""
+
+
+def place_of(folder: Path) -> Path:
+    return stand_ins.get(folder.absolute(), folder)
+
 
 def commit_gathered(folder: Path) -> None:
     """Let a reader in the writer's own process see every reading."""
@@ -73,16 +80,19 @@ class RunWriter:
         self._gather_until_s = -math.inf
         self._mutex = threading.RLock()
         try:
-            with ExitStack() as cleanup, self._explaining():
-                cleanup.callback(WritersLock(self.folder).release)
-                self._database = cleanup.enter_context(closing(Database(self.folder)))
-                if info is not None:
-                    self._begin(info)
-                self._cleanup = cleanup.pop_all()
+            self._open(self.folder, info)
         except BaseException:
             if info is not None:
                 (folder / FILE_NAME).unlink()  # Else the folder would pass for a run's.
             raise
+
+    def _open(self, folder: Path, info: Mapping[str, object] | None) -> None:
+        with ExitStack() as cleanup, self._explaining():
+            cleanup.callback(WritersLock(folder).release)
+            self._database = cleanup.enter_context(closing(Database(folder)))
+            if info is not None:
+                self._begin(info)
+            self._cleanup = cleanup.pop_all()
 
     def _begin(self, info: Mapping[str, object]) -> None:
         with self.transaction():
