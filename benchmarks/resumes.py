@@ -55,7 +55,7 @@ def _carry_out(bench: Path, folder: Path, pipe: Connection) -> None:
 def attempt(bench: Path, folder: Path, kill_after_s: float | None) -> StoredRun:
     """Start or resume the run in a process of its own, and wait for that and its guardian."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["resumes"])
+    context.set_forkserver_preload([resume_run.__module__, DelayLinePair.__module__])
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_carry_out, args=(bench, folder, theirs))
     process.start()
