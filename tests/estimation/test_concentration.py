@@ -155,12 +155,29 @@ def test_standards_in_no_order_cannot_support_a_calibration():
         (LINEAR, [0, 10, 20], "2 exposure"),
         (LINEAR, [10, 10, 10], "1 level"),
         (replace(LINEAR, per_level=0), LEVELS, "no response stands out"),
-        (replace(LINEAR, rest_s=2), LEVELS, "of baseline"),
     ],
 )
 def test_too_little_is_refused_with_its_cause(sensor, levels, cause):
     with pytest.raises(InputError, match=cause):
         calibrated(sensor, levels)
+
+
+def test_curves_that_begin_at_the_injection_need_no_baseline():
+    cut = replace(LINEAR, rest_s=0, drift_per_s=0)
+    assert reading_of(calibrated(cut), cut, 30).latest["benzene"] == pytest.approx(30, rel=0.03)
+
+
+def test_a_titration_needs_no_flush_between_its_steps():
+    staircase = replace(LINEAR, rest_s=0, half_level=100, drift_per_s=0)
+    time_s, signal, starts_s = staircase.record(LEVELS, np.random.default_rng(9))
+    steps = [
+        Standard("", {"benzene": level}, 180, {"s": Signal(time_s - start_s, signal[:, None], "V")})
+        for level, start_s in zip(LEVELS, starts_s, strict=True)
+    ]
+    steps[1:] = [replace(each, rest_s=0, follows=True) for each in steps[1:]]
+    calibration = fit_sensor([replace(each, flush_s=0) for each in steps], {"benzene": "ppm"})
+    found = reading_of(calibration, replace(staircase, rest_s=400), 60).latest
+    assert found["benzene"] == pytest.approx(60, rel=0.03)
 
 
 def test_two_levels_with_replicates_are_enough():
@@ -224,7 +241,7 @@ def test_a_jump_in_the_baseline_does_no_harm(linear):
 def test_without_a_baseline_it_says_why_there_is_no_estimate(linear):
     estimator = ConcentrationEstimator(linear)
     estimator.begin_exposure(0)
-    assert math.isnan(estimator.update_all(np.arange(1, 60), np.arange(1, 60))["benzene"][-1])
+    assert math.isnan(estimator.update_all(np.arange(9, 60), np.arange(9, 60))["benzene"][-1])
     assert "baseline" in estimator.remarks()[0]
 
 

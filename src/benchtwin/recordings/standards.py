@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -22,6 +23,7 @@ from benchtwin.recordings.readers.runs import is_run
 from benchtwin.recordings.signals import Column, averaged, times_s
 from benchtwin.recordings.standards_table import Listed, Row, read_standards_table
 from benchtwin.store.reader import StoredRun, load_run
+from benchtwin.store.results import Exposure
 
 Source: TypeAlias = AnyPath | StoredRun
 Read: TypeAlias = Callable[[Path, str], Recording]
@@ -64,8 +66,9 @@ def calibrate_sensor(
             raise InputError(f"{path}: a table names its own signals. Name others only for a run.")
         else:
             listed += read_standards_table(path, notify)
-    units = {n: amount.unit for each in listed[::-1] for n, amount in each.contents.items()}
-    units = {name: units[name] for each in listed for name in each.contents}
+    units: dict[str, str] = {}
+    for name, amount in (item for each in listed for item in each.contents.items()):
+        units.setdefault(name, amount.unit)
     calibration = fit_sensor(_Gathering(listed, read, units, reference).standards(), units)
     for warning in calibration.warnings:
         notify(warning)
@@ -117,41 +120,36 @@ class _Gathering:
         standards = []
         for film in self._films.values():
             film.sort(key=lambda each: each.rows[0].start_s)
-            first = film[0].rows[0]
-            with blaming(first.place):
-                stated = self._read(first.file, first.time).exposures
-            own = [(each.rows[0].start_s, each.rows[0].end_s) for each in film]
-            others = [
-                (e.start_s, e.end_s)
-                for e in stated
-                if not any(s < e.end_s and e.start_s < f for s, f in own)
-            ]
-            for at, each in enumerate(film):
-                start_s, end_s = own[at]
+            for last, each in pairwise([None, *film]):
                 with blaming(each.rows[0].place):
-                    if at and start_s < own[at - 1][1]:
-                        raise InputError(
-                            f"it begins before the exposure from {own[at - 1][0]:g} s has ended."
-                        )
-                    last_s = max((e for _, e in own + others if e <= start_s), default=-math.inf)
-                    next_s = min((s for s, _ in own + others if s >= end_s), default=math.inf)
-                    follows = at > 0 and own[at - 1][1] == last_s
-                    levels = {
-                        n: each.contents[n].to(u) if n in each.contents else 0.0
-                        for n, u in self._units.items()
-                    }
-                    standards.append(
-                        Standard(
-                            self._name(each),
-                            levels,
-                            end_s - start_s,
-                            self._signals(each),
-                            start_s - last_s,
-                            follows,
-                            next_s - end_s,
-                        )
-                    )
+                    standards.append(self._standard(each, last.rows[0] if last else None, film))
         return standards
+
+    def _standard(self, listed: Listed, last: Row | None, film: Sequence[Listed]) -> Standard:
+        row, contents = listed.rows[0], listed.contents
+        if last and row.start_s < last.end_s:
+            raise InputError(f"it begins before the exposure from {last.start_s:g} s has ended.")
+        # A run or an Octet file also knows of exposures that are no standards.
+        exposures: list[Row | Exposure] = [each.rows[0] for each in film]
+        exposures += self._read(row.file, row.time).exposures
+        ends_s = [
+            e.end_s
+            for e in exposures
+            if e.end_s <= row.start_s and not (last and e.start_s < last.end_s)
+        ]
+        ended_s = max(ends_s, default=last.end_s if last else -math.inf)
+        next_s = min((e.start_s for e in exposures if e.start_s >= row.end_s), default=math.inf)
+        return Standard(
+            name=self._name(listed),
+            levels={
+                n: contents.get(n, Amount(0.0, unit)).to(unit) for n, unit in self._units.items()
+            },
+            duration_s=row.end_s - row.start_s,
+            signals=self._signals(listed),
+            rest_s=row.start_s - ended_s,
+            follows=last is not None and not ends_s,
+            flush_s=next_s - row.end_s,
+        )
 
     def _name(self, listed: Listed) -> str:
         contents, first = listed.contents, listed.rows[0]
@@ -159,19 +157,16 @@ class _Gathering:
             f"{a} {n}" if len(self._units) > 1 else str(a) for n, a in contents.items()
         )
         where = first.exposure or f"{first.file.name} from {first.start_s:g} s"
-        if (
-            self._is_single
-            and len({row.signal for row in self._rows if row.file == first.file}) > 1
-        ):
+        columns = {row.signal for row in self._rows if row.file == first.file}
+        if self._is_single and len(columns) > 1:
             where = f"{first.file.name}, column {first.signal}, from {first.start_s:g} s"
         return f"{held or 'a blank'} ({where})"
 
     def _signals(self, listed: Listed) -> dict[str, Signal]:
         devices = defaultdict(list)
         for row in listed.signals:
-            devices[row.sensor or (self._single_name if self._is_single else row.signal)].append(
-                row
-            )
+            name = row.sensor or (self._single_name if self._is_single else row.signal)
+            devices[name].append(row)
         if self._first and devices.keys() != self._first.keys():
             raise InputError(
                 f"its sensors are {', '.join(devices)}, but the first standard's are"
@@ -185,10 +180,8 @@ class _Gathering:
     def _signal(self, sensor: str, rows: Sequence[Row]) -> Signal:
         row, first = rows[0], self._first.get(sensor)
         devices = [Column(self._read(each.file, each.time), each.signal) for each in rows]
-        time_s, unit = (
-            times_s(devices[0].recording),
-            first.unit if first else row.signal_unit or devices[0].unit,
-        )
+        time_s = times_s(devices[0].recording)
+        unit = first.unit if first else row.signal_unit or devices[0].unit
         columns, name = [averaged(devices, unit)], None
         if column := row.reference or (row.signal if row.reference_file else self._reference):
             recording = self._read(row.reference_file or row.file, row.time)

@@ -30,7 +30,7 @@ SPIKE_SDS = 5.0
 JUMP_SDS = 7.0
 """A baseline begins after its last jump of this size. Heavy-tailed noise stays under it."""
 FEWEST_READINGS = 3
-"""Of a baseline, and of an exposure."""
+"""Of an exposure, and for a median."""
 
 # What is believed before the standards are seen. A rate of 1 is one over the exposure.
 RATE = Prior(1.0, 2.5)

@@ -4,7 +4,7 @@ import math
 from array import array
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from benchtwin.estimation.sensor.kinetics import (
 )
 from benchtwin.estimation.sensor.observation import (
     Baseline,
-    baseline_span_s,
     measure_baseline,
     observe,
 )
@@ -91,7 +90,8 @@ class ConcentrationEstimator(ExposureEstimator):
         self._last_switch_s, self._will_be_exposed = -math.inf, False
         self._start_s = self._end_s = -math.inf
         self._next_fit_s, self._next_tidying_s = math.inf, -math.inf
-        self._baselines: dict[str, Baseline] = {}
+        self._rest_s = math.inf
+        self._baselines: dict[str, Baseline] | None = None
         self._left: dict[str, Leftover] = {}
         self._forget_findings()
         # Compiles the kernels now, and not between two readings of a run.
@@ -123,12 +123,9 @@ class ConcentrationEstimator(ExposureEstimator):
     def remarks(self) -> list[str]:
         validation = self._calibration.validation
         if self._estimate is None:
-            first_s = validation.checks_s[0]
-            problem = (
-                f"it needs {first_s:.3g} s of exposure"
-                if self._baselines
-                else (f"it needs {FEWEST_READINGS} readings of baseline before the exposure")
-            )
+            problem = f"it needs {validation.checks_s[0]:.3g} s and {FEWEST_READINGS} readings"
+            if self._baselines == {}:
+                problem = "it needs a baseline" + " that is not zero" * self._calibration.relative
             return [f"there is no estimate: {problem}"] if self._start_s > -math.inf else []
         remarks = [
             f"the standards of {name} cannot support a calibration, so this is"
@@ -173,18 +170,10 @@ class ConcentrationEstimator(ExposureEstimator):
             out[row] = self._row
 
     def _begin(self, start_s: float) -> None:
-        calibration, rest_s = self._calibration, start_s - self._end_s
-        self._left = self._leftovers(rest_s)
-        self._start_s, self._baselines = start_s, {}
-        for name, recent in self._recent.items():
-            span_s = baseline_span_s(calibration.exposure_s, rest_s)
-            time_s, values = recent.between(start_s - span_s, start_s)
-            baseline = measure_baseline(
-                time_s - start_s, values, calibration.exposure_s, calibration.relative
-            )
-            if baseline is not None:
-                self._baselines[name] = baseline
-        self._next_fit_s = start_s + calibration.validation.checks_s[0]
+        self._rest_s = start_s - self._end_s
+        self._left = self._leftovers(self._rest_s)
+        self._start_s, self._baselines = start_s, None
+        self._next_fit_s = start_s + self._calibration.validation.checks_s[0]
         self._forget_findings()
 
     def _end(self, end_s: float) -> None:
@@ -205,6 +194,8 @@ class ConcentrationEstimator(ExposureEstimator):
         calibration, start_s, seen = self._calibration, self._start_s, {}
         # The standards say nothing of later times, so the estimate then stands.
         elapsed_s = min(now_s - start_s, calibration.exposure_s)
+        if self._baselines is None:
+            self._baselines = dict(self._measure_baselines(now_s))
         for name, baseline in self._baselines.items():
             time_s, values = self._recent[name].between(
                 start_s, min(now_s, start_s + calibration.exposure_s)
@@ -220,6 +211,14 @@ class ConcentrationEstimator(ExposureEstimator):
             self._estimate = self._inversion.estimate(inference, elapsed_s)
             self._row, self._misfit = np.ravel(self._estimate, order="F"), inference.misfit
             self._elapsed_s, self._silent = elapsed_s, [s for s in self._recent if s not in seen]
+
+    def _measure_baselines(self, now_s: float) -> Iterator[tuple[str, Baseline]]:
+        exposure_s, is_relative = self._calibration.exposure_s, self._calibration.relative
+        for name, recent in self._recent.items():
+            time_s, values = recent.between(self._start_s - BASELINE_SPAN * exposure_s, now_s)
+            time_s -= self._start_s
+            if baseline := measure_baseline(time_s, values, exposure_s, self._rest_s, is_relative):
+                yield name, baseline
 
     def _tidy(self, now_s: float) -> None:
         exposure_s = self._calibration.exposure_s

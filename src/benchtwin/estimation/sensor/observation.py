@@ -70,19 +70,17 @@ class Observation:
         return replace(self, time_s=time_s, response=response, count=count, width_s=width_s)
 
 
-def baseline_span_s(exposure_s: float, rest_s: float) -> float:
-    """How far back a baseline reaches. After an earlier exposure, it leaves out the steep half."""
-    return min(BASELINE_SPAN * exposure_s, rest_s / 2)
-
-
 def measure_baseline(
-    time_s: Floats, values: Floats, exposure_s: float, is_relative: bool
+    time_s: Floats, values: Floats, exposure_s: float, rest_s: float, is_relative: bool
 ) -> Baseline | None:
-    """From rows of a signal and perhaps its reference, up to time zero. None if too few."""
-    if len(time_s) < FEWEST_READINGS:
+    """From rows of a signal and perhaps its reference. None if there is nothing to measure from.
+
+    `rest_s` is the time since an earlier exposure ended.
+    """
+    rows = _baseline_rows(time_s, exposure_s, rest_s)
+    time_s, values = np.minimum(time_s[rows], 0), values[rows]
+    if not len(time_s):
         return None
-    clear = max(FEWEST_READINGS, int(time_s.searchsorted(-SWITCH_MARGIN * exposure_s, "right")))
-    time_s, values = time_s[:clear], values[:clear]
     recent = int((time_s > time_s[-1] - exposure_s / 20).sum())
     zero = np.median(values[-max(FEWEST_READINGS, recent) :], axis=0)
     if is_relative and not zero.all():
@@ -91,8 +89,8 @@ def measure_baseline(
     response = (values - zero) @ weights
     first = _after_last_jump(time_s, response, exposure_s)
     time_s, response = time_s[first:], response[first:]
-    white = _white_noise(response)
-    is_kept = ~_spikes(response, white, "mirror")
+    white = white_noise(response)
+    is_kept = ~_spikes(response, white or math.inf, "mirror")
     bins = _binned(
         time_s[is_kept], response[is_kept], time_s[-1] - np.ptp(time_s) * _EDGES[0][::-1]
     )
@@ -132,6 +130,19 @@ def planned(span_s: float, elapsed_s: float, interval_s: float, white: float) ->
     return observe(baseline, during_s, 0 * during_s[:, None], math.inf, quieter)
 
 
+def _baseline_rows(time_s: Floats, exposure_s: float, rest_s: float) -> slice:
+    margin_s = SWITCH_MARGIN * exposure_s
+    # After an earlier exposure, the steep half of its flush is left out.
+    span_s = min(BASELINE_SPAN * exposure_s, rest_s / 2)
+    first, clear, last = time_s.searchsorted([-span_s, -margin_s, 0], "right").tolist()
+    if first < last:
+        return slice(first, max(clear, min(first + FEWEST_READINGS, last)))
+    # With no baseline, one reading is the zero: as in a titration, or an export that was cut.
+    if last and time_s[last - 1] > -exposure_s / 3:
+        return slice(last - 1, last)
+    return slice(last, last + int(last < len(time_s) and time_s[last] < margin_s))
+
+
 def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:
     """The mean time, mean value, count and width of each bin that has readings."""
     stops = np.unique(np.append(time_s.searchsorted(edges_s[1:-1], "right"), [0, len(time_s)]))
@@ -148,7 +159,10 @@ def _spikes(
     return np.abs(response - medians) > SPIKE_SDS * white
 
 
-def _white_noise(response: Floats) -> float:
+def white_noise(response: Floats) -> float:
+    """Zero if the readings are too few, or too even, to tell."""
+    if len(response) < 2 * FEWEST_READINGS:
+        return 0.0
     if (noise := white_noise_sd(response)) > 1e-9 * np.ptp(response):
         return noise
     # Most readings repeat, so they are rounded more coarsely than they scatter.
@@ -169,6 +183,6 @@ def _after_last_jump(time_s: Floats, response: Floats, exposure_s: float) -> int
     first = len(response) - blocks * size
     rises = np.diff(np.median(response[first:].reshape(blocks, size), axis=1))
     surprises = rises - median_filter(rises, 7, mode="mirror")
-    usual = max(robust_sd(np.diff(rises)) / math.sqrt(3), _white_noise(response) / math.sqrt(size))
+    usual = max(robust_sd(np.diff(rises)) / math.sqrt(3), white_noise(response) / math.sqrt(size))
     jumps = np.flatnonzero(np.abs(surprises[:-2]) > JUMP_SDS * usual)
     return first + (jumps[-1] + 2) * size if len(jumps) and usual else 0

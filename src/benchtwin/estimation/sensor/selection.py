@@ -109,7 +109,6 @@ class Contest:
 
     def _ranked(self, trials: Sequence[Trial]) -> list[Trial]:
         """By the probability that each gave to the truth, with near ties settled."""
-
         least = min(each.departure for each in trials if each.candidate.model != "curves")
 
         def handicap(trial: Trial) -> float:
@@ -117,9 +116,8 @@ class Contest:
                 return HANDICAPS["curves"]
             if not trial.is_described:
                 return HANDICAPS["undescribed"]
-            return HANDICAPS[trial.candidate.model] + DEPARTURE_HANDICAP * math.log(
-                trial.departure / least
-            )
+            further = DEPARTURE_HANDICAP * math.log(trial.departure / least)
+            return HANDICAPS[trial.candidate.model] + further
 
         def score(trial: Trial) -> float:
             model, is_relative, carries_over = trial.candidate
@@ -148,12 +146,6 @@ class Contest:
             is_far = np.abs(without.errors[at]).max() > LEAST_CONTRADICTION
             others_agree = without.is_described and without.typical_error < LEAST_CONTRADICTION
             if is_far and others_agree and gain > best_gain:
-                best, best_gain = (
-                    _Suspect(
-                        at,
-                        without,
-                        min(without.surprise(at, -1), without.surprise(at, -2)) * len(used),
-                    ),
-                    gain,
-                )
+                odds = len(used) * min(without.surprise(at, check) for check in (-1, -2))
+                best, best_gain = _Suspect(at, without, odds), gain
         return best

@@ -92,9 +92,8 @@ class SensorFit:
         if self._kinetic is None:
             return Curves(self._design.levels[kept, 0], [self.series.curves[at] for at in kept])
         whiteners = {at: self._whiteners[at] for at in kept}
-        return self._kinetic.kinetics(
-            self._kinetic.fit(self._best.parameters, whiteners).parameters
-        )
+        best = self._kinetic.fit(self._best.parameters, whiteners)
+        return self._kinetic.kinetics(best.parameters)
 
     def _size_scatter(
         self, explained: dict[int, tuple[Floats, Parts]], *, is_plain: bool = False

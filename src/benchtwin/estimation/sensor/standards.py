@@ -1,7 +1,7 @@
 """Exposures of known concentration, as a fit takes them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -23,9 +23,9 @@ from benchtwin.estimation.sensor.covariance import (
 from benchtwin.estimation.sensor.observation import (
     Baseline,
     Observation,
-    baseline_span_s,
     measure_baseline,
     observe,
+    white_noise,
 )
 
 
@@ -73,29 +73,19 @@ class Series:
     ) -> Self:
         baselines = [_baseline(each, sensor, exposure_s, is_relative) for each in standards]
         readings = [_after_start(each, sensor) for each in standards]
-        largest = max(
-            np.abs(np.median(b.response(r[1]))) for b, r in zip(baselines, readings, strict=True)
-        )
+        responses = [b.response(values) for b, (_, values) in zip(baselines, readings, strict=True)]
+        noises = [b.white or white_noise(r) for b, r in zip(baselines, responses, strict=True)]
         # Made-up curves have no noise at all, and a covariance needs some.
-        white = max(float(np.median([each.white for each in baselines])), 1e-5 * largest) or 1.0
+        least = 1e-5 * max(abs(np.median(each)) for each in responses)
+        white = float(max(np.median(noises), least)) or 1.0
         whole, so_far = [], []
-        for standard, baseline, (time_s, values) in zip(
-            standards, baselines, readings, strict=True
-        ):
-            whole.append(observe(baseline, time_s, values, standard.duration_s, white))
-            ends_s = (exposure_s * share for share in CHECKS)
-            counts = {
-                check: int(time_s.searchsorted(min(end_s, standard.duration_s), "right"))
-                for check, end_s in enumerate(ends_s)
-                if end_s < 1.5 * standard.duration_s
-            }
-            so_far.append(
-                {
-                    check: observe(baseline, time_s[:count], values[:count], math.inf, white)
-                    for check, count in counts.items()
-                    if count >= FEWEST_READINGS
-                }
-            )
+        for at, (time_s, values) in enumerate(readings):
+            duration_s, baseline = standards[at].duration_s, baselines[at]
+            whole.append(observe(baseline, time_s, values, duration_s, white))
+            so_far.append({
+                check: observe(baseline, time_s[:count], values[:count], math.inf, white)
+                for check, count in _counts_at_checks(time_s, duration_s, exposure_s)
+            })  # fmt: skip
         return cls(whole, so_far, baselines, white, exposure_s)
 
     @cached_property
@@ -132,20 +122,31 @@ class Series:
         """The noise as the baselines alone tell it, and the scatter that is typical."""
         prior = priors(self.white, self.exposure_s)
         typical = {name: each.typical for name, each in prior.items()}
-        seen = [each.baseline_only() for each in self.whole]
+        seen = [each.baseline_only() for each in self.whole if each.before > 1]
         parts = [noise_parts(each, self.exposure_s) for each in seen]
-        return fit_parts(seen, [each.response for each in seen], parts, prior, typical)
+        responses = [each.response for each in seen]
+        return fit_parts(seen, responses, parts, prior, typical) if seen else typical
 
 
 def _baseline(standard: Standard, sensor: str, exposure_s: float, is_relative: bool) -> Baseline:
     time_s, values, *_ = standard.signals[sensor]
-    rows = (-baseline_span_s(exposure_s, standard.rest_s) <= time_s) & (time_s <= 0)
-    if (baseline := measure_baseline(time_s[rows], values[rows], exposure_s, is_relative)) is None:
+    baseline = measure_baseline(time_s, values, exposure_s, standard.rest_s, is_relative)
+    if baseline is None:
         raise InputError(
-            f"{standard.name} has {rows.sum()} reading(s) of baseline before its start, and needs"
-            f" {FEWEST_READINGS}. Check its start, and that no other exposure ends just before it."
+            f"{standard.name} has no baseline: there is no reading at or shortly before its start."
+            " Check that time, which is in seconds on the file's own clock."
         )
     return baseline
+
+
+def _counts_at_checks(
+    time_s: Floats, duration_s: float, exposure_s: float
+) -> Iterator[tuple[int, int]]:
+    """The number of each check that an exposure reaches, and its readings until then."""
+    for check, share in enumerate(CHECKS):
+        count = int(time_s.searchsorted(min(share * exposure_s, duration_s), "right"))
+        if count >= FEWEST_READINGS and share * exposure_s < 1.5 * duration_s:
+            yield check, count
 
 
 def _after_start(standard: Standard, sensor: str) -> tuple[Floats, Floats]:
@@ -160,7 +161,8 @@ def _after_start(standard: Standard, sensor: str) -> tuple[Floats, Floats]:
     flush_s = min(standard.flush_s, FLUSH_SPAN * standard.duration_s)
     rows = (time_s > 0) & (time_s <= standard.duration_s + flush_s)
     # A flush that goes far beyond the response is a regeneration, or a lead that was pulled.
-    low, high = np.percentile(values[is_exposed | (time_s == time_s[time_s <= 0][-1])], [0, 100], 0)
+    during = values[max(is_exposed.argmax() - 1, 0) :][: is_exposed.sum() + 1]
+    low, high = during.min(axis=0), during.max(axis=0)
     is_wild = (np.abs(values - (low + high) / 2) > 1.5 * (high - low)).any(axis=1) & rows
     rows &= np.cumsum(is_wild) < FEWEST_READINGS
     rows &= ~is_wild
