@@ -1,6 +1,8 @@
 # The instruments of benchtwin's drivers, for pyvisa-sim: a second check of their text commands.
 # Settings are stored and read back; all else is a fixed reply. An unknown command queues an error.
 # pyvisa-sim sends only text, so each binary block here is three points whose bytes are all ASCII.
+# To use it, install the `sim` extra, copy this file beside the bench file, use the addresses below,
+# and write `visa_library = "pyvisa_sim.yaml@sim"` under [connection].
 spec: "1.1"
 
 resources:

@@ -17,16 +17,17 @@ _SPIKE_DECAY_S = 2.0
 class SawSettings(Table):
     center_mhz: PositiveFloat = 103.0
     bandwidth_mhz: PositiveFloat = 2.3
-    """From the centre to the passband's first null."""
+    """From the centre to the first null of the sinc² passband. The phase is linear."""
     delay_us: PositiveFloat = 2.0
     insertion_loss_db: NonNegativeFloat = 25.0
     temperature_swing_c: NonNegativeFloat = 0.1
+    """The amplitude of a sinusoid that moves all lines alike."""
     temperature_period_s: PositiveFloat = 1800.0
     temperature_hz_per_c: float = -3300.0
     spike_hz: NonNegativeFloat = 300.0
     """The typical jump of a line when the pump or the valve disturbs the flow."""
     air_hz: NonNegativeFloat = 5000.0
-    """The typical rise of a line while air, and no liquid, loads it."""
+    """The typical rise of a line while air, and no liquid, loads it. The size is our choice."""
     drift: DriftSettings = DriftSettings()
     """Of each sensing line against the reference."""
 

@@ -24,11 +24,15 @@ def command(
     ] = None,
     analytes: Annotated[
         list[str] | None,
-        _repeatable("--analyte", "NAME", "Of all the exposures, or of each in turn."),
+        _repeatable("--analyte", "NAME", "The analyte: once for all, or once for each in turn."),
     ] = None,
     concentrations: Annotated[
         list[str] | None,
-        _repeatable("--concentration", "AMOUNT", "Likewise, with its unit: 500ppb or 0.5ppm."),
+        _repeatable(
+            "--concentration",
+            "AMOUNT",
+            "How much, as in 500ppb: once for all, or once for each in turn.",
+        ),
     ] = None,
     exposures: Exposures = None,
     signals: Annotated[
@@ -46,9 +50,10 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Sensitivities, time constants and inlet, from single analytes.
+    """Calibrate SAW coatings, from one analyte at a time.
 
-    A bottle or a file that is named like benzene_500ppb needs no description.
+    It finds the sensitivities, the time constants and the inlet. A bottle or a file that is named
+    like benzene_500ppb needs no description.
     """
     from benchtwin import CoatingCalibration, calibrate_coating, load_calibration, save_calibration
     from benchtwin.cli.common.compiling import announce_compilation

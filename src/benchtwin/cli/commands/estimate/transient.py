@@ -20,7 +20,8 @@ def command(
         float | None,
         typer.Option(
             metavar="S",
-            help="The time constant, if it is known. To sothivelr-ekf and wenzel-bank, a guess.",
+            help="The time constant, if it is known. sothivelr-ekf and wenzel-bank take it as a"
+            " first guess; without one, the bank starts from a quarter of the first exposure.",
         ),
     ] = None,
     method: Annotated[
