@@ -33,9 +33,10 @@ def command(
         str | None, typer.Option(metavar="COL", help="The temperature in °C, to correct for.")
     ] = None,
 ) -> None:
-    """Learn the curve, lag and delay of MOX sensors from a reference instrument.
+    """Calibrate MOX sensors against a fast reference instrument.
 
-    The gas must both come and go in the recording, over the range that you will measure.
+    It finds each sensor's curve, lag and delay. The gas must both come and go in the recording,
+    over the range that you will measure.
     """
     from benchtwin import calibrate_mox, save_calibration
     from benchtwin.cli.common.compiling import announce_compilation

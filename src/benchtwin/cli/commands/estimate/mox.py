@@ -35,7 +35,7 @@ def command(
         str | None, typer.Option(metavar="COL", help="The same for the temperature.")
     ] = None,
 ) -> None:
-    """Estimate the concentration at MOX sensors, without their lag.
+    """The concentration at MOX sensors, without their lag.
 
     If the calibration had humidity or temperature, the default method reads and corrects for them.
     """
