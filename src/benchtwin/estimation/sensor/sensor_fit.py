@@ -42,7 +42,9 @@ class SensorFit:
             self._kinetic = KineticFit(name, series, design)
             self._fit_kinetics(self._kinetic)
         by_shape = math.hypot(*(self.sds[part] for part in ("shape", "ripple", "stray")))
-        self.departure = math.hypot(by_shape, self.sds["gain"], self.sds["level"])
+        by_height = math.hypot(self.sds["gain"], self.sds["level"])
+        # Heights scatter by themselves. They count against a model only if its shapes miss too.
+        self.departure = math.hypot(by_shape, min(by_height, 2 * by_shape))
         self.is_described = name != "curves" and by_shape < WORST_KINETIC_SHAPE
         """The standards' curves follow the kinetics."""
         self.model = self._fitted_to(design.used)
