@@ -138,7 +138,7 @@ class Emulator:
 
     def _is_busy(self) -> bool:
         """Asked of SimPy and not kept in a flag, since Ctrl-C can end the work at any point."""
-        return self._awaited is not None and not self._awaited.processed
+        return self._awaited is not None and self._awaited.callbacks is not None
 
     def _resume(self, event: Event | None) -> None:
         """Run the work up to its next wait. A SimPy process would cost two more events a line."""
@@ -147,13 +147,13 @@ class Emulator:
                 event = self._awaited = self._worker.send(event and event.value)
             except StopIteration:
                 return
-            if not event.processed:
+            if event.callbacks is not None:  # SimPy takes them away when the event is over.
                 event.callbacks.append(self._resume)
                 return
 
     def _work(self) -> Generator[Event, Any, None]:
         while self._lines:
-            if commands := list(self.split(self._lines.popleft().decode("latin-1"))):
+            if commands := tuple(self.split(self._lines.popleft().decode("latin-1"))):
                 if self.wire.unread and self.wire.is_bus:
                     self.on_unread_reply()
                 yield self.wait(self.latency_s)

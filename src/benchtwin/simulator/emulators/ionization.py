@@ -37,7 +37,8 @@ class IonizationEmulator(Emulator):
         factors, ppm = self._factors, 0.0
         for gas in air:
             ppm += air[gas] / factors[gas] if gas in factors else 0.0
-        return float(self.random.normal(ppm, noise_ppm + self.settings.relative_noise * abs(ppm)))
+        sd_ppm = noise_ppm + self.settings.relative_noise * abs(ppm)
+        return ppm + sd_ppm * self.random.standard_normal()
 
     @cached_property
     def _factors(self) -> dict[str, float]:

@@ -4,6 +4,7 @@ Chosen here because no source confirms them: the error numbers, and that all cha
 in the middle of a scan. Only immediate, single scans are known.
 """
 
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 from benchtwin.simulator.emulator import Slow, command
@@ -108,7 +109,12 @@ class ScanningEmulator(ScpiEmulator):
         return plan
 
     def _measurable(self, listed: str) -> tuple[int, ...]:
-        channels = tuple(sorted(set(parse_channels(listed))))
+        channels = _ascending(listed)
         if channels not in self._plans and not all(map(self.can_measure, channels)):
             raise ValueError(listed)
         return channels
+
+
+@lru_cache(maxsize=64)
+def _ascending(listed: str) -> tuple[int, ...]:
+    return tuple(sorted(set(parse_channels(listed))))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -30,6 +31,8 @@ class Air:
         self._settings = settings
         self._warmth = Wander(world, f"{name} temperature", _WEATHER_MEMORY_S)
         self._moisture = Wander(world, f"{name} humidity", _WEATHER_MEMORY_S)
+        self.off_nominal = lru_cache(maxsize=1)(self._off_nominal)
+        """The excess of humidity and of temperature at a time. An array's sensors share it."""
 
     def temperature_c(self, time_s: float) -> float:
         return self._settings.temperature_c + self._settings.temperature_sd_c * self._warmth(time_s)
@@ -37,6 +40,12 @@ class Air:
     def humidity_percent(self, time_s: float) -> float:
         swing = self._settings.humidity_sd_percent * self._moisture(time_s)
         return min(max(self._settings.humidity_percent + swing, 0.0), 100.0)
+
+    def _off_nominal(self, time_s: float) -> tuple[float, float]:
+        return (
+            self.humidity_percent(time_s) - _NOMINAL_HUMIDITY_PERCENT,
+            self.temperature_c(time_s) - _NOMINAL_CELSIUS,
+        )
 
 
 class MoxSettings(Table):
@@ -76,7 +85,6 @@ class MoxSensor:
         step_s: float = 0.125,
     ) -> None:
         self._world = world
-        self._settings = settings
         self._ppm = ppm
         self._air = air
         self._step_s = step_s
@@ -84,33 +92,52 @@ class MoxSensor:
         self._noise = _deviates(world.random(f"{name} noise"))
         self._steps = math.floor(world.now() / step_s)
         self._surface = self._bulk = 1.0
+        # Unpacking these is several times faster than reading them from the settings.
+        self._curve = settings.clean_ohms, settings.knee_ppm, settings.exponent, settings.tail
+        self._lags_s = settings.rise_s, settings.recovery_s, settings.tail_s
+        self._kept_in_step = [math.exp(-step_s / lag_s) for lag_s in self._lags_s]
+        self._disturbances = (
+            settings.per_humidity_percent,
+            settings.per_kelvin,
+            settings.drift,
+            settings.noise,
+        )
 
     def ohms(self) -> float:
         """A reading, now."""
-        settings, now_s = self._settings, self._world.now()
-        while (self._steps + 1) * self._step_s <= now_s:
-            self._surface, self._bulk = self._after(self._step_s)
-            self._steps += 1
-        surface, bulk = self._after(now_s - self._steps * self._step_s)
-        humidity_percent = self._air.humidity_percent(now_s)
-        disturbance = (
-            settings.per_humidity_percent * (humidity_percent - _NOMINAL_HUMIDITY_PERCENT)
-            + settings.per_kelvin * (self._air.temperature_c(now_s) - _NOMINAL_CELSIUS)
-            + settings.drift * self._drift(now_s)
-            + settings.noise * next(self._noise)
-        )
-        conductance = surface + settings.tail * (bulk - surface)
-        return settings.clean_ohms / conductance * math.exp(-disturbance)
+        now_s, step_s = self._world.now(), self._step_s
+        clean_ohms, knee_ppm, exponent, tail = self._curve
+        kept_rising, kept_recovering, kept_in_bulk = self._kept_in_step
+        # The two parts of the conductance, relative to clean air, at the start of a step.
+        steps, surface, bulk = self._steps, self._surface, self._bulk
+        while True:
+            steady = (1.0 + self._ppm((steps + 0.5) * step_s) / knee_ppm) ** exponent
+            is_rising = steady > surface
+            if (steps + 1) * step_s > now_s:
+                break
+            surface = steady + (surface - steady) * (kept_rising if is_rising else kept_recovering)
+            bulk = steady + (bulk - steady) * kept_in_bulk
+            steps += 1
+        self._steps, self._surface, self._bulk = steps, surface, bulk
 
-    def _after(self, elapsed_s: float) -> tuple[float, float]:
-        """Both parts of the conductance, relative to clean air, so far into the present step."""
-        settings = self._settings
-        ppm = self._ppm((self._steps + 0.5) * self._step_s)
-        steady = math.pow(1 + ppm / settings.knee_ppm, settings.exponent)
-        tau_s = settings.rise_s if steady > self._surface else settings.recovery_s
+        rise_s, recovery_s, tail_s = self._lags_s
+        elapsed_s, lag_s = now_s - steps * step_s, rise_s if is_rising else recovery_s
+        conductance = (
+            steady
+            + (1.0 - tail) * (surface - steady) * math.exp(-elapsed_s / lag_s)
+            + tail * (bulk - steady) * math.exp(-elapsed_s / tail_s)
+        )
+        return float(clean_ohms / conductance * math.exp(-self._disturbance(now_s)))
+
+    def _disturbance(self, time_s: float) -> float:
+        """What all but the gas adds to the logarithm of the conductance."""
+        per_humidity_percent, per_kelvin, drift, noise = self._disturbances
+        humidity_percent, kelvin = self._air.off_nominal(time_s)
         return (
-            steady + (self._surface - steady) * math.exp(-elapsed_s / tau_s),
-            steady + (self._bulk - steady) * math.exp(-elapsed_s / settings.tail_s),
+            per_humidity_percent * humidity_percent
+            + per_kelvin * kelvin
+            + drift * self._drift(time_s)
+            + noise * next(self._noise)
         )
 
 

@@ -12,6 +12,8 @@ from benchtwin.simulator.physics.transducers import Transducer
 from benchtwin.simulator.world import World
 
 _SPIKE_DECAY_S = 2.0
+_NEPERS_PER_DB = math.log(10) / 20
+_OFF_ZERO = 1e-100
 
 
 class SawSettings(Table):
@@ -74,9 +76,12 @@ class DelayLine:
 
     def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         settings = self._settings
-        detuning_mhz = (frequency_hz - self.shift_hz()) / 1e6 - settings.center_mhz
-        # Each of the two uniform transducers contributes one sinc.
-        passband = np.sinc(detuning_mhz / settings.bandwidth_mhz) ** 2
-        phase = self._phase - math.tau * settings.delay_us * detuning_mhz
-        gain = 10 ** (-settings.insertion_loss_db / 20)
-        return np.asarray(gain * passband * np.exp(1j * phase), np.complex128)
+        detuning_hz = frequency_hz - (1e6 * settings.center_mhz + self.shift_hz())
+        # Each of the two uniform transducers contributes one sinc. `np.sinc` takes thrice as long.
+        angle = detuning_hz * (math.pi / 1e6 / settings.bandwidth_mhz) + _OFF_ZERO
+        sinc = np.sin(angle) / angle
+        at_center = complex(-settings.insertion_loss_db * _NEPERS_PER_DB, self._phase)
+        s21: NDArray[np.complex128] = np.exp(
+            at_center - (1e-6j * math.tau * settings.delay_us) * detuning_hz
+        )
+        return s21 * (sinc * sinc)

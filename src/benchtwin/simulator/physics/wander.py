@@ -9,6 +9,8 @@ from benchtwin.simulator.world import World
 
 _KNOTS_PER_MEMORY = 200
 _BLOCK_KNOTS = 10 * _KNOTS_PER_MEMORY
+# Each kick fades exponentially; those of earlier blocks have faded to nothing.
+_FADING = np.exp(-np.arange(2 * _BLOCK_KNOTS) / _KNOTS_PER_MEMORY)
 
 
 class Wander:
@@ -22,20 +24,25 @@ class Wander:
         self._source = source
         self._knot_s = memory_s / _KNOTS_PER_MEMORY
         self._block = lru_cache(maxsize=8)(self._draw_block)
+        self._first_knot = 0
+        self._knots: list[float] = []
+        """Of the block that was read last."""
 
     def __call__(self, time_s: float) -> float:
-        block, place = divmod(time_s / self._knot_s, _BLOCK_KNOTS)
-        knots = self._block(int(block))
-        knot = min(int(place), _BLOCK_KNOTS - 1)
-        return knots[knot] + (place - knot) * (knots[knot + 1] - knots[knot])
+        place = time_s / self._knot_s
+        knot = math.floor(place)
+        knots, at = self._knots, knot - self._first_knot
+        if not (knots and 0 <= at < _BLOCK_KNOTS):
+            block, at = divmod(knot, _BLOCK_KNOTS)
+            self._knots = knots = self._block(block)
+            self._first_knot = knot - at
+        return knots[at] + (place - knot) * (knots[at + 1] - knots[at])
 
     def _draw_block(self, block: int) -> list[float]:
         kicks = [
             self._world.random(f"{self._source} {each}").standard_normal(_BLOCK_KNOTS)
             for each in (block - 1, block)
         ]
-        # Each kick fades exponentially; those of earlier blocks have faded to nothing.
-        fading = np.exp(-np.arange(2 * _BLOCK_KNOTS) / _KNOTS_PER_MEMORY)
-        path = fading * np.cumsum(np.concatenate(kicks) / fading) / math.sqrt(fading @ fading)
+        path = _FADING * np.cumsum(np.concatenate(kicks) / _FADING) / math.sqrt(_FADING @ _FADING)
         knots: list[float] = path[_BLOCK_KNOTS - 1 :].tolist()
         return knots
