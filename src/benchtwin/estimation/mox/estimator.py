@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.mox import constants
 from benchtwin.estimation.mox.ambient import AmbientCorrection
 from benchtwin.estimation.mox.array import ArrayEstimator
 from benchtwin.estimation.mox.calibration import MoxCalibration
 from benchtwin.estimation.mox.fusion import Fusion
-from benchtwin.estimation.mox.interval import SD_IN_95_PERCENT, BlindSpot, standard_deviation
+from benchtwin.estimation.mox.interval import Interval
 
 
 class MoxEstimator(ArrayEstimator):
@@ -36,22 +34,14 @@ class MoxEstimator(ArrayEstimator):
         self._fusion = Fusion(
             models, calibration.filter, calibration.highest, calibration.interval_s
         )
-        self._blind_spot = BlindSpot(models)
+        self._interval = Interval(calibration, models)
         self._rows = 0
-        self._highest = 0.0
         self._compile()
 
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
         raw, air = readings[:, : len(self._sensors)], readings[:, len(self._sensors) :]
         signals, ambient_sd = self._ambient.apply(raw, air)
-        fused = self._fusion.advance(time_s, raw, signals)
-        value = fused["concentration"].copy()
-        sd = standard_deviation(fused, self._calibration, ambient_sd)
-        self._blind_spot.widen(time_s, value, sd)
-        margin = SD_IN_95_PERCENT * sd
-        interval = np.maximum(value - margin, 0), value + margin
-        out.T[:] = value, sd, fused["p_rise"], fused["sensors"], *interval
-        self._highest = np.fmax.reduce(np.minimum(value, fused["lagging"]), initial=self._highest)
+        self._interval.fill(time_s, self._fusion.advance(time_s, raw, signals), ambient_sd, out)
         self._rows += len(time_s)
 
     def remarks(self) -> list[str]:
@@ -71,9 +61,9 @@ class MoxEstimator(ArrayEstimator):
                 " more drift, or drier air, than the interval allows for. Calibrate again."
             )
         highest, unit = self._calibration.highest, self._calibration.unit
-        if self._highest > constants.FAR_BEYOND * highest:
+        if (reached := self._interval.highest_reached) > constants.FAR_BEYOND * highest:
             remarks.append(
-                f"the sensors reached {self._highest:.3g} {unit}, but the calibration ends at"
+                f"the sensors reached {reached:.3g} {unit}, but the calibration ends at"
                 f" {highest:.3g} {unit}. Above that, estimate and interval are extrapolated."
             )
         return remarks + (self._ambient.remarks() if self._rows else [])

@@ -52,7 +52,7 @@ class Fusion:
         interval_s: float,
     ) -> None:
         self._sensors = np.concatenate([_sensor_record(s, highest, interval_s) for s in sensors])
-        self._tuning = _record(tuning, highest=highest)
+        self._tuning = as_record(tuning, highest=highest)
         self._tracks = np.zeros(len(sensors), tracking.TRACK)
         self._tracks["heard_s"] = math.nan
         self.members = np.zeros(len(sensors), _MEMBER)
@@ -66,7 +66,8 @@ class Fusion:
         return out
 
 
-def _record(table: Table, **more: float) -> NDArray[np.void]:
+def as_record(table: Table, **more: float) -> NDArray[np.void]:
+    """A table's numbers in the form that a kernel can read."""
     fields = table.model_dump(exclude={"di_lello"}) | more
     return np.array([tuple(fields.values())], [(name, float) for name in fields])
 
@@ -75,7 +76,7 @@ def _sensor_record(sensor: SensorModel, highest: float, interval_s: float) -> ND
     full = box_cox(1 + highest / sensor.knee, sensor.exponent)
     furthest = box_cox(1 + constants.FURTHEST_ON_CURVE * highest / sensor.knee, sensor.exponent)
     patience_s = max(sensor.recovery_s, constants.SILENT_INTERVALS * interval_s)
-    return _record(sensor, full=full, furthest=furthest / full, patience_s=patience_s)
+    return as_record(sensor, full=full, furthest=furthest / full, patience_s=patience_s)
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.mox import constants
 from benchtwin.estimation.mox.ambient import compensate
 from benchtwin.estimation.mox.calibration import SensorModel
@@ -80,11 +80,10 @@ def identify(log: SensorLog, reference: Reference, stretches: Sequence[slice]) -
         usual_error = max(robust_sd(simulation.errors(start)), constants.LEAST_NOISE)
 
         def residuals(parameters: Floats) -> Floats:
-            """Large errors count for less, since a whiff may meet only one of the instruments."""
-            errors = simulation.errors(parameters.clip(lower, upper)) / usual_error
+            errors = simulation.errors(np.minimum(np.maximum(parameters, lower), upper))
             errors[left_out] = 0
-            softened = errors * np.sqrt(2 * weight**2 / (1 + np.sqrt(1 + errors**2)))
-            return np.concatenate([softened, (parameters - prior) / prior_sd])
+            _soften(errors, usual_error, weight)
+            return np.concatenate([errors, (parameters - prior) / prior_sd])
 
         best, variances = minimise(residuals, start, tolerance)
         return best.clip(lower, upper), variances
@@ -97,6 +96,15 @@ def identify(log: SensorLog, reference: Reference, stretches: Sequence[slice]) -
     sd = np.fmin(overcount * np.sqrt(variances[_AMBIENT]), log.ambient_prior_sd)
     fits = best, *(fit(best, _ROUGH_TOLERANCE, stretch)[0] for stretch in stretches)
     return [Identified(simulation.model(each), each[_AMBIENT], sd) for each in fits]
+
+
+@kernel
+def _soften(errors: Floats, usual: float, weight: float) -> None:
+    """Make large errors count for less, since a whiff may meet only one of the instruments."""
+    per_usual = 1 / usual
+    for row in range(len(errors)):
+        error = errors[row] * per_usual
+        errors[row] = weight * error * math.sqrt(2 / (1 + math.sqrt(1 + error**2)))
 
 
 class _Simulation:
@@ -118,13 +126,17 @@ class _Simulation:
 
         Errors in the guess's own form would favour a power that hides them.
         """
-        guess = _Guess(*parameters[: _AMBIENT.start])
-        _, standardised, to_rough_form = self._measured(guess.power, *parameters[_AMBIENT])
-        level = (standardised - guess.offset) / guess.span
+        values = parameters.tolist()
+        guess = _Guess(*values[: _AMBIENT.start])
+        _, standardised, to_rough_form = self._measured(guess.power, *values[_AMBIENT])
+        level = (standardised - guess.offset) * (1 / np.float64(guess.span))
         steady = self._steady(guess.delay_s, guess.log_knee, guess.exponent)
         lags_s = math.exp(guess.log_rise_s), math.exp(guess.log_recovery_s)
-        simulated = follow(self._log.time_s, level, steady, steady, *lags_s)
-        return (simulated - level) * guess.span * to_rough_form
+        errors = follow(self._log.time_s, level, steady, steady, *lags_s)
+        errors -= level
+        errors *= to_rough_form
+        errors *= guess.span
+        return errors
 
     def model(self, parameters: Floats) -> SensorModel:
         guess = _Guess(*parameters[: _AMBIENT.start])
@@ -149,10 +161,14 @@ class _Simulation:
     def _warp_signal(self, power: float, *sensitivities: float) -> tuple[Floats, Floats, Floats]:
         """The warped signal, the same standardised, and the rough form's derivative by that."""
         log = self._log
-        signal = compensate(log.signal / self._scale, log.ambient, np.array(sensitivities))
+        signal = log.signal / self._scale
+        if sensitivities:
+            signal = compensate(signal, log.ambient, np.array(sensitivities))
         warped = _warp(signal, power)
         derivative = signal ** (self.rough.power - power if self._is_positive else 0)
-        return warped, _standardised(warped), derivative * float(warped.std())
+        centred = warped - warped.sum() / len(warped)
+        sd = math.sqrt(centred @ centred / len(centred))
+        return warped, centred / sd, derivative * sd
 
     def _delay_gas(self, delay_s: float) -> Floats:
         return self._reference.before(self._log.time_s, delay_s) / self._reference.highest
@@ -172,7 +188,9 @@ def _rough_fit(time_s: Floats, signal: Floats, reference: Reference) -> _Guess:
     lagged = {lag: follow(time_s, steady, steady, steady, lag, lag) for lag in scales_s[::2]}
     for lag_s, delay_s in product(lagged, [0.0, *scales_s, *-scales_s[:-2]]):
         late = np.interp(time_s - delay_s, time_s, lagged[lag_s])
-        mean, variance = late.mean(), late.var()
+        mean = late.sum() / len(late)
+        late -= mean
+        variance = late @ late / len(late)
         for power, covariance in zip(powers, signals @ late / len(late), strict=True):
             span = covariance / (variance + 1e-12)
             shape = (
@@ -188,7 +206,7 @@ def _rough_fit(time_s: Floats, signal: Floats, reference: Reference) -> _Guess:
 
 def _warp(values: Floats, power: float) -> Floats:
     """The Box-Cox transform. Values that are not all positive are taken to be linear already."""
-    if np.nanmin(values) <= 0:
+    if np.fmin.reduce(values) <= 0:
         return values - 1
     return np.expm1(power * np.log(values)) / power if power else np.log(values)
 

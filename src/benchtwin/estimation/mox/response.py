@@ -5,6 +5,7 @@ import math
 from benchtwin.estimation.compiled import Floats, kernel
 
 _NEARLY_LOGARITHM = 1e-6
+_SAME_STEP = 1e-9
 
 
 @kernel
@@ -38,10 +39,15 @@ def follow(
     Where they are unknown, it starts again from the measured value.
     """
     simulated = measured.copy()
+    last_step_s = risen = recovered = 0.0
     for row in range(1, len(time_s)):
         last, step_s = simulated[row - 1], time_s[row] - time_s[row - 1]
+        # Most steps differ only by rounding, and the exponentials cost more than all the rest.
+        if abs(step_s - last_step_s) > _SAME_STEP * step_s:
+            risen, recovered = -math.expm1(-step_s / rise_s), -math.expm1(-step_s / recovery_s)
+            last_step_s = step_s
         if rising_to[row] > last:
-            simulated[row] = last - (rising_to[row] - last) * math.expm1(-step_s / rise_s)
+            simulated[row] = last + (rising_to[row] - last) * risen
         elif not math.isnan(falling_to[row]):
-            simulated[row] = last - (falling_to[row] - last) * math.expm1(-step_s / recovery_s)
+            simulated[row] = last + (falling_to[row] - last) * recovered
     return simulated
