@@ -1,6 +1,7 @@
 """The base of drivers whose instrument queues its errors as `number,"text"`."""
 
 import re
+from functools import lru_cache
 from typing import ClassVar
 
 from benchtwin.instruments.driver import Driver
@@ -40,6 +41,7 @@ def identity_fields(identity: str) -> list[str]:
     return [field.strip() for field in f"{identity},,,".split(",")][:4]
 
 
+@lru_cache(maxsize=16)
 def parse_error(reply: str) -> tuple[int, str]:
     match = re.fullmatch(r'([-+]?\d+) *, *"(.*)"', reply)
     if match is None:

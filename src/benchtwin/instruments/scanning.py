@@ -35,9 +35,9 @@ class ScanningDmm(Multimeter):
         scan = _scan_of(frozenset(channels))
         command = "READ?" if scan is self._last_scan else scan.command
         self._last_scan = None
-        texts = self.link.query(command, scan.split, self._timeout_s(len(channels)))
+        values = self.link.query(command, scan.parse, self._timeout_s(len(channels)))
         self._last_scan = scan
-        return {channel: parse_reading(texts[channel], channel) for channel in channels}
+        return values if scan.channels == list(channels) else {c: values[c] for c in channels}
 
     def _configure(self, channels: Mapping[int, Quantity]) -> None:
         self._require_measurable(channels)
@@ -63,15 +63,16 @@ class _Scan(NamedTuple):
     command: str
     reply: re.Pattern[str]
 
-    def split(self, reply: str) -> dict[int, str]:
+    def parse(self, reply: str) -> dict[int, float]:
         if (match := self.reply.fullmatch(reply)) is None:
             raise ValueError(f"{reply[:60]!r} is not a reading of each of {self.channels}")
-        return dict(zip(self.channels, match.groups(), strict=True))
+        values = map(parse_reading, match.groups(), self.channels)
+        return dict(zip(self.channels, values, strict=True))
 
 
 @lru_cache(maxsize=64)
 def _scan_of(channels: frozenset[int]) -> _Scan:
     # Readings come in ascending order of channel, whatever order is sent.
     ascending = sorted(channels)
-    reply = ",".join(rf"([-+]\d\.\d+E[-+]\d\d),\+?{channel}" for channel in ascending)
+    reply = ",".join(rf"([-+][0-9]\.[0-9]+E[-+][0-9][0-9]),\+?{channel}" for channel in ascending)
     return _Scan(ascending, f"ROUT:SCAN {channel_list(ascending)};:READ?", re.compile(reply))

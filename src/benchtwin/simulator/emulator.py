@@ -125,7 +125,7 @@ class Emulator:
         return _MESSAGE_AVAILABLE if self.wire.unread else 0
 
     def on_bytes(self, data: bytes) -> None:
-        if self.world.env.now < self._deaf_until_s:
+        if self._deaf_until_s and self.world.now() < self._deaf_until_s:
             return
         lines, rest = self.cut_messages(self._partial_line + data)
         if rest and self.wire.is_bus:  # END ends a message, as a line end does.
@@ -160,9 +160,11 @@ class Emulator:
                 joined = []
                 for text in commands:
                     answer = yield from self.execute(text)
-                    if isinstance(answer, str) and self.reply_separator:
+                    if answer is None:
+                        continue
+                    if self.reply_separator and isinstance(answer, str):
                         joined.append(answer)
-                    elif answer is not None:
+                    else:
                         yield from self._send(answer)
                 if joined and self.reply_separator:
                     yield from self._send(self.reply_separator.join(joined))

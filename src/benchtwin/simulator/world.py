@@ -38,12 +38,21 @@ class Terminals:
             watcher(self.output)
 
 
+class _Environment(simpy.Environment):
+    def sleep_until(self, time_s: float) -> None:
+        """As `run`, but several times faster when nothing happens in the meantime."""
+        if self.peek() <= time_s:
+            self.run(until=time_s)
+        else:
+            self._now = float(time_s)
+
+
 class World:
     """One seeded twin. It is also the virtual clock: sleeping on it runs the physics."""
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
-        self.env = simpy.Environment()
+        self.env = _Environment()
         self.terminals: defaultdict[str, Terminals] = defaultdict(Terminals)
         self.truths: dict[str, Truth] = {}
         """By `<name>_<unit>`, so that a result finds its own."""
@@ -54,7 +63,7 @@ class World:
 
     def sleep_until(self, time_s: float) -> None:
         if time_s > self.env.now:
-            self.env.run(until=time_s)
+            self.env.sleep_until(time_s)
 
     def after(self, delay_s: float, action: Callable[[], None]) -> None:
         self.env.timeout(delay_s).callbacks.append(lambda _: action())

@@ -50,6 +50,8 @@ class _Release(NamedTuple):
     ppm: float
     m3_per_s: float
     room_ppm: float
+    """When it starts."""
+    final_room_ppm: float
 
 
 class Plume:
@@ -60,19 +62,23 @@ class Plume:
         self._upwards = Wander(world, f"{name} upwards", settings.meander_s)
         self._whiffs = Wander(world, f"{name} whiffs", settings.whiffs_s)
         self._log_sd = math.sqrt(math.log1p(settings.whiffs**2))
-        self._releases = [_Release(-math.inf, 0.0, 0.0, 0.0)]
+        self._releases = [_Release(-math.inf, 0.0, 0.0, 0.0, 0.0)]
+        self._starts_s = [-math.inf]
+        self._changes_per_s = settings.air_changes_per_h / 3600
 
     def release(self, *, ppm: float, sccm: float) -> None:
         """From now on, the source gives off this flow at this concentration."""
-        now_s = self._world.now()
+        now_s, m3_per_s = self._world.now(), sccm * _M3_PER_S_PER_SCCM
         room_ppm = self._room_ppm(self._releases[-1], now_s)
-        self._releases.append(_Release(now_s, ppm, sccm * _M3_PER_S_PER_SCCM, room_ppm))
+        final_room_ppm = ppm * m3_per_s / (self._settings.room_m3 * self._changes_per_s)
+        self._releases.append(_Release(now_s, ppm, m3_per_s, room_ppm, final_room_ppm))
+        self._starts_s.append(now_s)
 
     def ppm(self, position: Position, time_s: float) -> float:
         """The concentration there, at any time up to now."""
         settings, distance_m = self._settings, max(position.downwind_m, 0.0)
         left_s = time_s - distance_m / settings.wind_m_per_s
-        release = self._releases[bisect_right(self._releases, (left_s, math.inf)) - 1]
+        release = self._releases[bisect_right(self._starts_s, left_s) - 1]
         room_ppm = self._room_ppm(release, left_s)
         if not (release.ppm and release.m3_per_s) or position.downwind_m < 0:
             return room_ppm
@@ -89,7 +95,6 @@ class Plume:
         return room_ppm + share * release.ppm
 
     def _room_ppm(self, release: _Release, time_s: float) -> float:
-        changes_per_s = self._settings.air_changes_per_h / 3600
-        steady_ppm = release.ppm * release.m3_per_s / (self._settings.room_m3 * changes_per_s)
-        kept = math.exp(-changes_per_s * (time_s - release.start_s))
-        return steady_ppm + (release.room_ppm - steady_ppm) * kept
+        start_s, _, _, first_ppm, final_ppm = release
+        kept = math.exp(self._changes_per_s * (start_s - time_s))
+        return final_ppm + (first_ppm - final_ppm) * kept
