@@ -14,7 +14,7 @@ from benchtwin.estimation.mox import constants
 from benchtwin.estimation.mox.ambient import compensate
 from benchtwin.estimation.mox.calibration import SensorModel
 from benchtwin.estimation.mox.least_squares import minimise
-from benchtwin.estimation.mox.reference import Reference, usual_interval_s
+from benchtwin.estimation.mox.reference import Reference, middles_s, usual_interval_s
 from benchtwin.estimation.mox.response import follow
 from benchtwin.estimation.robust import robust_sd
 
@@ -118,6 +118,7 @@ class _Simulation:
         self.rough_signal = _warp(log.signal / self._scale, self.rough.power)
         # A Jacobian changes one parameter at a time, so most steps need not be done again.
         self._measured = lru_cache(maxsize=4)(self._warp_signal)
+        self._middles_s = middles_s(log.time_s)
         self._share = lru_cache(maxsize=2)(self._delay_gas)
         self._steady = lru_cache(maxsize=4)(self._settle)
 
@@ -171,7 +172,8 @@ class _Simulation:
         return warped, centred / sd, derivative * sd
 
     def _delay_gas(self, delay_s: float) -> Floats:
-        return self._reference.before(self._log.time_s, delay_s) / self._reference.highest
+        gas = self._reference.at(self._middles_s - delay_s)
+        return np.maximum(gas, 0.0) / self._reference.highest
 
     def _settle(self, delay_s: float, log_knee: float, exponent: float) -> Floats:
         return _curve(self._share(delay_s), log_knee, exponent)

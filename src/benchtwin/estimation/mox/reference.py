@@ -20,15 +20,16 @@ class Reference:
         """NaN outside the recording, and inside a long gap."""
         return np.interp(time_s, self._time_s, self._values, math.nan, math.nan)
 
-    def before(self, time_s: Floats, delay_s: float = 0.0) -> Floats:
-        """In the middle of the step that leads up to each time, and never below zero.
+    def before(self, time_s: Floats) -> Floats:
+        """In the middle of the step that leads up to each time, and never below zero."""
+        return np.maximum(self.at(middles_s(time_s)), 0.0)
 
-        NaN after a long gap in these times, for which one value cannot stand.
-        """
-        steps_s = np.diff(time_s, prepend=time_s[0])
-        values = np.maximum(self.at(time_s - steps_s / 2 - delay_s), 0.0)
-        values[steps_s > LONGEST_GAP_INTERVALS * steps_s.mean()] = math.nan
-        return values
+
+def middles_s(time_s: Floats) -> Floats:
+    """Of the step that leads up to each time. NaN for a long gap, as no one value stands for it."""
+    steps_s = np.diff(time_s, prepend=time_s[0])
+    is_gap = steps_s > LONGEST_GAP_INTERVALS * steps_s.mean()
+    return np.where(is_gap, math.nan, time_s - steps_s / 2)
 
 
 def usual_interval_s(time_s: Floats) -> float:
