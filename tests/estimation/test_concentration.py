@@ -229,6 +229,15 @@ def test_readings_one_by_one_give_the_same_with_gaps_and_spikes(linear):
     assert table["benzene"][-1] == pytest.approx(30, rel=0.02)
 
 
+def test_a_drift_that_the_standards_did_not_have_is_allowed_for():
+    estimator = ConcentrationEstimator(calibrated(replace(LINEAR, drift_per_s=0)))
+    time_s, signal, (start_s,) = LINEAR.record([30], np.random.default_rng(8))
+    estimator.begin_exposure(start_s)
+    estimator.end_exposure(start_s + 180)
+    found = estimator.update_all(time_s, signal + 0.1 * time_s)
+    assert found["benzene"][-1] == pytest.approx(30, rel=0.02)
+
+
 def test_a_jump_in_the_baseline_does_no_harm(linear):
     time_s, signal, (start_s,) = LINEAR.record([30], np.random.default_rng(8))
     estimator = ConcentrationEstimator(linear)

@@ -54,7 +54,9 @@ class _Likelihood:
 
     def __init__(self, evidence: Evidence, scale: Scale, exposure_s: float) -> None:
         self._evidence, self._scale, seen = evidence, scale, evidence.seen
-        self.noise = white_part(seen) + combined(noise_parts(seen, exposure_s), evidence.sds)
+        # The sensor may drift more today than it did during the standards.
+        sds = {**evidence.sds, "slope": max(evidence.sds["slope"], seen.drift)}
+        self.noise = white_part(seen) + combined(noise_parts(seen, exposure_s), sds)
         self._gain_variance = evidence.sds["gain"] ** 2
 
     def expect(self, expected: Floats) -> None:

@@ -40,6 +40,8 @@ class Baseline:
     blind_s: float
     """How long after a switch the readings are left out."""
     is_relative: bool
+    drift: float = 0.0
+    """The least slope that its readings allow, per second and whatever its sign."""
 
     def response(self, values: Floats) -> Floats:
         return (values - self.zero) @ self.weights
@@ -58,6 +60,7 @@ class Observation:
     white: float
     """The noise of one reading."""
     is_relative: bool
+    drift: float
 
     @cached_property
     def is_exposed(self) -> Floats:
@@ -94,7 +97,8 @@ def measure_baseline(
     bins = _binned(
         time_s[is_kept], response[is_kept], time_s[-1] - np.ptp(time_s) * _EDGES[0][::-1]
     )
-    return Baseline(bins, zero, weights, white, len(time_s), SWITCH_TIME * exposure_s, is_relative)
+    blind_s, drift = SWITCH_TIME * exposure_s, _least_drift(bins)
+    return Baseline(bins, zero, weights, white, len(time_s), blind_s, is_relative, drift)
 
 
 def observe(
@@ -114,7 +118,15 @@ def observe(
     centre_s, mean, count, width_s = np.hstack([baseline.bins, _binned(time_s, response, edges_s)])
     before = baseline.bins.shape[1]
     return Observation(
-        centre_s, mean, count, width_s, before, duration_s, white, baseline.is_relative
+        centre_s,
+        mean,
+        count,
+        width_s,
+        before,
+        duration_s,
+        white,
+        baseline.is_relative,
+        baseline.drift,
     )
 
 
@@ -141,6 +153,17 @@ def _baseline_rows(time_s: Floats, exposure_s: float, rest_s: float) -> slice:
     if last and time_s[last - 1] > -exposure_s / 3:
         return slice(last - 1, last)
     return slice(last, last + int(last < len(time_s) and time_s[last] < margin_s))
+
+
+def _least_drift(bins: Floats) -> float:
+    """The size of a line's slope through the bins, less one standard error."""
+    time_s, response, count, _ = bins
+    if len(time_s) <= FEWEST_READINGS:
+        return 0.0
+    time_s, response = (each - each @ count / count.sum() for each in (time_s, response))
+    slope = (count * time_s) @ response / (spread := count @ time_s**2)
+    variance = count @ (response - slope * time_s) ** 2 / (len(time_s) - 2) / spread
+    return math.sqrt(max(slope**2 - variance, 0))
 
 
 def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:

@@ -33,7 +33,7 @@ def command(
         str | None, typer.Option(metavar="COL", help="A reference channel to subtract.")
     ] = None,
 ) -> None:
-    """Describe any sensor from its standards, and report how well it measures.
+    """Calibrate any sensor from its standards.
 
     A table of standards is a CSV file or a workbook with the columns file, signal, start_s, end_s,
     analyte, concentration and unit. The options for reading apply to the files that it names.

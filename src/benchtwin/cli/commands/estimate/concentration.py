@@ -32,7 +32,10 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="The file that holds that channel.")
     ] = None,
 ) -> None:
-    """The concentration of each analyte, with its 95 % interval, from a calibrated sensor."""
+    """The concentration of each analyte, from any sensor.
+
+    Each reading gets an estimate and its 95 % interval, in the unit of the standards.
+    """
     from benchtwin import ConcentrationEstimator, Estimator, Recording, load_calibration
     from benchtwin.estimation.sensor.calibration import SensorCalibration
     from benchtwin.recordings.signals import as_calibrated
