@@ -52,8 +52,7 @@ def calibrate_sensor(
     def read(path: Path, time: str) -> Recording:
         own: dict[str, Any] = {"time": time} if time else {}
         recording = read_recording(path, **options | own)
-        # A run has no faults to mend. Its streams merely have times of their own.
-        for note in () if is_run(path) else recording.notes:
+        for note in recording.notes:
             notify(f"{path}: {note}")
         return recording
 

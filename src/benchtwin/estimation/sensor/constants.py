@@ -29,6 +29,8 @@ SPIKE_SDS = 5.0
 """A reading this far from its neighbours' median is a spike: one in a million by chance."""
 JUMP_SDS = 7.0
 """A baseline begins after its last jump of this size. Heavy-tailed noise stays under it."""
+DRIFT_SDS = 3.0
+"""An unknown's own drift overrules the standards' by what exceeds this many standard errors."""
 FEWEST_READINGS = 3
 """Of an exposure, and for a median."""
 
@@ -41,8 +43,8 @@ FLUSH_RATIO = Prior(1.0, 2.0)
 """The release in a flush over that during the exposure. Langmuir's kinetics have 1."""
 BINDING_ORDER = Prior(1.0, 0.3)
 """Mass action has 1, and Freundlich's and MOX sensors' 0.5 is two standard deviations away."""
-INLET_TIME = 0.005
-"""The delay and the mixing time are this times sinh(2 z), for a normal z: from none to a tenth."""
+INLET_TIME = Prior(0.005, 2.5)
+"""The delay, and the mixing time: from next to none up to a good part of the exposure."""
 STEP_SD = 0.1
 """Of the steps at a switch, as a share of the largest response. Chosen."""
 SCATTER = {

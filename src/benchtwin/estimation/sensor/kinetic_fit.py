@@ -60,7 +60,7 @@ class KineticFit:
             "log_exponent": ((1, analytes), 0.0, BINDING_ORDER.log_sd * (sites == 2)),
             "bulk": ((analytes,), 0.0, STEP_SD * (model != "linear")),
             "step": ((1,), 0.0, STEP_SD * (model != "linear")),
-            "inlet": ((2,), 0.0, 2.0),
+            "log_inlet": ((2,), math.log(INLET_TIME.typical), INLET_TIME.log_sd),
         }
         self._is_linear = model == "linear"
         self._shapes = {name: shape for name, (shape, _, _) in groups.items()}
@@ -70,8 +70,8 @@ class KineticFit:
         )
         self._is_free = self._sd > 0
         names = np.repeat(list(groups), [math.prod(shape) for shape in self._shapes.values()])
-        on, off, inlet = (names[self._is_free] == name for name in ("log_on", "log_off", "inlet"))
-        self.starts = [each + inlet / 2 for each in (0, -1.0 * (on | off), 0.8 * on - 0.8 * off)]
+        on, off = (names[self._is_free] == name for name in ("log_on", "log_off"))
+        self.starts = [0.0 * on, -1.0 * (on | off), 0.8 * on - 0.8 * off]
         """Typical, slow and saturating. Parameters count standard deviations from their priors."""
 
     def kinetics(self, parameters: Floats) -> Kinetics:
@@ -130,7 +130,7 @@ class KineticFit:
         sites[..., K_FLUSH] = off * np.exp(group["log_flush"]) / time_s
         sites[..., EXPONENT] = exponent
         step, bulk = self._height * group["step"], self._height * group["bulk"] / self._highest
-        inlet_s = INLET_TIME * time_s * np.abs(np.sinh(group["inlet"]))
+        inlet_s = time_s * np.exp(group["log_inlet"])
         return sites, np.hstack([step, inlet_s, bulk])
 
     @cached_property

@@ -14,6 +14,7 @@ from benchtwin.estimation.robust import robust_sd, white_noise_sd
 from benchtwin.estimation.sensor.constants import (
     BASELINE_SPAN,
     BINS,
+    DRIFT_SDS,
     FEWEST_READINGS,
     JUMP_SDS,
     SPIKE_SDS,
@@ -156,14 +157,14 @@ def _baseline_rows(time_s: Floats, exposure_s: float, rest_s: float) -> slice:
 
 
 def _least_drift(bins: Floats) -> float:
-    """The size of a line's slope through the bins, less one standard error."""
+    """The size of a line's slope through the bins, less what chance could explain."""
     time_s, response, count, _ = bins
     if len(time_s) <= FEWEST_READINGS:
         return 0.0
     time_s, response = (each - each @ count / count.sum() for each in (time_s, response))
     slope = (count * time_s) @ response / (spread := count @ time_s**2)
     variance = count @ (response - slope * time_s) ** 2 / (len(time_s) - 2) / spread
-    return math.sqrt(max(slope**2 - variance, 0))
+    return math.sqrt(max(slope**2 - DRIFT_SDS**2 * variance, 0))
 
 
 def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:

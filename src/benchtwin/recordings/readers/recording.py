@@ -126,7 +126,9 @@ def read_recording(
     tables, units = [], dict(columns.units)
     for each, time_s in zip(times, kept_s, strict=True):
         cells = columns.cells[each.curve.signals].loc[time_s.index]
-        values, units_beside = mend_values(cells, columns.decimal, marks, notes)
+        # A run's streams merely have times of their own, and its gaps are among its events.
+        own_notes = [] if is_run(Path(path)) else notes
+        values, units_beside = mend_values(cells, columns.decimal, marks, own_notes)
         tables.append(pd.DataFrame({"time_s": time_s} | {names[n]: values[n] for n in values}))
         units |= units_beside
     clean = (side_by_side(tables) if len(tables) > 1 else tables[0]).reset_index(drop=True)
