@@ -60,13 +60,13 @@ def test_the_twin_answers_after_a_while_and_only_then_does_the_liquid_change():
     asked_s = times_s(run, "move the tube to well")[0]
     well = run.exposures[0]
     assert 4 <= well.start_s - asked_s <= 12
-    supplied = run.truth.set_index("time_s").benzene_ppb
+    supplied = run.truth.set_index("time_s").ethylbenzene_ppb
     assert supplied[: well.start_s].max() == 0
     assert set(supplied[well.start_s : well.end_s]) == {2000}
     assert np.diff(run.readings["shift"].time_s).max() < 13
     for result in run.results.values():
         assert result.value == pytest.approx(result.truth, abs=3 * result.sd)
-    assert replay_run(run).keys() == {"benzene", "benzene_2"}
+    assert replay_run(run).keys() == {"ethylbenzene", "ethylbenzene_2"}
 
 
 def test_a_scripted_operator_runs_the_vials_through_serve(serve):

@@ -1,10 +1,10 @@
-"""Benzene in water, on a bench with no valve: the run tells you when to move the tube."""
+"""Ethylbenzene in water, on a bench with no valve: the run tells you when to move the tube."""
 
 from benchtwin import DelayLinePair, MixtureEstimator, Run
 
 
 def experiment(
-    run: Run, vials: str = "well,river", exposure_s: float = 240, flush_s: float = 360
+    run: Run, vials: str = "well,river", exposure_s: float = 300, flush_s: float = 600
 ) -> None:
     run.prompt("put the tube in water")
     run.bench.pump.start(ml_per_min=0.4)
