@@ -4,7 +4,7 @@ import math
 import pickle
 import sys
 from base64 import b64decode, b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import reduce
 from typing import Any
@@ -24,6 +24,8 @@ def encode(value: Any) -> Any:
         return value
     if kind is list:
         return [encode(each) for each in value]
+    if kind is dict and _are_plain(value) and _are_plain(value.values()):
+        return {"dict": list(map(list, value.items()))}
     if kind is dict:
         return {"dict": [[encode(key), encode(each)] for key, each in value.items()]}
     if kind in (tuple, set, frozenset):
@@ -41,6 +43,12 @@ def encode(value: Any) -> Any:
     with suppress(Exception):  # An object of a user's own driver.
         return {"pickle": b64encode(pickle.dumps(value)).decode()}
     return {"unknown": kind.__name__}
+
+
+def _are_plain(values: Collection[Any]) -> bool:
+    """Whether JSON has them all. This is quicker than encoding a scan's channels one by one."""
+    kinds = set(map(type, values))
+    return kinds <= _PLAIN or (kinds == {float} and math.isfinite(sum(values)))
 
 
 def decode(stored: Any) -> Any:

@@ -137,7 +137,10 @@ class Run:
         _require_seconds("timeout", timeout)
         goal = _describe(until)
         self._journal.event("wait", f"waiting until {goal}")
-        is_met = self._sampler.run_until(partial(_holds, until), self.time_s + timeout, hold)
+        is_silent = getattr(until, "__func__", None) is Stream.is_stable
+        is_met = self._sampler.run_until(
+            partial(_holds, until), self.time_s + timeout, hold, is_silent=is_silent
+        )
         if not is_met:
             waited = minutes_and_seconds(timeout)
             self._journal.event("warning", f"gave up after {waited} of waiting until {goal}")

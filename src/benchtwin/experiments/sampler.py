@@ -118,15 +118,20 @@ class Sampler:
         is_done: Callable[[], object] | None,
         deadline_s: float,
         between_turns: Callable[[], None] = lambda: None,
+        *,
+        is_silent: bool = False,
     ) -> bool:
-        """Sample until `is_done()`, which is asked after every reading, or until the deadline."""
+        """Sample until `is_done()`, which is asked after every reading, or until the deadline.
+
+        `is_silent` promises that `is_done` runs none of the script's code.
+        """
         until_s = deadline_s - self._station.script_clock.away_s
         now_s = self._record.now()
         for schedule in self._schedules:
             if schedule.origin_s is None:
                 schedule.origin_s, schedule.due_s = now_s, now_s + schedule.slot * schedule.every_s
-        # Until a timed wait is over, the script can report nothing that a kill might lose.
-        gathers = is_done is None and not self._station.seam.is_real_time
+        # Until such a wait is over, the script can report nothing that a kill might lose.
+        gathers = (is_done is None or is_silent) and not self._station.seam.is_real_time
         was_waiting, self._is_waiting = self._is_waiting, True
         try:
             with self._journal.writer.gathering() if gathers else nullcontext():
