@@ -27,3 +27,10 @@ def test_a_run_replays_with_its_stored_helper():
     assert results["port"] == run.results["port"]
     then = run.results["ethylbenzene"]
     assert results["ethylbenzene"].value == pytest.approx(then.value, abs=2 * then.sd)
+
+
+def test_a_run_that_was_prompted_paused_and_resumed_opens_and_replays():
+    run = restored(DUMP.with_name("run-steered.sql"))
+    exposures = [(each.sample, each.is_spoilt, each.delivered) for each in run.exposures]
+    assert exposures == [("a", True, None), ("b", False, {"salt": (9, "ppm")})]
+    assert {name: each.value for name, each in replay_run(run).items()} == {"chip": 7, "b": 1}
