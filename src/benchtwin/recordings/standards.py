@@ -5,7 +5,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -119,9 +118,11 @@ class _Gathering:
         standards = []
         for film in self._films.values():
             film.sort(key=lambda each: each.rows[0].start_s)
-            for last, each in pairwise([None, *film]):
+            for at, each in enumerate(film):
                 with blaming(each.rows[0].place):
-                    standards.append(self._standard(each, last.rows[0] if last else None, film))
+                    standards.append(
+                        self._standard(each, film[at - 1].rows[0] if at else None, film)
+                    )
         return standards
 
     def _standard(self, listed: Listed, last: Row | None, film: Sequence[Listed]) -> Standard:
