@@ -139,9 +139,8 @@ def _draw_layer(axes: Axes, layer: Layer) -> None:
                 axes.axvspan(start, end, **look)
         case "names":
             for x, text in zip(columns["x"], layer.texts, strict=True):
-                axes.text(
-                    x, 0.98, f" {text}", transform=full_height, va="top", size=_TYPE_PT - 1, **look
-                )
+                place: dict[str, Any] = {"transform": full_height, "va": "top", "clip_on": True}
+                axes.text(x, 0.98, f" {text}", size=_TYPE_PT - 1, **place, **look)
         case _:
             if "low" in columns:
                 ends = columns["low"], columns["high"]
