@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.rigs.plume import PlumeRig
 from benchtwin.errors import InputError, unknown
-from benchtwin.instruments.roles import Detector, Scanner
+from benchtwin.instruments.roles import Detector, Quantity, Scanner
 
 
 class MoxArray:
@@ -22,11 +22,12 @@ class MoxArray:
             raise InputError("name at least one sensor.")
         self._scanner: Scanner = bench[wiring.scanner]
         self._numbers = {f"{name}_ohms": wiring.sensors[name] for name in names}
+        self._scan: dict[int, Quantity] = dict.fromkeys(self._numbers.values(), "ohms")
         self.signals = list(self._numbers)
         self.channels = dict.fromkeys(self.signals, "Ω")
 
     def read(self) -> dict[str, float]:
-        ohms = self._scanner.scan(dict.fromkeys(self._numbers.values(), "ohms"))
+        ohms = self._scanner.scan(self._scan)
         return {signal: ohms[number] for signal, number in self._numbers.items()}
 
 

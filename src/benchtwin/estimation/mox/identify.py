@@ -130,14 +130,10 @@ class _Simulation:
         values = parameters.tolist()
         guess = _Guess(*values[: _AMBIENT.start])
         _, standardised, to_rough_form = self._measured(guess.power, *values[_AMBIENT])
-        level = (standardised - guess.offset) * (1 / np.float64(guess.span))
         steady = self._steady(guess.delay_s, guess.log_knee, guess.exponent)
         lags_s = math.exp(guess.log_rise_s), math.exp(guess.log_recovery_s)
-        errors = follow(self._log.time_s, level, steady, steady, *lags_s)
-        errors -= level
-        errors *= to_rough_form
-        errors *= guess.span
-        return errors
+        line = guess.offset, guess.span
+        return _errors(self._log.time_s, standardised, to_rough_form, steady, line, lags_s)
 
     def model(self, parameters: Floats) -> SensorModel:
         guess = _Guess(*parameters[: _AMBIENT.start])
@@ -177,6 +173,25 @@ class _Simulation:
 
     def _settle(self, delay_s: float, log_knee: float, exponent: float) -> Floats:
         return _curve(self._share(delay_s), log_knee, exponent)
+
+
+@kernel
+def _errors(
+    time_s: Floats,
+    signal: Floats,
+    weights: Floats,
+    steady: Floats,
+    line: tuple[float, float],
+    lags_s: tuple[float, float],
+) -> Floats:
+    """The simulated signal less the measured one. `line` turns a level into a signal."""
+    (offset, span), level = line, np.empty_like(signal)
+    for row in range(len(signal)):
+        level[row] = (signal[row] - offset) / span
+    errors = follow(time_s, level, steady, steady, *lags_s)
+    for row in range(len(signal)):
+        errors[row] = (errors[row] - level[row]) * span * weights[row]
+    return errors
 
 
 def _rough_fit(time_s: Floats, signal: Floats, reference: Reference) -> _Guess:
@@ -219,7 +234,7 @@ def _standardised(values: Floats) -> Floats:
 
 def _curve(share: Floats, log_knee: float, exponent: float) -> Floats:
     """The steady level at each share of the highest concentration."""
-    warped = _warp(1 + np.append(share, 1) * math.exp(-log_knee), exponent)
+    warped = _warp(1 + np.concatenate([share, [1.0]]) * math.exp(-log_knee), exponent)
     return warped[:-1] / float(warped[-1])
 
 
