@@ -1,8 +1,10 @@
 import shutil
 import sqlite3
 import subprocess
+import tomllib
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,12 +12,15 @@ import pytest
 from benchtwin import InputError, RunError, load_run, replay_run, resume_run, run_experiment
 from benchtwin.estimation.estimator import ExposureEstimator
 from benchtwin.experiments.journal import Observer
+from benchtwin.experiments.standing_orders import StandingOrders
+from benchtwin.instruments.library_values import to_plain
 from benchtwin.store.database import Database
 from support.commands import BENCHTWIN, benchtwin_command
 from support.served import events_of, pump_is_running, wait_for
 
 SERVED_SCRIPT = """
 from pathlib import Path
+from unittest.mock import Mock
 from benchtwin import DelayLinePair
 
 def experiment(run):
@@ -210,3 +215,33 @@ def test_a_script_that_strays_is_refused_and_its_run_untouched(key, reason):
         resume_run("run", experiment)
     assert Path("run/run.sqlite").read_bytes() == stored
     assert [each.name for each in Path("run").iterdir()] == ["run.sqlite"]
+
+
+def test_settings_are_restored_and_other_orders_only_listed():
+    orders = StandingOrders({"bath": Mock(moves_matter=False)})
+    library_call = {"verb": "set", "path": ["source", "volts"], "arguments": to_plain([2.5])}
+    for method, arguments in [
+        ("set_celsius", {"zone": 1, "celsius": 20}),
+        ("set_celsius", {"zone": 2, "celsius": 25}),
+        ("dose", {"ml": 1}),
+        ("set_celsius", {"zone": 1, "celsius": 30}),
+        ("ask_library", library_call),
+    ]:
+        orders.note(("bath", method, arguments), list, None)
+    assert [order.text for order in orders.in_order()] == [
+        "bath.set_celsius(zone=2, celsius=25)",
+        "bath.set_celsius(zone=1, celsius=30)",
+        "bath.source.volts = 2.5",
+    ]
+    assert list(orders.not_repeated) == ["bath.dose"]
+
+
+def test_a_prompt_that_was_open_is_asked_again_at_new_addresses(serve):
+    Path("mine.py").write_text("def experiment(run):\n    with run.exposure('well'): pass\n")
+    old, new = (serve("vials", "--speed", 20, "--sockets-only") for _ in range(2))
+    interrupted("mine.py", "move the tube", old, hardware=True)
+    command = [*BENCHTWIN, "resume", "run", "--bench", new]
+    done = subprocess.run(command, input="y\n\n\n", capture_output=True, text=True, check=True)
+    assert ">>> move the tube to well" in done.stderr
+    assert events_of("run", "prompt") == ["move the tube to well", "move the tube to water"]
+    assert load_run("run").info["bench"] == tomllib.loads(new.read_text())

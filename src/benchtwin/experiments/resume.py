@@ -235,4 +235,6 @@ def _readdressed(run: StoredRun, script: Script, bench: AnyPath) -> dict[str, An
         for key in _KEYS_OF_A_PLACE:
             table.pop(key, None)
         table |= {key: new[key] for key in _KEYS_OF_A_PLACE if key in new}
+    if served_at := other.get("wiring", {}).get("by_hand", {}).get("served_at"):
+        document.get("wiring", {}).get("by_hand", {})["served_at"] = served_at
     return document

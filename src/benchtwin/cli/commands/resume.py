@@ -1,3 +1,4 @@
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,8 +45,11 @@ def command(
 
 
 def _agrees() -> bool:
-    try:
-        return input("Go on? [y/N] ").strip().lower() in ("y", "yes")
-    except EOFError:
+    typer.echo("Go on? [y/N] ", nl=False, err=True)
+    line = b""
+    # Unbuffered, since the lines after this one may answer the run's prompts.
+    with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as keys:
+        line = keys.readline()
+    if not line:
         typer.echo("\nThere is nobody to ask. --yes skips the question.", err=True)
-        return False
+    return line.strip().lower() in (b"y", b"yes")
