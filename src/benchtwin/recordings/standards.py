@@ -93,7 +93,7 @@ def _delivered(
             " names it as the file."
         )
     if unknowns := len(run.exposures) - len(listed):
-        notify(f"{run.path}: {unknowns} exposure(s) to unknown samples are left out")
+        notify(f"{run.path}: {unknowns} unknown or spoilt exposure(s) are left out")
     return listed
 
 
