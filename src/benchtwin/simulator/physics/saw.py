@@ -13,7 +13,7 @@ from benchtwin.simulator.world import World
 
 _SPIKE_DECAY_S = 2.0
 _NEPERS_PER_DB = math.log(10) / 20
-_OFF_ZERO = 1e-100
+_OFF_ZERO = 1e-100  # The sinc at the very centre would be 0 / 0.
 
 
 class SawSettings(Table):
@@ -77,7 +77,7 @@ class DelayLine:
     def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         settings = self._settings
         detuning_hz = frequency_hz - (1e6 * settings.center_mhz + self.shift_hz())
-        # Each of the two uniform transducers contributes one sinc. `np.sinc` takes thrice as long.
+        # Each of the two uniform transducers contributes one sinc. `np.sinc` is slow on few points.
         angle = detuning_hz * (math.pi / 1e6 / settings.bandwidth_mhz) + _OFF_ZERO
         sinc = np.sin(angle) / angle
         at_center = complex(-settings.insertion_loss_db * _NEPERS_PER_DB, self._phase)
