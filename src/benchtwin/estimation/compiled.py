@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from inspect import ismodule
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -46,7 +46,25 @@ def _compiled(function: Function, **options: str) -> Function:
     # old code for the kernels and constants that it takes from other files.
     with suppress(AttributeError):
         dispatcher._cache._cache_file._source_stamp = _digest(function.__module__)
+    with suppress(AttributeError):
+        stored = dispatcher._cache
+        stored.load_overload = partial(_load_quickly, stored, stored.load_overload)
     return cast(Function, dispatcher)
+
+
+def _load_quickly(stored: Any, load: Callable[..., object], *arguments: Any) -> object:
+    """Load a kernel without first setting up the compiler, which takes Numba half a second.
+
+    All of this is private to Numba. If any of it is gone, Numba's own `load` does the work.
+    """
+    with suppress(Exception):
+        from numba.core.runtime import rtsys
+
+        _, context = arguments
+        rtsys.initialize(context)
+        if (found := stored._load_overload(*arguments)) is not None:
+            return found
+    return load(*arguments)
 
 
 @cache
