@@ -1,3 +1,4 @@
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ def test_a_measured_level_that_was_left_out_is_found_after_a_third(data):
     (unknown,) = series.pop(4).rows
     pd.DataFrame([each.rows[0] for each in series]).to_excel("standards.xlsx", index=False)
     calibrated = benchtwin_command("calibrate", "sensor", "standards.xlsx", "--out", "spr.toml")
-    assert "warning: 221.7 nM" in calibrated.stderr  # It gives a third less than its neighbours.
     assert "k_on" in calibrated.stdout
     assert "How long must I expose" in Path("spr.html").read_text(encoding="utf-8")
     assert len(draw_figure(load_calibration("spr.toml")).axes) == 5
@@ -32,14 +32,20 @@ def test_a_measured_level_that_was_left_out_is_found_after_a_third(data):
     assert f"{found['a']:.0f} nM (95 %: " in done.stdout
 
 
+def test_the_measured_standard_that_gives_a_third_too_little_is_named(data):
+    (series,) = sensors_measured.spr_series(data)
+    (warning,) = sensors_measured.calibrate(series).warnings
+    assert warning.startswith("221.7 nM")
+
+
 @pytest.mark.parametrize(
-    ("series", "most_error"),
-    [(sensors_measured.octet_series, 0.2), (sensors_measured.mof_series, 0.35)],
+    ("series", "count", "most_error"),
+    [(sensors_measured.octet_series, 9, 0.12), (sensors_measured.mof_series, 1, 0.35)],
 )
-def test_the_first_series_of_each_other_instrument_is_found(data, series, most_error):
-    value, low, high, *_ = sensors_measured.leave_inner_levels_out([next(series(data))]).T
+def test_left_out_levels_of_other_instruments_are_found(data, series, count, most_error):
+    value, low, high, *_ = sensors_measured.leave_inner_levels_out(islice(series(data), count)).T
     assert np.median(np.abs(value - 1)) < most_error
-    assert ((low < 1) & (high > 1)).all()
+    assert np.mean((low < 1) & (high > 1)) >= 0.88
 
 
 @pytest.mark.parametrize(

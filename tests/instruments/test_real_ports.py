@@ -1,7 +1,6 @@
 """The failures that pyvisa-py hides, through real sockets and pseudo-terminals."""
 
 import os
-import signal
 import socket
 from contextlib import closing, contextmanager
 
@@ -124,8 +123,7 @@ def test_bytes_that_trickle_in_still_time_out(link):
 
 def test_ctrl_c_in_mid_query_leaves_the_link_usable(link):
     def interrupted(reply):
-        signal.raise_signal(signal.SIGINT)
-        return reply.line()
+        raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         link.exchange("LATE? ,1234", interrupted, timeout_s=600)

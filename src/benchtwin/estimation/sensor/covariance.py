@@ -106,9 +106,9 @@ def fit_parts(
     residuals: Sequence[Floats],
     parts: Sequence[Parts],
     prior: Mapping[str, Prior],
-    guess: Mapping[str, float],
+    *guesses: Mapping[str, float],
 ) -> dict[str, float]:
-    """The likeliest standard deviation of each part."""
+    """The likeliest standard deviation of each part, sought from each guess."""
     centre, spread = np.array([(np.log(each.typical), each.log_sd) for each in prior.values()]).T
     cases = []
     for each, residual, own in zip(seen, residuals, parts, strict=True):
@@ -127,9 +127,13 @@ def fit_parts(
             gradient += variances * (stack @ (root.T @ root - pull[:, None] * pull).ravel())
         return total / len(cases), gradient / len(cases)
 
-    start = np.log([guess[name] for name in prior])
+    starts = np.log([[guess[name] for name in prior] for guess in guesses])
     bounds = Bounds(centre - 4 * spread, centre + 4 * spread)
-    best = minimize(cost, start, jac=True, bounds=bounds, options={"maxfun": 40, "gtol": 0.03})
+    found = (
+        minimize(cost, start, jac=True, bounds=bounds, options={"maxfun": 40, "gtol": 0.03})
+        for start in starts
+    )
+    best = min(found, key=lambda each: each.fun)
     sds = dict(zip(prior, np.exp(best.x).tolist(), strict=True))
     sds["stray"] = max(sds["stray"], LEAST_STRAY * sds.get("shape", 0))
     return sds

@@ -109,7 +109,7 @@ class Contest:
 
     def _ranked(self, trials: Sequence[Trial]) -> list[Trial]:
         """By the probability that each gave to the truth, with near ties settled."""
-        least = min(each.departure for each in trials if each.candidate.model != "curves")
+        least = min((each.departure for each in trials if each.is_described), default=1.0)
 
         def handicap(trial: Trial) -> float:
             if trial.candidate.model == "curves":

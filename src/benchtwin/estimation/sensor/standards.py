@@ -122,12 +122,12 @@ class Series:
         """The noise as the baselines alone tell it, and the scatter that is typical."""
         prior = priors(self.white, self.exposure_s)
         typical = {name: each.typical for name, each in prior.items()}
-        # From too small a start, the search would put a steady drift down to a wandering one.
-        typical["slope"] = max(typical["slope"], *(each.drift for each in self.baselines))
-        seen = [each.baseline_only() for each in self.whole if each.before > 1]
+        if not (seen := [each.baseline_only() for each in self.whole if each.before > 1]):
+            return typical
         parts = [noise_parts(each, self.exposure_s) for each in seen]
-        responses = [each.response for each in seen]
-        return fit_parts(seen, responses, parts, prior, typical) if seen else typical
+        # From a small start alone, the search can put a steady drift down to a wandering one.
+        drifting = typical | {"slope": max(typical["slope"], *(each.drift for each in seen))}
+        return fit_parts(seen, [each.response for each in seen], parts, prior, typical, drifting)
 
 
 def _baseline(standard: Standard, sensor: str, exposure_s: float, is_relative: bool) -> Baseline:

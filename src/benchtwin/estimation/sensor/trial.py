@@ -86,8 +86,11 @@ class Trial:
 
     @property
     def departure(self) -> float:
-        """Of the standards' curves from the kinetics, in shape and in height, relative."""
-        return math.hypot(LEAST_DEPARTURE, max(fit.departure for fit in self.fits.values()))
+        """Of the standards' curves from the kinetics. That of the flush counts half as much."""
+        exposed = max(fit.departure for fit in self.fits.values())
+        flushed = max(fit.sds["recovery"] for fit in self.fits.values())
+        least = LEAST_DEPARTURE
+        return math.hypot(least, exposed) * math.sqrt(math.hypot(least / 2, flushed))
 
     @property
     def typical_error(self) -> float:
