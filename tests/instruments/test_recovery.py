@@ -205,7 +205,7 @@ def test_supervision_restores_what_a_power_cut_took():
     assert outputs == {"icc": 1, "air": 200, "switch": {102}}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 7072])  # In the last, a lost pump turns up late.
 def test_a_run_under_random_faults_stores_no_wrong_value_and_ends_safe(seed):
     counts = benchmark.judge(seed)
     assert not [name for name in benchmark.VIOLATIONS if counts[name]]

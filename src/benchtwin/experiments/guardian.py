@@ -30,6 +30,7 @@ from benchtwin.store.writer import RunWriter
 
 _LOCK_PATIENCE_S = 2.0
 _SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 10.0
+_LOOK_ALIKE_INTERVAL_S = 60.0
 _GRACE_S = 10.0
 
 _processes: WeakSet[subprocess.Popen[str]] = WeakSet()
@@ -217,11 +218,14 @@ def keep_trying(station: Station, unsafe: list[str], retry_s: float) -> dict[str
     """Make instruments safe as each comes within reach. Return the failures that remain."""
     clock, speed = station.seam.clock, station.bench_file.connection.speed
     drivers, start_s, failures = station.drivers, clock.now(), dict.fromkeys(unsafe, "")
+    next_look_s = _LOOK_ALIKE_INTERVAL_S
     while True:
         elapsed_s = (clock.now() - start_s) / speed
         earlier, failures = failures, _make_safe(station, list(failures))
         # Its port may have changed places with a like unit's. That one is not pestered each time.
-        news = [n for n in earlier if failures.get(n) != earlier[n] or elapsed_s >= retry_s]
+        if is_due := elapsed_s >= min(next_look_s, retry_s):
+            next_look_s = elapsed_s + _LOOK_ALIKE_INTERVAL_S
+        news = [n for n in earlier if failures.get(n) != earlier[n] or is_due]
         kinds = {type(drivers[name]) for name in news}
         if alike := [n for n in drivers if type(drivers[n]) in kinds and n not in earlier]:
             failures |= _make_safe(station, alike)
