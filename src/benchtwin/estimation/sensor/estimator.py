@@ -4,13 +4,14 @@ import math
 from array import array
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.estimator import ExposureEstimator
+from benchtwin.estimation.exposure_order import ExposureOrder
 from benchtwin.estimation.sensor.calibration import SensorCalibration
 from benchtwin.estimation.sensor.constants import (
     BASELINE_SPAN,
@@ -86,8 +87,8 @@ class ConcentrationEstimator(ExposureEstimator):
             name: _Recent([inputs.index(each) for each in (name, sensor.reference) if each])
             for name, sensor in sensors.items()
         }
-        self._switches: deque[tuple[float, bool]] = deque()
-        self._last_switch_s, self._will_be_exposed = -math.inf, False
+        self._order = ExposureOrder()
+        self._switches: deque[tuple[float, Callable[[float], None]]] = deque()
         self._start_s = self._end_s = -math.inf
         self._next_fit_s, self._next_tidying_s = math.inf, -math.inf
         self._rest_s = math.inf
@@ -98,12 +99,14 @@ class ConcentrationEstimator(ExposureEstimator):
         self._inversion.forecast(self._inversion.design.scale.lowest, calibration.exposure_s)
 
     def begin_exposure(self, t: float) -> None:
-        self._schedule(t, is_beginning=True)
+        self._order.begin(t)
+        self._switches.append((float(t), self._begin))
         # Until the next reading, nobody should take the last sample's findings for this one's.
         self.latest = dict.fromkeys(self.columns, math.nan)
 
     def end_exposure(self, t: float) -> None:
-        self._schedule(t, is_beginning=False)
+        self._order.end(t)
+        self._switches.append((float(t), self._end))
 
     def within(self, relative: float, *, absolute: float = 0.0) -> bool:
         """Whether every analyte's `_sd` is at most this share of it, or at most `absolute`.
@@ -148,19 +151,11 @@ class ConcentrationEstimator(ExposureEstimator):
         self._misfit = self._elapsed_s = 0.0
         self._silent: list[str] = []
 
-    def _schedule(self, t: float, *, is_beginning: bool) -> None:
-        if is_beginning and not math.isfinite(t):
-            raise InputError(f"an exposure cannot begin at {t}.")
-        if is_beginning == self._will_be_exposed or not t >= self._last_switch_s:
-            raise InputError("exposures must come in order, each ending before the next begins.")
-        self._last_switch_s, self._will_be_exposed = t, is_beginning
-        self._switches.append((float(t), is_beginning))
-
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
         for row, (t, reading) in enumerate(zip(time_s.tolist(), readings.tolist(), strict=True)):
             while self._switches and self._switches[0][0] < t:
-                switch_s, is_beginning = self._switches.popleft()
-                (self._begin if is_beginning else self._end)(switch_s)
+                switch_s, switch = self._switches.popleft()
+                switch(switch_s)
             for recent in self._recent.values():
                 recent.add(t, reading)
             if t >= self._next_fit_s:
