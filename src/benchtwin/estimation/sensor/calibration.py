@@ -1,11 +1,12 @@
 """One description of a sensor: `calibrate sensor` writes it, the estimator inverts it, and the twin
 plays it. docs/calibrating.md has the equations."""
 
+from collections.abc import Mapping
 from typing import Literal, Self, TypeAlias
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from benchtwin.estimation.coating_calibration import Inlet
+from benchtwin.estimation.coating_calibration import CoatingCalibration, Inlet
 from benchtwin.notebooks import DisplaysAsReport
 from benchtwin.schema import Table
 
@@ -192,3 +193,12 @@ class SensorCalibration(Table, DisplaysAsReport):
         if self.model == "curves" and len(analytes) > 1:
             raise ValueError("the model 'curves' is for a single analyte.")
         return self
+
+
+Calibration: TypeAlias = CoatingCalibration | SensorCalibration
+
+
+def calibration_class(table: object) -> type[Calibration]:
+    """The class that reads a calibration's TOML table. Only a sensor's has the key `kind`."""
+    is_of_a_sensor = isinstance(table, Mapping) and "kind" in table
+    return SensorCalibration if is_of_a_sensor else CoatingCalibration
