@@ -7,9 +7,9 @@ from scipy.integrate import quad, solve_ivp
 from scipy.linalg import block_diag, expm
 from scipy.stats import multivariate_normal
 
+from benchtwin.estimation.film import Loads, turning_time_s, uptake
 from benchtwin.estimation.sorption.constants import BINS
 from benchtwin.estimation.sorption.curves import PARAMETER, Layout
-from benchtwin.estimation.sorption.film import Loads, turning_time_s, uptake
 from benchtwin.estimation.sorption.history import BIN, History, append
 from benchtwin.estimation.sorption.hypotheses import HYPOTHESIS
 from benchtwin.estimation.sorption.presence import weigh_subsets

@@ -12,6 +12,7 @@ from benchtwin.errors import InputError
 from benchtwin.estimation.baselines import noise_of
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.estimator import ExposureEstimator
+from benchtwin.estimation.exposure_order import ExposureOrder
 
 FEWEST_READINGS = 4
 RESPONSE_COLUMNS = {"response": None, "response_sd": None, "tau_s": "s", "tau_s_sd": "s"}
@@ -47,6 +48,7 @@ class PublishedMethod(ExposureEstimator):
         """If so it needs every exposure, and then the whole recording in one `update_all`."""
         self._given_noise_sd, self._delay_s = noise_sd, delay_s
         self._baseline_readings = baseline_readings
+        self._order = ExposureOrder()
         self._switches_s: list[float] = []
         self._switches_passed = 0
         self._recent: deque[tuple[float, float]] = deque(maxlen=baseline_readings)
@@ -64,10 +66,12 @@ class PublishedMethod(ExposureEstimator):
     def _follow(self, time_s: Floats, signal: Floats, out: Floats) -> None: ...
 
     def begin_exposure(self, t: float) -> None:
-        self._schedule(t, is_beginning=True)
+        self._order.begin(t)
+        self._switches_s.append(float(t + self._delay_s))
 
     def end_exposure(self, t: float) -> None:
-        self._schedule(t, is_beginning=False)
+        self._order.end(t)
+        self._switches_s.append(float(t + self._delay_s))
 
     def preview(self, t: ArrayLike, y: ArrayLike) -> None:
         if self.looks_ahead:
@@ -84,12 +88,6 @@ class PublishedMethod(ExposureEstimator):
     @property
     def _is_exposed(self) -> bool:
         return self._switches_passed % 2 == 1
-
-    def _schedule(self, t: float, *, is_beginning: bool) -> None:
-        is_in_order = t + self._delay_s >= self._switch_s(len(self._switches_s) - 1)
-        if is_beginning != (len(self._switches_s) % 2 == 0) or not is_in_order:
-            raise InputError("exposures must come in order, each ending before the next begins.")
-        self._switches_s.append(float(t + self._delay_s))
 
     def _switch_s(self, index: int) -> float:
         if 0 <= index < len(self._switches_s):

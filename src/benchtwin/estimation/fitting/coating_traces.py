@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 
 from benchtwin.estimation.baselines import noise_of
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.sorption.film import (
+from benchtwin.estimation.film import (
     NO_MIXING_S,
     Loads,
     loads_after,

@@ -12,6 +12,7 @@ import numpy as np
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.estimator import ExposureEstimator
+from benchtwin.estimation.exposure_order import ExposureOrder
 from benchtwin.estimation.sorption.history import Records
 from benchtwin.estimation.sorption.hypotheses import COLOURS, WHITE
 from benchtwin.estimation.sorption.intake import Batch
@@ -45,7 +46,7 @@ class SorptionEstimator(ExposureEstimator):
         self._flows: deque[float | None] = deque()
         self._flow: float | None = None
         self._events: list[tuple[float, int, _Event]] = []
-        self._switches, self._last_switch_s = 0, -math.inf
+        self._order = ExposureOrder()
         self._start_s = self._origin_s = math.nan
         self._first_curve = len(self.columns) - 2 * len(sensor.gain) - 1
         self._found = [math.nan] * self._first_curve
@@ -74,22 +75,15 @@ class SorptionEstimator(ExposureEstimator):
         self._next_flow = abs(ml_per_min)
 
     def begin_exposure(self, t: float) -> None:
-        if not math.isfinite(t):
-            raise InputError(f"an exposure cannot begin at {t}.")
-        self._switch(t, _Event.VALVE_OPENS)
+        self._order.begin(t)
+        heapq.heappush(self._events, (float(t), self._order.switches, _Event.VALVE_OPENS))
         self._flows.append(self._next_flow)
         # Until the next reading, nobody should take the last sample's findings for this one's.
         self.latest = self.latest | dict.fromkeys(list(self.columns)[: self._first_curve], math.nan)
 
     def end_exposure(self, t: float) -> None:
-        self._switch(t, _Event.VALVE_CLOSES)
-
-    def _switch(self, t: float, event: _Event) -> None:
-        is_due = (event is _Event.VALVE_CLOSES) == bool(self._switches % 2)
-        if not (is_due and t >= self._last_switch_s):
-            raise InputError("exposures must come in order, each ending before the next begins.")
-        self._switches, self._last_switch_s = self._switches + 1, t
-        heapq.heappush(self._events, (float(t), self._switches, event))
+        self._order.end(t)
+        heapq.heappush(self._events, (float(t), self._order.switches, _Event.VALVE_CLOSES))
 
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
         if math.isnan(self._origin_s):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats, Record, kernel
-from benchtwin.estimation.sorption.film import Loads, loads_after, uptake
+from benchtwin.estimation.film import Loads, loads_after, uptake
 from benchtwin.estimation.sorption.history import History, Indices, Records
 
 PARAMETER = np.dtype(

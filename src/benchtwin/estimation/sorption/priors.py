@@ -8,9 +8,9 @@ import numpy as np
 
 from benchtwin.estimation.coating_calibration import Inlet
 from benchtwin.estimation.compiled import Floats, Record
+from benchtwin.estimation.film import NO_MIXING_S, Loads, turning_time_s, uptake
 from benchtwin.estimation.sorption import constants
 from benchtwin.estimation.sorption.curves import CORRECTION, CREEP, TERM, signal_at
-from benchtwin.estimation.sorption.film import NO_MIXING_S, Loads, turning_time_s, uptake
 from benchtwin.estimation.sorption.hypotheses import DRIFTS
 from benchtwin.estimation.sorption.model import Model, Shape
 

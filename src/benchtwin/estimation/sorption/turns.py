@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 
 from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.film import Loads, turning_time_s
 from benchtwin.estimation.sorption.curves import Curve, signal_at
-from benchtwin.estimation.sorption.film import Loads, turning_time_s
 
 _CLEAR_SDS = 2.0
 
