@@ -17,7 +17,8 @@ from benchtwin.estimation.papers.qu import SlidingWindowFilter
 from benchtwin.instruments.clock import WallClock
 from benchtwin.nodes.embedded import EmbeddedBroker
 from support.commands import BENCHTWIN
-from support.mqtt import Node, collecting, info, message, stored_seqs, wait_for_stored, wait_until
+from support.mqtt import Node, collecting, info, message, stored_seqs, wait_for_stored
+from support.served import wait_for
 
 
 @contextmanager
@@ -25,7 +26,7 @@ def collect_command(*options):
     command = [*BENCHTWIN, "collect", "--listen", "127.0.0.1:0", "--out", "run", *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
-            wait_until(lambda: process.poll() is not None or "broker" in info("run"))
+            wait_for(lambda: process.poll() is not None or "broker" in info("run"))
             yield process, info("run")["broker"]
         finally:
             process.kill()
@@ -56,7 +57,7 @@ def test_the_command_stores_simulated_nodes_as_an_ordinary_run():
 def test_a_killed_collector_has_stored_all_that_it_acknowledged():
     with collect_command() as (process, address), Node(address) as node:
         seq_of = {node.send(message(seq)).mid: seq for seq in range(5000)}
-        wait_until(lambda: len(node.acknowledged) >= 200)
+        wait_for(lambda: len(node.acknowledged) >= 200)
         process.kill()
 
     assert len(node.acknowledged) < 5000
@@ -74,7 +75,7 @@ def test_the_embedded_broker_holds_its_acknowledgement_back(qos):
 
         broker.acknowledge(broker.take())
 
-        wait_until(held.is_published)
+        wait_for(held.is_published)
 
 
 def test_no_client_stops_the_collector():

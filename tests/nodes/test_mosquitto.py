@@ -11,17 +11,9 @@ import benchtwin
 from benchtwin.bench.rigs.broker import NetworkSettings
 from benchtwin.instruments.clock import WallClock
 from benchtwin.nodes.client import Subscriber
-from support.commands import benchtwin_command
-from support.mqtt import (
-    Mosquitto,
-    Node,
-    collecting,
-    info,
-    message,
-    stored_seqs,
-    wait_for_stored,
-    wait_until,
-)
+from support.commands import benchtwin_in_process
+from support.mqtt import Mosquitto, Node, collecting, info, message, stored_seqs, wait_for_stored
+from support.served import wait_for
 
 PASSWORD = "correct horse battery"
 
@@ -77,7 +69,7 @@ def test_a_restart_of_the_broker_loses_no_acknowledged_reading(lasting):
                 assert 0 < len(node.acknowledged) <= 701
             if seq == 1000:
                 lasting.start()
-        wait_until(lambda: len(node.acknowledged) == 1500)
+        wait_for(lambda: len(node.acknowledged) == 1500)
         wait_for_stored("run", 1500)
 
     assert sorted(stored_seqs("run")) == list(range(1500))
@@ -91,7 +83,7 @@ def test_the_collector_subscribes_again_to_a_broker_that_has_forgotten_it(mosqui
         broker.stop()
         broker.start()
         with Node(broker.address) as node:
-            wait_until(lambda: node.send(message(0)) and info("run")["messages"]["stored"])
+            wait_for(lambda: node.send(message(0)) and info("run")["messages"]["stored"])
 
     assert stored_seqs("run") == [0]
 
@@ -144,7 +136,7 @@ def test_the_command_takes_the_password_from_the_environment(guarded, monkeypatc
     monkeypatch.setenv("BENCHTWIN_MQTT_PASSWORD", PASSWORD)
 
     options = "--username lab --ca-file cert.pem --duration 0.1 --out run"
-    done = benchtwin_command("collect", "--broker", guarded, *options.split())
+    done = benchtwin_in_process("collect", "--broker", guarded, *options.split())
 
     assert PASSWORD not in done.stdout + done.stderr
     assert PASSWORD.encode() not in Path("run/run.sqlite").read_bytes()

@@ -4,7 +4,6 @@ import getpass
 import json
 import socket
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 import benchtwin
+from support.served import wait_for
 
 
 def message(seq, *, boot=7, uptime_ms=None, **values):
@@ -27,13 +27,6 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def wait_until(condition, timeout_s=120):
-    deadline_s = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(0.02)
-
-
 def info(folder):
     """What a run that may not have begun yet says of itself."""
     with suppress(benchtwin.InputError):
@@ -42,7 +35,7 @@ def info(folder):
 
 
 def wait_for_stored(folder, count):
-    wait_until(lambda: info(folder).get("messages", {}).get("stored", 0) >= count)
+    wait_for(lambda: info(folder).get("messages", {}).get("stored", 0) >= count)
 
 
 def stored_seqs(folder, node="north"):
@@ -58,7 +51,7 @@ def collecting(folder, **options):
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(benchtwin.collect, out=folder, stop=stop, **options)
         try:
-            wait_until(lambda: running.done() or "broker" in info(folder))
+            wait_for(lambda: running.done() or "broker" in info(folder))
             yield running.result() if running.done() else info(folder)["broker"]
         finally:
             stop.set()
@@ -79,7 +72,7 @@ class Node:
 
     def __enter__(self):
         self.client.loop_start()
-        wait_until(self.client.is_connected)
+        wait_for(self.client.is_connected)
         return self
 
     def __exit__(self, *_):
@@ -93,7 +86,7 @@ class Node:
         expected = len(self.acknowledged) + len(payloads)
         for payload in payloads:
             self.send(payload, **options)
-        wait_until(lambda: len(self.acknowledged) >= expected)
+        wait_for(lambda: len(self.acknowledged) >= expected)
 
 
 class Mosquitto:
@@ -108,7 +101,7 @@ class Mosquitto:
 
     def start(self):
         self._process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
-        wait_until(self._is_listening)
+        wait_for(self._is_listening)
 
     def stop(self):
         self._process.terminate()

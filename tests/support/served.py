@@ -1,4 +1,4 @@
-"""Looking at a served twin from outside, with PyVISA alone."""
+"""Looking from outside at a served twin, with PyVISA alone, and at a run that is going on."""
 
 import time
 import tomllib
@@ -25,7 +25,8 @@ def pump_is_running(bench_file):
         return pump.read_bytes(1) == b"+"
 
 
-def wait_for(condition, timeout_s=60):
+def wait_for(condition, timeout_s=120):
+    """Poll until the condition holds. The limit is generous, for a busy machine."""
     deadline_s = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < deadline_s, "it never happened"
