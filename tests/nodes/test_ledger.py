@@ -109,6 +109,16 @@ def test_a_backlog_that_lost_its_head_is_no_restart():
     assert run.readings["north"]["time_s"].tolist() == pytest.approx([0, 1, 2, *range(500, 601)])
 
 
+def test_a_late_message_has_a_time_although_all_before_it_were_refused():
+    first, refused, late = message(0), message(1, boot=8), message(0, boot=8)
+    arrivals = [("north", first, 0.0), ("north", refused, 1.0), ("north", late, 2000.0)]
+
+    run, counts = store(arrivals, max_messages_per_s=0.001)
+
+    assert (counts["refused"], counts["late"]) == (1, 1)
+    assert run.readings["north"]["time_s"].tolist() == pytest.approx([0, 0.99])
+
+
 def test_a_node_beyond_the_message_rate_is_cut_back_to_it_and_the_others_are_not():
     wild = [("wild", payload, float(seq)) for seq, payload in enumerate(each_second(*range(600)))]
 

@@ -72,7 +72,7 @@ class Boot:
     def time_s(self, message: Message, is_late: bool) -> float:
         """When the node measured, by the run's clock. Only a late message goes back."""
         time_s = self._started_s + message.uptime_s
-        if is_late:
+        if is_late and self._last_time_s > -math.inf:  # Those before it may have been refused.
             return min(time_s, math.nextafter(self._last_time_s, -math.inf))
         self._last_time_s = max(time_s, self._last_time_s)
         return self._last_time_s
