@@ -12,6 +12,7 @@ from benchtwin import InputError, sweep_experiment
 from benchtwin.experiments.sweeps.sweep import Sweep, _summarise
 from benchtwin.reports.sweep import document_of
 from support.commands import benchtwin_command
+from support.probes import small_bench
 
 SCRIPT = """
 import time
@@ -80,6 +81,24 @@ def test_a_cluster_that_is_interrupted_and_loses_a_worker_gives_the_rows_of_one_
 def test_a_wrong_name_is_refused_before_anything_runs():
     with pytest.raises(InputError, match="Did you mean 'cell_ml'"):
         sweep_experiment("btex", seeds=2, vary={"twin.liquids.cel_ml": [1, 2]}, out="out.csv")
+
+
+def test_a_lone_value_to_vary_is_refused():
+    with pytest.raises(InputError, match="give vials a list of values, not 'well'"):
+        sweep_experiment("vials", seeds=2, vary={"vials": "well"}, out="out.csv")
+
+
+def test_a_varied_parameter_named_seed_keeps_its_own_column(monkeypatch):
+    def here(job, trials, *_):
+        yield from ((key, job.attempt(*trial)) for key, trial in trials.items())
+
+    def experiment(run, seed):
+        run.result("x", seed)
+
+    monkeypatch.setattr("benchtwin.experiments.sweeps.sweep.attempt_all", here)
+    keys = {"bench": small_bench(), "seeds": 1, "vary": {"seed": [7, 8]}, "out": "out.csv"}
+    runs = sweep_experiment(experiment, **keys).runs
+    assert runs[["seed_setting", "seed", "x"]].to_numpy().tolist() == [[7, 0, 7], [8, 0, 8]]
 
 
 def test_the_summary():

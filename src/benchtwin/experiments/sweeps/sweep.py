@@ -2,10 +2,12 @@
 
 import itertools
 import json
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence, Sized
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,12 @@ class Sweep:
     """A row for each combination of varied values and each result."""
 
 
+class _Trial(NamedTuple):
+    fingerprint: str
+    varied: dict[str, object]
+    seed: int
+
+
 def sweep_experiment(
     experiment: AnyPath | Callable[..., object],
     *,
@@ -48,23 +56,16 @@ def sweep_experiment(
     continues an interrupted sweep.
     """
     vary, settings = dict(vary or {}), dict(settings or {})
-    if not 1 <= seeds * np.prod([len(values) for values in vary.values()]) <= _MOST_RUNS:
-        raise InputError(f"a sweep has from 1 to {_MOST_RUNS:,} runs.")
+    combinations = _combinations(vary, seeds)
     if Path(out).is_dir():
         raise InputError(f"{out} is a folder. Name a CSV file.")
-    combinations = [
-        dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())
-    ]
     plan = Plan.load(experiment, bench, {})
     bench_path = find_bench_file(bench or plan.script.path.with_name("bench.toml"))
     require_replaceable(Path(out), [plan.script.path, bench_path])
     _require_one_sound(plan, [settings | varied for varied in combinations])
-    script = plan.script
-    function = None if script.is_a_file else script.function
-    document = plan.bench_file.document
-    job = Job(script.name, str(script.path), script.source, function, document, script.sources)
+    job = Job.of(plan)
     layout = [
-        (job.fingerprint(settings | varied, seed), varied, seed)
+        _Trial(job.fingerprint(settings | varied, seed), varied, seed)
         for varied in combinations
         for seed in range(seeds)
     ]
@@ -81,16 +82,25 @@ def sweep_experiment(
                 print(f"\n{json.dumps([key, row])}", end="", file=progress, flush=True)
                 rows[key] = row
                 on_progress(done := done + 1, len(layout))
-    labels = pd.DataFrame([_as_cells(varied) | {"seed": seed} for _, varied, seed in layout])
-    found = pd.DataFrame([rows[key] for key, _, _ in layout])
+    labels = pd.DataFrame([_as_cells(each.varied) for each in layout])
+    found = pd.DataFrame([{"seed": each.seed} | rows[each.fingerprint] for each in layout])
     runs = labels.rename(columns={name: f"{name}_setting" for name in found}).join(found)
     write_csv(runs, Path(out))
     progress_path.unlink()
     return Sweep(runs, _summarise(runs, varied_count=len(vary), seeds=seeds))
 
 
+def _combinations(vary: Mapping[str, Sequence[object]], seeds: int) -> list[dict[str, object]]:
+    for name, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Sized):
+            raise InputError(f"vary: give {name} a list of values, not {values!r}.")
+    if not 1 <= seeds * math.prod(map(len, vary.values())) <= _MOST_RUNS:
+        raise InputError(f"a sweep has from 1 to {_MOST_RUNS:,} runs.")
+    return [dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())]
+
+
 def _require_one_sound(plan: Plan, all_settings: list[dict[str, object]]) -> None:
-    """A wrong value fails its own rows. A wrong name would fail them all, so it is bad input."""
+    """Refuse settings that fail every run, as a wrong name does. A wrong value fails its own."""
     for settings in all_settings[1:]:
         with suppress(InputError):
             plan.changed(settings).parameters()
@@ -125,7 +135,7 @@ def _summarise(runs: pd.DataFrame, varied_count: int, seeds: int) -> pd.DataFram
 
 
 def _scores(runs: pd.DataFrame, name: str) -> Row:
-    """Of one result, over the seeds of one combination."""
+    """Score one result over the seeds of one combination."""
     endings = ("", "_sd", "_truth", "_low", "_high", "_detected", "_time_s")
     table = runs.reindex(columns=[name + ending for ending in endings]).astype(float)
     value, sd, truth, low, high, is_detected, time_s = (table[column] for column in table)

@@ -9,7 +9,7 @@ from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Self
 
 from benchtwin.bench.local_modules import Sources
 from benchtwin.bench.rigs.supply import is_concentration
@@ -36,12 +36,18 @@ class Job:
     modules: Sources
     """The user's own, which the script or the bench file imports."""
 
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        script, bench = plan.script, plan.bench_file.document
+        function = None if script.is_a_file else script.function
+        return cls(script.name, str(script.path), script.source, function, bench, script.sources)
+
     @cached_property
     def _digest(self) -> str:
         return _hashed([version("benchtwin"), self.source, self.bench, self.modules])
 
     def fingerprint(self, settings: Mapping[str, object], seed: int) -> str:
-        """The same for two trials only if they would give the same row."""
+        """Name a trial. Two have the same name only if they would give the same row."""
         return _hashed([self._digest, settings, seed])
 
     def plan(self, settings: Mapping[str, object]) -> Plan:
@@ -53,6 +59,7 @@ class Job:
         return Plan.from_document(script, self.bench).changed(settings)
 
     def attempt(self, settings: Mapping[str, object], seed: int) -> Row:
+        """Run one trial. If it fails, its row says why."""
         with TemporaryDirectory(prefix="benchtwin-") as folder:
             try:
                 return _row(run_plan(self.plan(settings), seed=seed, out=folder))
