@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from benchtwin.simulator import Film
-from benchtwin.simulator.physics.films import SorptionFilm
 from benchtwin.simulator.physics.flow_cell import FlowCell
 from benchtwin.simulator.physics.mox import AirSettings
+from benchtwin.simulator.physics.sorption import SorptionFilm
 from benchtwin.simulator.physics.vessels import SWITCHED
 from benchtwin.simulator.world import World
 

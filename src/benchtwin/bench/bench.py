@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar
 
-from benchtwin.bench.rigs import Rig, find_rig, rig_names
+from benchtwin.bench.rigs import RIG_NAMES, Rig, find_rig
+from benchtwin.bench.rigs.supply import Supply
 from benchtwin.errors import InputError, unknown
 from benchtwin.instruments.clock import Clock
 from benchtwin.instruments.roles import NetworkAnalyzer, Pump, Switch, Valve
@@ -39,6 +40,8 @@ class Instrument:
         vars(self)[method] = value
 
     def _noting_rate(self, method: str, order: Callable[..., Any]) -> Callable[..., Any]:
+        """Keep a pump's rate here and not in its driver, which a replay never calls."""
+
         @wraps(order)
         def call(*arguments: Any, **keywords: Any) -> Any:
             answer = order(*arguments, **keywords)
@@ -83,22 +86,27 @@ class Bench:
             raise AttributeError(name)
         return self[name]
 
-    def pump_rate(self, name: str) -> float | None:
-        """The rate in mL/min that a pump was last told: 0 if to stop, None if nothing yet."""
-        rate: float | None = getattr(self[name], "_ml_per_min", None)
-        return rate
-
-    def rigs_of(self, kind: type[WantedRig]) -> list[WantedRig]:
-        """The bench file's `[wiring]` tables of this kind."""
-        return [rig for rig in self._rigs.values() if isinstance(rig, kind)]
-
     def wiring(self, kind: type[WantedRig]) -> WantedRig:
-        if rigs := self.rigs_of(kind):
-            return rigs[0]
-        tables = [f"[wiring.{name}]" for name in rig_names() if issubclass(find_rig(name), kind)]
+        """The bench file's `[wiring]` table of this kind."""
+        for rig in self._rigs.values():
+            if isinstance(rig, kind):
+                return rig
+        tables = [f"[wiring.{name}]" for name in RIG_NAMES if issubclass(find_rig(name), kind)]
         raise InputError(f"the script needs {' or '.join(tables)} in the bench file.")
 
     def simulation(self, kind: type[Rig]) -> Any:
         """The twin of a rig that no instrument stands in front of, or None on hardware."""
         rig = self.wiring(kind)
         return next(self._simulations.get(name) for name in self._rigs if self._rigs[name] is rig)
+
+
+def supply_of(bench: Bench) -> Supply | None:
+    """Find the supply that serves a run's exposures."""
+    supplies = [rig for rig in bench._rigs.values() if isinstance(rig, Supply)]
+    return min(supplies, key=lambda each: each.gives_way, default=None)
+
+
+def flow_ml_per_min(bench: Bench) -> float | None:
+    """Give the flow that the supply was last told to deliver, if it is known."""
+    supply = supply_of(bench)
+    return supply.ml_per_min(lambda pump: bench[pump]._ml_per_min) if supply else None

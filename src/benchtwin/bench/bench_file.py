@@ -8,26 +8,23 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from benchtwin.bench.import_paths import anchored, import_subclass
+from benchtwin.bench.import_paths import anchored, import_class
 from benchtwin.bench.instrument_entry import InstrumentEntry, parse_instruments
 from benchtwin.bench.limits import Limits
 from benchtwin.bench.rigs import Rig, find_rig
 from benchtwin.bench.rigs.measured import measured_sensors
 from benchtwin.errors import InputError, unknown
-from benchtwin.estimation.coating_calibration import CoatingCalibration
-from benchtwin.estimation.sensor.calibration import SensorCalibration
-from benchtwin.files.text import AnyPath, blaming, parse_toml, read_text
+from benchtwin.estimation.sensor.calibration import (
+    Calibration,
+    SensorCalibration,
+    calibration_class,
+)
+from benchtwin.files.text import DEEPEST, AnyPath, blaming, parse_toml, read_text
 from benchtwin.schema import Table
-from benchtwin.simulator.physics.part import Part
-
-_DEEPEST_KEY = 32
-
-Calibration = CoatingCalibration | SensorCalibration
 
 
 def _of_its_kind(table: object) -> Calibration:
-    is_of_a_sensor = isinstance(table, Mapping) and "kind" in table
-    return (SensorCalibration if is_of_a_sensor else CoatingCalibration).model_validate(table)
+    return calibration_class(table).model_validate(table)
 
 
 def _of_a_sensor(table: object) -> object:
@@ -84,7 +81,7 @@ class BenchFile:
     def load(cls, path: AnyPath) -> Self:
         with blaming(path):
             text = read_text(Path(path))
-            return cls.parse(_resolved(parse_toml(text), Path(path).parent), text)
+            return cls.parse(resolve_paths(parse_toml(text), Path(path).parent), text)
 
     def changed(self, changes: Mapping[str, object]) -> Self:
         """With new values for these dotted keys."""
@@ -133,12 +130,12 @@ class BenchFile:
         )
 
 
-def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+def resolve_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Fold in each calibration that is given as a file's name, and anchor other files' names."""
     resolved = dict(table)
     for key, value in table.items():
         if isinstance(value, dict):
-            resolved[key] = _resolved(value, folder)
+            resolved[key] = resolve_paths(value, folder)
         elif key == "calibration" and isinstance(value, str):
             with blaming(f"calibration {value}"):
                 resolved[key] = parse_toml(read_text(folder / value))
@@ -153,15 +150,15 @@ def _changed(document: dict[str, Any], changes: Mapping[str, object]) -> dict[st
     document = copy.deepcopy(document)
     for dotted_key, value in changes.items():
         *parents, last = dotted_key.split(".")
-        if len(parents) >= _DEEPEST_KEY:
-            raise InputError(f"a key has at most {_DEEPEST_KEY} parts: {dotted_key[:60]}...")
+        if len(parents) >= DEEPEST:
+            raise InputError(f"a key has at most {DEEPEST} parts: {dotted_key[:60]}...")
         table = document
         for parent in parents:
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
                 raise InputError(f"{dotted_key}: {parent} is a value and has no keys.")
         table[last] = value
-    return _resolved(document, Path())
+    return resolve_paths(document, Path())
 
 
 def _simulated(layout: _Layout, instruments: Mapping[str, InstrumentEntry]) -> frozenset[str]:
@@ -185,12 +182,12 @@ def _require_roles(rig: Rig, instruments: Mapping[str, InstrumentEntry]) -> None
 
 
 def _with_classes(table: Mapping[str, Any], dotted_key: str) -> dict[str, Any]:
-    """With each user's part imported."""
+    """Replace each `part` by the class that it names."""
     imported = dict(table)
     for key, value in table.items():
         if isinstance(value, dict):
             imported[key] = _with_classes(value, f"{dotted_key}.{key}")
         elif key == "part" and isinstance(value, str):
             with blaming(f"{dotted_key}.part"):
-                imported[key] = import_subclass(value, Part)
+                imported[key] = import_class(value)
     return imported

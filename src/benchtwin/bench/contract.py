@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from benchtwin.bench.rigs.saw import Saw
 from benchtwin.bench.station import Station
 from benchtwin.errors import InstrumentError
 from benchtwin.instruments import roles
@@ -38,14 +39,15 @@ class Amounts:
         channels = [channel for channel in (first + 1, first) if channel <= last]
         if isinstance(driver, Keithley2000):
             channels = [0]  # Its own input: it may have no card.
-        saw: Any = station.bench_file.rigs.get("saw")
-        is_switch = saw is not None and saw.switch == name
+        saw, routes = station.bench_file.rigs.get("saw"), None
+        if isinstance(saw, Saw) and saw.switch == name:
+            routes = (next(iter(saw.sensing.values())), saw.reference)
         return cls(
             ml_per_min=min(0.4, limits.max_ml_per_min or math.inf),
             power_dbm=min(-10.0, -10.0 if limits.max_power_dbm is None else limits.max_power_dbm),
             sccm=full_scale_sccm and min(0.05 * full_scale_sccm, limits.max_sccm or math.inf),
             channels=channels or None,
-            routes=(next(iter(saw.sensing.values())), saw.reference) if is_switch else None,
+            routes=routes,
         )
 
 

@@ -1,4 +1,4 @@
-"""A user's own driver or emulator, named in a bench file as `module:Class` or `file.py:Class`."""
+"""A user's own class, named in a bench file as `module:Class` or `file.py:Class`."""
 
 import sys
 from importlib import import_module
@@ -31,6 +31,14 @@ def anchored(import_path: str, folder: Path) -> str:
 
 
 def import_subclass(import_path: str, base: type[T]) -> type[T]:
+    found = import_class(import_path)
+    if not issubclass(found, base):
+        raise InputError(f"{found.__name__} must be a subclass of {base.__name__}.")
+    return found
+
+
+def import_class(import_path: str) -> type:
+    """Import a class that has all the methods that its base demands."""
     module, _, name = import_path.rpartition(":")
     if not (module and name):
         raise InputError(f'write it as "module:Class", not {import_path!r}.')
@@ -39,8 +47,8 @@ def import_subclass(import_path: str, base: type[T]) -> type[T]:
         found = getattr(_import_file(Path(module)) if is_file else import_module(module), name)
     except Exception as error:
         raise InputError(f"cannot import {import_path}: {type(error).__name__}: {error}") from None
-    if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"{name} must be a subclass of {base.__name__}.")
+    if not isinstance(found, type):
+        raise InputError(f"{name} must be a class.")
     if isabstract(found):
         lacking = ", ".join(sorted(vars(found)["__abstractmethods__"]))
         raise InputError(f"{name} must define {lacking}.")
@@ -48,7 +56,7 @@ def import_subclass(import_path: str, base: type[T]) -> type[T]:
 
 
 def _import_file(path: Path) -> ModuleType:
-    """Under its own name, as a script would import it, unless another module has that name."""
+    """Import a file under its own name, as a script would, unless another module has it."""
     if modules := LocalModules.current():
         return modules.import_file(path)
     for name in (path.stem, str(path)):

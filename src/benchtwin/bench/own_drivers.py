@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from benchtwin.bench.catalog import Model
-from benchtwin.bench.import_paths import import_subclass
+from benchtwin.bench.import_paths import import_class
 from benchtwin.errors import InputError
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.library import LibraryDriver, LibraryFlowController, LibraryScanner
@@ -18,7 +18,7 @@ _PORT_KEYS = ("prologix", "baud_rate", "data_bits", "parity", "stop_bits", "xon_
 
 def import_driver(import_path: str, emulator: type[Emulator], keys: Mapping[str, Any]) -> Model:
     """Import a user's driver, or wrap a library's. `emulator` is that of the model, if any."""
-    found = import_subclass(import_path, object)
+    found = import_class(import_path)
     if issubclass(found, Driver):
         return Model(found, emulator)
     if (library := library_of(found)) is None:

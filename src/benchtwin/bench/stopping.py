@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from benchtwin.bench.bench_file import BenchFile, _resolved
+from benchtwin.bench.bench_file import BenchFile, resolve_paths
 from benchtwin.errors import InputError
 from benchtwin.files.text import blaming, parse_toml, read_text
 
@@ -19,7 +19,7 @@ def load_for_stopping(path: Path) -> tuple[BenchFile, dict[str, InputError]]:
     def parse(instruments: dict[str, Any]) -> BenchFile:
         with blaming(path):
             essentials = {"instruments": instruments, "connection": document.get("connection", {})}
-            return BenchFile.parse(_resolved(essentials, path.parent))
+            return BenchFile.parse(resolve_paths(essentials, path.parent))
 
     bench_file, sound, mistakes = parse({}), dict[str, Any](), {}
     # One that is read through a scanner needs that scanner first.

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from benchtwin.bench.bench import Bench
-from benchtwin.bench.bench_file import Calibration
+from benchtwin.bench.bench import Bench, flow_ml_per_min, supply_of
 from benchtwin.bench.probes import Probe
 from benchtwin.bench.rigs.supply import PATIENCE_S, Sample, Supply, amounts
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
+from benchtwin.estimation.sensor.calibration import Calibration
 from benchtwin.experiments.journal import Journal, OpenExposure
 from benchtwin.experiments.sampler import Sampler, Source
 from benchtwin.experiments.steering import Steering
@@ -46,7 +46,7 @@ class Run:
         self._idle_exposure: str | None = None
         """The arguments of one that was asked for, and that no `with` has entered yet."""
         self._truth_of_last_exposure: dict[str, float] | None = None
-        self._supply = min(bench.rigs_of(Supply), key=lambda each: each.gives_way, default=None)
+        self._supply = supply_of(bench)
         if self._supply:
             self._supply.begin(bench)
 
@@ -187,7 +187,7 @@ class Run:
             raise InputError(f"{name!r} cannot begin inside the exposure to {outer.sample!r}.")
         self._steering.hold_if_paused()
         self._switch(supply, sample)
-        ml_per_min = supply.ml_per_min(self.bench)
+        ml_per_min = flow_ml_per_min(self.bench)
         start_s = self._journal.event(
             "exposure",
             f"exposing to {name}",

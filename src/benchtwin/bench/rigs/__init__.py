@@ -11,7 +11,7 @@ from benchtwin.errors import InputError, unknown
 from benchtwin.schema import Table
 from benchtwin.simulator.world import World
 
-_NAMES = ("by_hand", "gases", "laser", "liquids", "nodes", "plume", "saw", "sensors")
+RIG_NAMES = ("by_hand", "gases", "laser", "liquids", "nodes", "plume", "saw", "sensors")
 
 
 class Instruments(Protocol):
@@ -20,8 +20,6 @@ class Instruments(Protocol):
     def __getitem__(self, name: str) -> Any: ...
 
     def simulation(self, kind: "type[Rig]") -> Any: ...
-
-    def pump_rate(self, name: str) -> float | None: ...
 
 
 class Signal(NamedTuple):
@@ -32,6 +30,8 @@ class Signal(NamedTuple):
 
 
 class Rig(Table):
+    """The keys of a `[wiring]` table. `Physics` has those of its `[twin]` table."""
+
     Physics: ClassVar[type[Table]]
 
     def roles(self) -> Sequence[tuple[str, type]]:
@@ -42,7 +42,7 @@ class Rig(Table):
         """Refuse a bench that it cannot work on, given the other rigs and the instruments' keys."""
 
     def signals(self) -> Mapping[str, Signal]:
-        """Of each sensor that has a film, by its name."""
+        """Say how each sensor that can have a film is reported, by its name."""
         return {}
 
     def parse_physics(
@@ -56,12 +56,8 @@ class Rig(Table):
         raise NotImplementedError
 
 
-def rig_names() -> list[str]:
-    return list(_NAMES)
-
-
 def find_rig(name: str) -> type[Rig]:
-    if name not in rig_names():
-        raise InputError(f"wiring: {unknown('table', name, rig_names())}")
+    if name not in RIG_NAMES:
+        raise InputError(f"wiring: {unknown('table', name, RIG_NAMES)}")
     rig: type[Rig] = import_module(f"{__name__}.{name}").RIG
     return rig

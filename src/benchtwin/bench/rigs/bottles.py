@@ -10,9 +10,9 @@ from benchtwin.bench.rigs.supply import (
     Contents,
     Sample,
     Supply,
-    add_truths,
     amounts,
     converts,
+    fit_out,
     in_common_units,
     known_sample,
 )
@@ -22,6 +22,7 @@ from benchtwin.files.text import blaming
 from benchtwin.schema import Table
 from benchtwin.simulator.physics.flow_cell import FlowCell
 from benchtwin.simulator.physics.mox import AirSettings
+from benchtwin.simulator.physics.own_vessel import VesselKeys
 from benchtwin.simulator.physics.vessels import SWITCHED
 from benchtwin.simulator.world import World
 
@@ -31,6 +32,8 @@ class FlowCellPhysics(Table):
     cell_ml: float = Field(0.0533, ge=1e-9)
     bottles: dict[str, Contents] = Field(default_factory=dict)
     """What each truly holds. One that is not listed is true to its label, or else clean."""
+    vessel: VesselKeys = None
+    """The user's own, in place of the well-mixed cell."""
     ambient: AirSettings = AirSettings()
 
 
@@ -71,6 +74,7 @@ class Bottles(Supply):
         )
 
     def _fill(self, world: World, physics: FlowCellPhysics, key: str) -> FlowCell:
+        """Make the flow cell, with each bottle's true contents."""
         with blaming(f"{key}.bottles"):
             for name in physics.bottles.keys() - self.places().keys():
                 raise unknown("bottle", name, self.places())
@@ -79,7 +83,7 @@ class Bottles(Supply):
         for name, place in self.places().items():
             mark = {} if name == self.carrier else {SWITCHED: 1.0}
             cell.bottles[place] = liquids.get(name, {}) | mark
-        add_truths(world, cell, "cell")
+        fit_out(world, cell, "cell", physics.vessel)
         return cell
 
 

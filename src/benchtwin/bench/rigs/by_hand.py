@@ -9,7 +9,7 @@ from pydantic import PositiveFloat
 
 from benchtwin.bench.rigs import Instruments
 from benchtwin.bench.rigs.bottles import Bottles, FlowCellPhysics
-from benchtwin.bench.rigs.supply import PATIENCE_S, Instruction, Sample
+from benchtwin.bench.rigs.supply import PATIENCE_S, Instruction, PumpRate, Sample
 from benchtwin.errors import RunError
 from benchtwin.instruments.roles import Pump
 from benchtwin.simulator.physics.flow_cell import FlowCell
@@ -46,8 +46,8 @@ class ByHand(Bottles):
         elif self.served_at:
             _tell_served_twin(self.served_at, name)
 
-    def ml_per_min(self, bench: Instruments) -> float | None:
-        return bench.pump_rate(self.pump) if self.pump else None
+    def ml_per_min(self, pump_rate: PumpRate) -> float | None:
+        return pump_rate(self.pump) if self.pump else None
 
     def simulate(
         self, world: World, physics: FlowCellPhysics, built: Mapping[str, Any]

@@ -12,9 +12,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PrivateAttr, model_
 from benchtwin.bench.rigs import Instruments, Rig
 from benchtwin.bench.rigs.supply import (
     Contents,
+    PumpRate,
     Sample,
     Supply,
-    add_truths,
+    fit_out,
     in_common_units,
     known_sample,
 )
@@ -24,6 +25,7 @@ from benchtwin.files.text import blaming
 from benchtwin.instruments.roles import FlowController
 from benchtwin.schema import Table
 from benchtwin.simulator.physics.mox import AirSettings
+from benchtwin.simulator.physics.own_vessel import VesselKeys
 from benchtwin.simulator.physics.plume import PlumeSettings, Position
 from benchtwin.simulator.physics.vessels import HUMIDITY, SWITCHED, Chamber, Mixture, OpenAir
 from benchtwin.simulator.world import Truth, World
@@ -43,7 +45,15 @@ class GasPhysics(Table):
     chamber_ml: float = Field(50.0, ge=1e-9)
     plume: Downwind | None = None
     """The gas leaves into open air, in place of a chamber."""
+    vessel: VesselKeys = None
+    """The user's own, in place of the well-mixed chamber."""
     ambient: AirSettings = AirSettings()
+
+    @model_validator(mode="after")
+    def _has_one_vessel(self) -> Self:
+        if self.plume and self.vessel:
+            raise ValueError("give plume or vessel, not both.")
+        return self
 
 
 class Gases(Supply):
@@ -125,7 +135,7 @@ class Gases(Supply):
             controller: FlowController = bench[name]
             controller.set_flow(sccm=flows_sccm.get(name, 0.0))
 
-    def ml_per_min(self, bench: Instruments) -> float:
+    def ml_per_min(self, pump_rate: PumpRate) -> float:
         return self.total_sccm
 
     def simulate(
@@ -148,7 +158,7 @@ class Gases(Supply):
                 world.truths[f"{analyte}_{unit.lower()}"] = truth
         else:
             vessel = Chamber(world, units, physics.ambient, physics.tubing_ml, physics.chamber_ml)
-            add_truths(world, vessel, "chamber")
+            fit_out(world, vessel, "chamber", physics.vessel)
         connect_blender(world, gases, vessel)
         return vessel
 

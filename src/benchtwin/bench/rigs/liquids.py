@@ -7,7 +7,7 @@ from pydantic import PositiveInt, model_validator
 
 from benchtwin.bench.rigs import Instruments
 from benchtwin.bench.rigs.bottles import Bottles, FlowCellPhysics
-from benchtwin.bench.rigs.supply import Sample
+from benchtwin.bench.rigs.supply import PumpRate, Sample
 from benchtwin.instruments.roles import Pump, Valve
 from benchtwin.simulator.physics.flow_cell import FlowCell
 from benchtwin.simulator.world import World
@@ -35,8 +35,8 @@ class Liquids(Bottles):
         valve: Valve = bench[self.valve]
         valve.select(self.ports[self.carrier if sample is None else sample.name])
 
-    def ml_per_min(self, bench: Instruments) -> float | None:
-        return bench.pump_rate(self.pump)
+    def ml_per_min(self, pump_rate: PumpRate) -> float | None:
+        return pump_rate(self.pump)
 
     def simulate(
         self, world: World, physics: FlowCellPhysics, built: Mapping[str, Any]

@@ -17,10 +17,10 @@ from benchtwin.instruments.roles import NetworkAnalyzer, Switch
 from benchtwin.schema import Table
 from benchtwin.simulator.physics.coatings import THESIS_COATINGS, Sorption, scattered
 from benchtwin.simulator.physics.drift import DriftSettings
-from benchtwin.simulator.physics.films import Analyte, SorptionFilm
 from benchtwin.simulator.physics.saw import DelayLine, SawSettings
+from benchtwin.simulator.physics.sorption import Analyte, SorptionFilm
 from benchtwin.simulator.physics.transducers import MassLoading
-from benchtwin.simulator.physics.vessels import Vessel
+from benchtwin.simulator.physics.vessels import Surroundings
 from benchtwin.simulator.world import Truth, World
 
 Channels = Annotated[frozenset[int], Field(min_length=1)]
@@ -107,7 +107,9 @@ class Saw(Rig):
         world.terminals[self.analyzer].inputs.update(S21=s21, S12=s21)
 
 
-def _film(coating: str, world: World, physics: SawPhysics, cell: Vessel) -> SorptionFilm.Settings:
+def _film(
+    coating: str, world: World, physics: SawPhysics, cell: Surroundings
+) -> SorptionFilm.Settings:
     known = physics.coatings()
     if coating not in known:
         problem = unknown("coating", coating, known)

@@ -23,7 +23,7 @@ from benchtwin.simulator.physics.transducers import (
     Thermometer,
     Transducer,
 )
-from benchtwin.simulator.physics.vessels import OpenAir, Vessel
+from benchtwin.simulator.physics.vessels import OpenAir, Surroundings
 from benchtwin.simulator.world import Truth, World
 
 _VESSELS = ("liquids", "by_hand", "plume", "gases")
@@ -172,7 +172,7 @@ def parse_transducers(
     for name, kind in kinds.items():
         keys, is_crystal = table.get(name, {}), issubclass(kind, Crystal)
         with blaming(f"{key}.{name}"):
-            chosen = chosen_class(keys, kind, Transducer)
+            chosen = chosen_class(keys, Transducer, kind)
             if is_crystal and chosen is not kind:
                 raise InputError("a resonator takes no `part`. Its film may be your own.")
         settings = chosen.Settings.parse(keys, f"{key}.{name}").model_copy(update={"part": chosen})
@@ -184,13 +184,13 @@ def parse_transducers(
     return parsed
 
 
-def vessel_among(world: World, built: Mapping[str, Any]) -> Vessel:
-    vessels: list[Vessel] = [built[name] for name in _VESSELS if name in built]
-    return vessels[0] if vessels else Vessel(world, {}, AirSettings())
+def vessel_among(world: World, built: Mapping[str, Any]) -> Surroundings:
+    vessels: list[Surroundings] = [built[name] for name in _VESSELS if name in built]
+    return vessels[0] if vessels else Surroundings(world, {}, AirSettings())
 
 
 def build_transducers(
-    world: World, vessel: Vessel, settings: Mapping[str, Transducer.Settings]
+    world: World, vessel: Surroundings, settings: Mapping[str, Transducer.Settings]
 ) -> dict[str, Transducer]:
     transducers: dict[str, Transducer] = {
         name: (each.part or Transducer)(name, world, vessel, each)

@@ -1,6 +1,6 @@
 """What `run.exposure` asks of whatever brings the samples: bottles, a gas blend, or a person."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Real
 from typing import Annotated, ClassVar, NamedTuple
@@ -11,11 +11,15 @@ from benchtwin.bench.rigs import Instruments, Rig
 from benchtwin.concentrations import Amount
 from benchtwin.errors import InputError
 from benchtwin.schema import Table
+from benchtwin.simulator.physics.own_vessel import Vessel
 from benchtwin.simulator.physics.vessels import StirredVessel
 from benchtwin.simulator.world import Truth, World
 
 PATIENCE_S = 1800.0
 """How long a run waits for a person, unless it is told otherwise."""
+
+PumpRate = Callable[[str], float | None]
+"""The mL/min that the pump of this name was last told: 0 if to stop, None if nothing yet."""
 
 _A_UNIT_OF_EACH_KIND = ("ppm", "M", "g/l")
 
@@ -114,7 +118,7 @@ class Supply(Rig):
         """Switch to the sample or, given None, back to the carrier."""
         raise NotImplementedError
 
-    def ml_per_min(self, bench: Instruments) -> float | None:
+    def ml_per_min(self, pump_rate: PumpRate) -> float | None:
         """The flow through the vessel, if it is known."""
         return None
 
@@ -134,8 +138,10 @@ def in_common_units(
     return dict(sorted(units.items())), levels
 
 
-def add_truths(world: World, vessel: StirredVessel, place: str) -> None:
-    """Each analyte as it is supplied, and as it is in the vessel."""
+def fit_out(world: World, vessel: StirredVessel, place: str, own: Vessel.Settings | None) -> None:
+    """Put in the user's own vessel, if any, and add each analyte's truths: supplied and inside."""
+    if own and own.part:
+        own.part(place, world, vessel, own)
     for analyte, unit in vessel.units.items():
         name = f"{analyte}_{unit.lower()}"
         world.truths[name] = Truth(unit, partial(vessel.supplied, analyte))

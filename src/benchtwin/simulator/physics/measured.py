@@ -9,10 +9,11 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import InstanceOf
 
 from benchtwin.simulator.physics.films import Sorbent, relaxed
 from benchtwin.simulator.physics.vessels import SWITCHED, Mixture, Stretch
@@ -87,8 +88,8 @@ class MeasuredFilm(Sorbent):
         return self.settings.units[analyte]
 
     def _follow(self, stretch: Stretch, scales: Mapping[str, float]) -> float:
-        if self._vessel.offered is not self._offered:
-            self._send(self._vessel.offered, scales)
+        if self._surroundings.offered is not self._offered:
+            self._send(self._surroundings.offered, scales)
         while self._on_their_way and self._on_their_way[0][0] <= self.time_s:
             arrival_s, levels, luck = self._on_their_way.popleft()
             self._run_until(arrival_s)
@@ -204,7 +205,7 @@ class CurveFilm(MeasuredFilm):
     """Interpolates between the standards' curves. Exposures add up, and keep their last value."""
 
     class Settings(MeasuredFilm.Settings):
-        standards: list[Any]
+        standards: list[InstanceOf[Standard]]
 
     settings: Settings
 
@@ -214,7 +215,7 @@ class CurveFilm(MeasuredFilm):
         super().start()
         self._playing: list[_Playing] = []
         self._left_over = 0.0
-        standards: list[Standard] = self.settings.standards
+        standards = self.settings.standards
         self._longest = longest = max(
             standards, key=lambda each: (each.duration_s, len(each.time_s))
         )

@@ -1,22 +1,24 @@
 """What turns a film's uptake into something that an instrument can measure."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from benchtwin.simulator.physics.drift import RandomSlope, RandomWalk
-from benchtwin.simulator.physics.films import AnyFilm, build_film
-from benchtwin.simulator.physics.part import Part
-from benchtwin.simulator.physics.vessels import Vessel
+from benchtwin.simulator.physics.films import Film, Sorbent
+from benchtwin.simulator.physics.part import SensorPart, keys_of_its_class
+from benchtwin.simulator.physics.sorption import SorptionFilm
+from benchtwin.simulator.physics.vessels import Surroundings
 from benchtwin.simulator.physics.wander import Wander
 from benchtwin.simulator.world import World
 
 _PORT_OHMS = 50.0
 
 
-class Transducer(Part):
+class Transducer(SensorPart):
     """Gives `baseline + gain * uptake`, with drift and noise.
 
     For one of your own, write `signal`, and name the class under `part` in the bench file. Its keys
@@ -24,10 +26,10 @@ class Transducer(Part):
     `self.settings`. `start` sets up its state, and `truths` tells a test what is true.
     """
 
-    class Settings(Part.Settings):
+    class Settings(SensorPart.Settings):
         """Sizes are in the unit of the signal."""
 
-        film: AnyFilm | None = None
+        film: Annotated[Sorbent.Settings | None, keys_of_its_class(Film, SorptionFilm)] = None
         baseline: float = 0.0
         gain: float = 1.0
         noise: NonNegativeFloat = 0.0
@@ -43,13 +45,15 @@ class Transducer(Part):
 
     settings: Settings
 
-    def __init__(self, name: str, world: World, vessel: Vessel, settings: Settings) -> None:
-        self.film = build_film(name, world, vessel, settings.film) if settings.film else None
+    def __init__(
+        self, name: str, world: World, surroundings: Surroundings, settings: Settings
+    ) -> None:
+        self.film = _build_film(name, world, surroundings, settings.film) if settings.film else None
         self._white = world.random(f"{name} white noise")
         self._correlated = Wander(world, f"{name} correlated noise", settings.correlation_s)
         self._slope = RandomSlope(world.random(f"{name} slope"), settings.drift_memory_s)
         self._walk = RandomWalk(world.random(f"{name} walk"))
-        super().__init__(name, world, vessel, settings)
+        super().__init__(name, world, surroundings, settings)
 
     def signal(self, uptake: float) -> float:
         """The signal at this uptake, before drift and noise. It may be asked for at any time."""
@@ -80,8 +84,15 @@ class Transducer(Part):
             settings.drift_per_min * now_s / 60
             + (slope and slope * self._slope(now_s) / 60)
             + (walk and walk * self._walk(now_s))
-            + self._weather()
+            + self._cross_sensitivity()
         )
+
+
+def _build_film(
+    name: str, world: World, surroundings: Surroundings, settings: Sorbent.Settings
+) -> Sorbent:
+    kind: type[Sorbent] = settings.part or SorptionFilm
+    return kind(name, world, surroundings, settings)
 
 
 class Resistance(Transducer):

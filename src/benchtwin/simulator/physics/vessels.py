@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ from benchtwin.simulator.world import World
 
 Mixture = Mapping[str, float]
 """Concentrations by analyte, each in the vessel's unit for it. One that is left out is absent."""
+
+Mixing = Callable[[float, Mixture, float], Iterable[tuple[float, Mixture]]]
+"""From a duration, an inflow and its mL/min to steps: the length of each, and the levels after."""
 
 HUMIDITY = "relative humidity"
 """Travels in a gas as an analyte does, in percent."""
@@ -54,8 +57,8 @@ class Stretch(NamedTuple):
             elapsed_s, start = until_s, end
 
 
-class Vessel:
-    """Still, clean air. Its subclasses bring analytes."""
+class Surroundings:
+    """What the sensors sit in. By itself it is still, clean air; subclasses bring analytes."""
 
     holds_air = False
     """Whether a liquid's place is taken by air."""
@@ -71,13 +74,14 @@ class Vessel:
         self.offered: Mixture = {}
         """What last flowed into the tubing."""
         self.highest = dict.fromkeys(units, 0.0)
+        """Of each analyte so far. Films size their steps by it."""
         self._world = world
         self.air = Air(world, ambient)
         self._time_s = world.now()
         self._inflow: Mixture = {}
 
     def advance(self) -> None:
-        """Bring the vessel and its followers to the present."""
+        """Bring it and its followers to the present."""
         elapsed_s, self._time_s = self._world.now() - self._time_s, self._world.now()
         for follow in self.followers if elapsed_s else ():
             follow(Stretch(elapsed_s, {}, {}, 0.0))
@@ -94,11 +98,14 @@ class Vessel:
     def _take_in(self, inflow: Mixture) -> None:
         self.exposures += SWITCHED in inflow and SWITCHED not in self._inflow
         self._inflow = inflow
+        self._note_highest(inflow)
+
+    def _note_highest(self, levels: Mixture) -> None:
         for analyte, peak in self.highest.items():
-            self.highest[analyte] = max(peak, inflow.get(analyte, 0.0))
+            self.highest[analyte] = max(peak, levels.get(analyte, 0.0))
 
 
-class StirredVessel(Vessel):
+class StirredVessel(Surroundings):
     """Plug flow through tubing into a well-mixed volume, advanced exactly from event to event.
 
     What flows is tracked by volume and not by time, so delay and mixing follow the flow rate.
@@ -113,8 +120,10 @@ class StirredVessel(Vessel):
         volume_ml: float,
     ) -> None:
         super().__init__(world, units, ambient)
+        self.volume_ml = volume_ml
+        self.own_mixing: Mixing | None = None
+        """A user's vessel, which decides the analytes' levels. Humidity is still well mixed."""
         self._tubing_ml = tubing_ml
-        self._volume_ml = volume_ml
         self._ml_per_s = 0.0
         self._pumped_ml = 0.0
         self._supplied: Mixture = {}
@@ -123,7 +132,7 @@ class StirredVessel(Vessel):
         self._mixed: Mixture = dict.fromkeys(units, 0.0)
 
     def supplied(self, analyte: str) -> float:
-        """At the tubing's inlet."""
+        """Give the concentration at the tubing's inlet."""
         return self._supplied.get(analyte, 0.0)
 
     def concentration(self, analyte: str) -> float:
@@ -136,10 +145,24 @@ class StirredVessel(Vessel):
             return
         elapsed_s, self._time_s = now_s - self._time_s, now_s
         self._pumped_ml += self._ml_per_s * elapsed_s
-        stretch = Stretch(elapsed_s, self._mixed, self._inflow, self._ml_per_s / self._volume_ml)
+        stretch = Stretch(elapsed_s, self._mixed, self._inflow, self._ml_per_s / self.volume_ml)
+        if self.own_mixing:
+            self._advance_by_steps(stretch, self.own_mixing)
+            return
         self._mixed = stretch.after(elapsed_s)
         for follow in self.followers:
             follow(stretch)
+
+    def _advance_by_steps(self, stirred: Stretch, mixing: Mixing) -> None:
+        """Hand the followers the mean levels of each step that a user's vessel takes."""
+        elapsed_s = 0.0
+        for step_s, levels in mixing(stirred.duration_s, stirred.inflow, 60 * self._ml_per_s):
+            mean = {analyte: (self._mixed[analyte] + end) / 2 for analyte, end in levels.items()}
+            elapsed_s += step_s
+            self._mixed = {**stirred.after(elapsed_s), **levels}
+            self._note_highest(levels)
+            for follow in self.followers:
+                follow(Stretch(step_s, mean, mean, 0.0))
 
     def _set_flow(self, ml_per_min: float) -> None:
         self.advance()
@@ -183,7 +206,7 @@ class Chamber(StirredVessel):
         return self.concentration(HUMIDITY) if is_blended else super().humidity_percent()
 
 
-class OpenAir(Vessel):
+class OpenAir(Surroundings):
     """A place downwind of the outlet. All analytes ride the same eddies."""
 
     def __init__(
