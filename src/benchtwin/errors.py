@@ -33,7 +33,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def require_extra(extra: str, module: str) -> None:
-    """Call this before importing a module that only an optional extra installs."""
+    """Say how to install an optional extra if its module is missing. Call it before the import."""
     if find_spec(module) is None:
         line = f'{sys.executable} -m pip install "benchtwin[{extra}]"'
         raise InputError(f'this needs the "{extra}" extra. Install it with: {line}')

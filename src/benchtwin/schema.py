@@ -75,7 +75,7 @@ def in_plain_words(problem: ErrorDetails) -> str:
 
 
 def _complaints(error: ValidationError, data: object, key: str) -> list[str]:
-    """A line for each key. Where several types would do, pydantic complains once for each."""
+    """A line for each wrong key. Where several types would do, pydantic complains for each."""
     by_path: dict[str, list[str]] = {}
     for problem in error.errors():
         path = ".".join(filter(None, [key, *_keys_to(problem, data)]))

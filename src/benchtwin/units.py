@@ -66,7 +66,7 @@ def ratio(unit: str, to: str) -> float | None:
 
 
 def common_unit(counts: Counter[str]) -> tuple[str, dict[str, float]]:
-    """The unit for a column that has these, and the factor to it from each that converts."""
+    """The unit for a column whose cells have these units, and the factor to it from each."""
     sizes: dict[str, dict[str, float]] = {}
     for unit in counts:
         for base, size in _bases(unit).items():
@@ -80,7 +80,7 @@ def common_unit(counts: Counter[str]) -> tuple[str, dict[str, float]]:
 
 
 def _bases(unit: str) -> dict[str, float]:
-    """Its size in each unit that it may be a multiple of: mm is metres, and m may be milli."""
+    """A unit's size in each unit that it may be a multiple of: mm is metres, m may be milli."""
     unit = re.sub(r"(?i)ohms?", "Ω", _plain(unit))
     if hertz := unit != "mHz" and re.fullmatch(r"([KMG]?)HZ", unit.upper()):
         unit = f"{hertz[1]}Hz"  # In any case, mhz means megahertz.

@@ -44,11 +44,13 @@ def guarding(arguments: Iterable[str], say: Callable[[str], object]) -> Iterator
 
 
 def note_input(path: Path) -> None:
+    """Record that the command has read this file."""
     if command := _command.get():
         command.inputs.append(path)
 
 
 def note_replaced(path: Path) -> None:
+    """Record that the command has replaced this file."""
     if command := _command.get():
         command.replaced.append(path)
 
@@ -71,7 +73,7 @@ def require_replaceable(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def _identity(path: Path) -> Hashable:
-    """The same for every name of one file. None for anything but a file."""
+    """A value that is the same for every name of one file. None for anything but a file."""
     with suppress(OSError):
         if path.is_file():
             status = path.stat()

@@ -26,6 +26,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> Path:
 
 
 def _as_text(cell: object) -> object:
+    """A cell that a spreadsheet will take neither for a formula nor for two rows."""
     if not isinstance(cell, str):
         return cell
     # A bare carriage return would go unquoted, and start a row.

@@ -19,6 +19,7 @@ AnyPath: TypeAlias = str | os.PathLike[str]
 _LARGEST_BYTES = 4_000_000
 DEEPEST = 32
 """The most levels of nesting in any file."""
+TOO_DEEP = f"is nested deeper than the limit of {DEEPEST} levels."
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*+"?'
     r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\n]*",
@@ -37,7 +38,7 @@ def blaming(source: object) -> Iterator[None]:
 
 
 def read_text(path: Path) -> str:
-    """A small text file, as any editor saves it."""
+    """Read a small text file, as any editor saves it."""
     note_input(path)
     try:
         with path.open("rb") as file:
@@ -66,7 +67,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def _require_shallow(text: str) -> None:
-    """Parsing a key takes memory in the square of its parts, and what follows is recursive."""
+    """Refuse deep nesting before parsing, which takes memory in the square of a key's parts."""
     bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
     outer, depth = [], 0
     for mark in re.finditer(r"[][{}.,\n]", bare):
@@ -80,7 +81,7 @@ def _require_shallow(text: str) -> None:
             depth = outer[-1] if outer else 0
         if depth > DEEPEST:
             line = bare.count("\n", 0, mark.start()) + 1
-            raise InputError(f"line {line} is nested deeper than the limit of {DEEPEST} levels.")
+            raise InputError(f"line {line} {TOO_DEEP}")
 
 
 @contextmanager

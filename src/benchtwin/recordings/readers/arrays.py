@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from benchtwin.errors import InputError, require_extra, unknown
-from benchtwin.files.text import DEEPEST
 from benchtwin.recordings.readers.columns import Columns, choose_table, require_shape, side_by_side
 from benchtwin.recordings.readers.curves import is_axis
 from benchtwin.recordings.readers.decoding import reading_as
 from benchtwin.recordings.readers.header import is_time_name
+from benchtwin.recordings.readers.nesting import flattened
 from benchtwin.units import seconds_in, split_unit
 
 Arrays = dict[str, NDArray[Any]]
@@ -30,7 +30,7 @@ def is_matlab(data: bytes) -> bool:
 
 
 def read_tdms(data: bytes, name: str | None, notes: list[str]) -> Columns:
-    """The channels of one group, by default the fullest. A waveform has its own times."""
+    """Read the channels of one group, by default the fullest. A waveform has its own times."""
     require_extra("files", "nptdms")
     from nptdms import TdmsFile
 
@@ -45,15 +45,14 @@ def read_tdms(data: bytes, name: str | None, notes: list[str]) -> Columns:
         arrays = {channel.name: channel[:] for channel in channels}
         stated = {channel.name: channel.properties for channel in channels}
         units = {name: str(each.get("unit_string", "")) for name, each in stated.items()}
-        if any(map(_is_time, arrays, arrays.values())) or not all(
-            map(_is_waveform, stated.values())
-        ):
-            return _columns(arrays, units, notes)
-        return _waveforms(arrays, stated, units)
+        has_time = any(map(_is_time, arrays, arrays.values()))
+        if not has_time and all(map(_is_waveform, stated.values())):
+            return _waveforms(arrays, stated, units)
+        return _columns(arrays, units, notes)
 
 
 def read_matlab(data: bytes, name: str | None, notes: list[str]) -> Columns:
-    """All vectors and matrices, in structures too, or those of one variable."""
+    """Read all vectors and matrices, in structures too, or those of one variable."""
     with reading_as("a MATLAB file"):
         variables = _hdf5_variables(data) if data.startswith(b"MATLAB 7.3") else _variables(data)
     if name is not None:
@@ -62,9 +61,7 @@ def read_matlab(data: bytes, name: str | None, notes: list[str]) -> Columns:
         variables = {name: variables[name]}
     first = next(iter(variables.values()), None)
     is_one_structure = len(variables) == 1 and isinstance(first, dict)
-    return _columns(
-        dict(_vectors(first if is_one_structure else variables, "", 0, notes)), {}, notes
-    )
+    return _columns(dict(_vectors(first if is_one_structure else variables, notes)), {}, notes)
 
 
 def _is_time(name: str, values: NDArray[Any]) -> bool:
@@ -122,31 +119,23 @@ def _hdf5_variables(data: bytes) -> dict[str, Any]:
     return variables
 
 
-def _vectors(
-    value: Any, name: str, depth: int, notes: list[str]
-) -> Iterator[tuple[str, NDArray[Any]]]:
-    if depth > DEEPEST:
-        raise InputError(f"is nested deeper than the limit of {DEEPEST} levels.")
-    if isinstance(value, dict):
-        for key, each in value.items():
-            yield from _vectors(each, f"{name}.{key}" if name else key, depth + 1, notes)
-    elif isinstance(value, list):
-        for number, each in enumerate(value, 1):
-            yield from _vectors(each, f"{name}_{number}", depth + 1, notes)
-    elif not isinstance(value, np.ndarray) or (value.size < 2 and value.dtype.kind != "V"):
-        return
-    elif value.dtype.kind not in "biuf" or value.ndim > 2:
-        notes.append(f"left out {name}, which is no vector or matrix of real numbers")
-    elif value.ndim == 1:
-        yield name, value
-    else:
-        require_shape(max(value.shape), min(value.shape))
-        for number, column in enumerate(value.T if len(value) >= len(value.T) else value, 1):
-            yield f"{name}_{number}", column
+def _vectors(variables: object, notes: list[str]) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Each vector of real numbers, and each column of a matrix. Scalars and text are settings."""
+    for name, value in flattened(variables):
+        if not isinstance(value, np.ndarray) or (value.size < 2 and value.dtype.kind != "V"):
+            continue
+        if value.dtype.kind not in "biuf" or value.ndim > 2:
+            notes.append(f"left out {name}, which is no vector or matrix of real numbers")
+        elif value.ndim == 1:
+            yield name, value
+        else:
+            require_shape(max(value.shape), min(value.shape))
+            for number, column in enumerate(value.T if len(value) >= len(value.T) else value, 1):
+                yield f"{name}_{number}", column
 
 
 def _columns(arrays: Arrays, units: dict[str, str], notes: list[str]) -> Columns:
-    """Arrays of one length belong together. Those of another need a time of their own."""
+    """Set the arrays side by side. Those of each length need a time of their own."""
     if not arrays:
         raise InputError("has no vectors or matrices of numbers. Save its tables as CSV.")
     by_length: dict[int, list[str]] = {}
@@ -165,7 +154,7 @@ def _columns(arrays: Arrays, units: dict[str, str], notes: list[str]) -> Columns
 
 
 def _times_first(names: list[str], times: list[str]) -> list[str]:
-    """Files list their variables in any order: t1, t2, y1, y2 becomes t1, y1, t2, y2."""
+    """Put each time before its readings: t1, t2, y1, y2 becomes t1, y1, t2, y2."""
     own = [name for name in names if name in times]
 
     def likeness(time: str, name: str) -> int:

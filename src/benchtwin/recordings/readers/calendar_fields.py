@@ -12,34 +12,30 @@ from benchtwin.units import split_unit
 CLOCK_UNITS = {"hour": "h", "minute": "min", "second": "s"}
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# Each field's names, and its largest value.
-_FIELDS = {
-    "year": ("y|yy|yyyy|yr|year|jahr|année|año", 2200),
-    "month": ("m|mm|mo|mon|mth|month|monat|mois|mes", 12),
-    "day": ("d|dd|dy|day|tag|jour|d[ií]a|doy|dayofyear|jday|julianday", 366),
-    "hour": ("h|hh|hr|hour|std|stunde|heure|hora", 24),
-    "minute": ("m|mm|mi|mn|min|minute|minuto", 60),
-    "second": ("s|ss|sec|second|sek|sekunde|seconde|segundo", 61),
+_SPELLINGS = {
+    "year": "y|yy|yyyy|yr|year|jahr|année|año",
+    "month": "m|mm|mo|mon|mth|month|monat|mois|mes",
+    "day": "d|dd|dy|day|tag|jour|d[ií]a|doy|dayofyear|jday|julianday",
+    "hour": "h|hh|hr|hour|std|stunde|heure|hora",
+    "minute": "m|mm|mi|mn|min|minute|minuto",
+    "second": "s|ss|sec|second|sek|sekunde|seconde|segundo",
 }
+_LARGEST = {"year": 2200, "month": 12, "day": 366, "hour": 24, "minute": 60, "second": 61}
 
 
 def find_fields(sample: pd.DataFrame, numbers: Callable[[str], np.ndarray]) -> dict[str, str]:
     """The column of each field, if there are enough of them for a date or a clock time."""
     found: dict[str, str] = {}
-    last = ""
+    field = ""
     for name in map(str, sample):
-        word = re.sub(r"[\W_]|(?<=\w\w\w)s$|_rtm$", "", split_unit(name)[0].lower())
-        fields = [f for f, (names, _) in _FIELDS.items() if re.fullmatch(names, word)]
-        field = fields[-1 if last == "hour" else 0] if fields else ""  # mm has two meanings.
-        if (last := field) and field not in found:
-            values = (
-                _months(sample[name]).dropna().to_numpy() if field == "month" else numbers(name)
-            )
+        field = _field_named(name, after=field)
+        if field and field not in found:
+            values = _months(sample[name]).dropna() if field == "month" else numbers(name)
             is_whole = field in CLOCK_UNITS or (values % 1 == 0).all()
-            if len(values) and is_whole and 0 <= values.min() <= values.max() <= _FIELDS[field][1]:
+            if len(values) and is_whole and 0 <= min(values) <= max(values) <= _LARGEST[field]:
                 found[field] = name
     has_date = "day" in found and ("month" in found or "year" in found)
-    fields = [field for field in ("year", "month", "day") if has_date and field in found]
+    fields = [each for each in _LARGEST if has_date and each in found and each not in CLOCK_UNITS]
     for field in CLOCK_UNITS:
         if field not in found:
             break
@@ -67,6 +63,13 @@ def date_texts(cells: pd.DataFrame, fields: Mapping[str, str]) -> Sequence[str]:
         return list(map("-".join, zip(*map(as_texts, (year, month, day)), strict=True)))
     dates = pd.to_datetime(as_texts(year * 1000 + day), format="%Y%j", errors="coerce")
     return as_texts(pd.Series(dates.strftime("%Y-%m-%d")))
+
+
+def _field_named(name: str, after: str) -> str:
+    """The field that a column's name means, if any. `mm` is the minute only `after` the hour."""
+    word = re.sub(r"[\W_]|(?<=\w\w\w)s$|_rtm$", "", split_unit(name)[0].lower())
+    fields = [field for field, spellings in _SPELLINGS.items() if re.fullmatch(spellings, word)]
+    return fields[-1 if after == "hour" else 0] if fields else ""
 
 
 def _months(cells: "pd.Series[str]") -> "pd.Series[float]":

@@ -37,7 +37,7 @@ def require_shape(rows: int, columns: int) -> None:
 
 
 def require_filled(cells: int, filled: int) -> None:
-    """A small file with far-flung cells would take minutes and gigabytes as a table."""
+    """Refuse far-flung cells, which would take minutes and gigabytes as a table."""
     if cells > _MOST_EMPTY_CELLS + 100 * filled:
         raise InputError(
             f"has more empty cells than the limit of {_MOST_EMPTY_CELLS:,}, plus 100 for each"
@@ -46,7 +46,7 @@ def require_filled(cells: int, filled: int) -> None:
 
 
 def find_column(column: str | int, names: Sequence[str]) -> str:
-    """By name, by number from 1, or by a name that lacks only its unit, case or punctuation."""
+    """Find a column by name or by number from 1. A name may lack its unit, case or punctuation."""
     if column in names:
         return str(column)
     if str(column) in (numbers := [str(number + 1) for number in range(len(names))]):
@@ -75,7 +75,7 @@ def choose_table(kind: str, sizes: Mapping[str, int], name: str | None, notes: l
 
 
 def as_texts(cells: "pd.Series[Any]") -> list[str]:
-    """An empty text for each empty cell."""
+    """The cells as text, which is empty for an empty cell."""
     if cells.dtype.kind in "iuf":
         return ["" if math.isnan(value) else f"{value:.15g}" for value in cells.tolist()]
     return [cell.strip() if isinstance(cell, str) else "" for cell in cells.tolist()]
@@ -109,6 +109,13 @@ def is_unnamed(name: str) -> bool:
 def on_lines(lines: "Sequence[int] | pd.Index[int]") -> str:
     """Where something was found, for a message."""
     return f"line {lines[0]}" + (f" and {len(lines) - 1} more" if len(lines) > 1 else "")
+
+
+def note_left_out(lines: Sequence[str], numbers: Sequence[int], notes: list[str]) -> None:
+    """Say that the lines with these numbers, from 1, are not part of the table."""
+    if numbers:
+        example = lines[numbers[0] - 1].strip()[:40]
+        notes.append(f"left out {on_lines(numbers)}, not part of the table: {example!r}")
 
 
 def _letters(name: str) -> str:

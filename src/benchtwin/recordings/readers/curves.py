@@ -21,7 +21,7 @@ class Curve:
 
 
 def own_curves(survey: Survey) -> list[Curve]:
-    """Empty if one time serves all the columns."""
+    """The curves that each have their own time. Empty if one time serves all the columns."""
     names, clocks = survey.names, _clocks(survey)
     if len(clocks) < 2:
         return []
@@ -36,12 +36,12 @@ def own_curves(survey: Survey) -> list[Curve]:
 
 
 def is_axis(name: str) -> bool:
-    """As X, t2 and `Cycle 1_X` are."""
+    """Whether it names an X axis, as `X`, `t2` and `Cycle 1_X` do."""
     return bool(re.search(r"(?<![^\W_])[xXt](?![^\W\d_])", name))
 
 
 def _clocks(survey: Survey) -> list[list[str]]:
-    """Those named as times; failing that, as X axes; without names, every other column."""
+    """The columns of each time: those named as times, else as X axes, else every other one."""
     numbers = [name for name in survey.names if survey.forms[name] is Form.NUMBER]
     axes = [name for name in numbers if is_axis(name) and seconds_in(survey.unit(name) or "s")]
     clocks = [name for name in survey.times() or axes if survey.advances(name)]
@@ -51,7 +51,7 @@ def _clocks(survey: Survey) -> list[list[str]]:
 
 
 def _group(survey: Survey, names: list[str], clocks: list[list[str]]) -> list[Curve]:
-    """A curve starts at a time column that stands between signals and is not a second clock."""
+    """Split the columns into curves, at each time that is not just a second clock."""
     timed = {name for clock in clocks for name in clock}
     heads: dict[int, Curve] = {}
     for clock in clocks:
@@ -59,9 +59,9 @@ def _group(survey: Survey, names: list[str], clocks: list[list[str]]) -> list[Cu
         head = Curve(clock, [name for name in names[start:] if name not in timed][:1])
         if not heads:
             heads[0] = head
-        elif head.signals not in ([], heads[max(heads)].signals) and _is_own(
-            survey, head, heads[0]
-        ):
+            continue
+        has_new_signal = head.signals not in ([], heads[max(heads)].signals)
+        if has_new_signal and _is_own(survey, head, heads[0]):
             heads[start] = head
     return [
         Curve(head.time, [name for name in names[start:end] if name not in head.time])
@@ -85,12 +85,8 @@ def _is_own(survey: Survey, curve: Curve, first: Curve) -> bool:
         return True
     if survey.forms[name] is not Form.NUMBER or not is_same_unit:
         return False
-    lows, highs = np.transpose(
-        [
-            np.nanpercentile(finite_numbers(cells[n], survey.columns.decimal), [0, 100])
-            for n in (name, other)
-        ]
-    )
+    times = [finite_numbers(cells[each], survey.columns.decimal) for each in (name, other)]
+    lows, highs = np.transpose([np.nanpercentile(each, [0, 100]) for each in times])
     (shorter, longer), overlap = sorted(highs - lows), highs.min() - lows.max()
     if is_unnamed(name):
         return bool(overlap > longer / 2)
@@ -100,7 +96,7 @@ def _is_own(survey: Survey, curve: Curve, first: Curve) -> bool:
 
 
 def _stem(curve: Curve) -> list[str]:
-    """What is left of its time's name without numbers and the words of its signal's name."""
+    """The name of a curve's time, without numbers and the words of its signal's name."""
     words = _words(curve.time[0])
     return [word for word in words if word not in _words(curve.signals[0])] or words
 

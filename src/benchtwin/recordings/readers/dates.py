@@ -56,7 +56,10 @@ def has_clock(cell: str) -> bool:
 def read_stamps(
     cells: Sequence[str], date_order: str | None, leading_s: float | None, notes: list[str]
 ) -> NDArray[np.float64]:
-    """Seconds from the earliest, or NaN. `leading_s` is the unit of the 12 in a bare 12:34."""
+    """Read dates and clock times as seconds from the earliest, or NaN.
+
+    `leading_s` is the unit of the 12 in a bare 12:34.
+    """
     days: dict[str, int] = {}
     stamps, stamp_of, seconds = _without_seconds(cells)
     parts = (_split(stamp[:_LONGEST_STAMP]) for stamp in stamps)
@@ -133,7 +136,7 @@ def _split(cell: str) -> tuple[str, float, bool]:
 def _count_on(
     clock_s: NDArray[np.float64], leading_s: float | None, notes: list[str]
 ) -> NDArray[np.float64]:
-    """Times without a date, which start again at midnight or, if they have no hours, each hour."""
+    """Count on past midnight in times without a date, or past each hour if they have no hours."""
     if leading_s not in (60, 3600):
         raise InputError(
             "a time such as 12:34 can be hours and minutes, or minutes and seconds. Say which with"
@@ -154,7 +157,7 @@ def _count_on(
 def _in_24_hours(
     clock_s: NDArray[np.float64], days: NDArray[np.intp], notes: list[str]
 ) -> NDArray[np.float64]:
-    """The times of a 12-hour clock that lacks AM and PM. Those of any other stay as they are."""
+    """Convert the times of a 12-hour clock that lacks AM and PM. Others stay as they are."""
     if clock_s.min() < 3600 or clock_s.max() >= 13 * 3600:
         return clock_s
     half_s = DAY_S / 2
@@ -177,7 +180,7 @@ def _in_24_hours(
 def _past_summer_time(
     time_s: NDArray[np.float64], clock_s: NDArray[np.float64], notes: list[str]
 ) -> NDArray[np.float64]:
-    """Local clocks repeat an hour of one night in autumn."""
+    """Count on through the hour that local clocks repeat on one night in autumn."""
     steps_s = np.diff(time_s, prepend=time_s[0])
     is_set_back = (steps_s >= -3600) & (steps_s <= -1800) & (clock_s >= 3600) & (clock_s < 4 * 3600)
     counted_s: NDArray[np.float64] = time_s + 3600 * np.cumsum(is_set_back)
@@ -194,7 +197,7 @@ def _add_days(
     date_order: str | None,
     notes: list[str],
 ) -> NDArray[np.float64]:
-    """Of the orders of day and month, take the only one that fits or that leaves no gap."""
+    """Add the dates, in the only order of day and month that fits or that leaves no gap."""
     readings: dict[str, NDArray[np.float64]] = {}
     for order in [date_order] if date_order else DATE_ORDERS:
         day = _day_numbers(days, order)[indices]
@@ -222,7 +225,7 @@ def _add_days(
 
 
 def _day_numbers(days: list[str], order: str) -> NDArray[np.float64]:
-    """Dates without a year go on past New Year. It is a leap year if one is 29 February."""
+    """Number the days. Those without a year go on past New Year, and 29 February makes it leap."""
     common, leap = (np.array([_day_number(d, order, year) for d in days]) for year in (2003, 2004))
     if np.array_equal(common, leap, equal_nan=True):
         return common

@@ -9,7 +9,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -21,7 +21,11 @@ LARGEST_BYTES = 1_000_000_000
 MOST_LINES = 20_000_000
 LONGEST_LINE = 1_000_000
 
-_PACKINGS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _MARKED_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,15 +41,15 @@ _QUOTED_OVER_LINES = re.compile(
 
 
 def read_bytes(path: Path) -> bytes:
-    """The contents, unpacked if they are compressed."""
+    """A file's contents, unpacked if they are compressed."""
     note_input(path)
     try:
         require_size(path.stat().st_size)
         with path.open("rb") as file:
             data = _read_limited(file)
         for magic, unpack in _PACKINGS.items():
-            if data.startswith(magic):
-                with unpack(io.BytesIO(data)) as unpacked:  # type: ignore[operator]
+            if re.match(magic, data):
+                with unpack(io.BytesIO(data)) as unpacked:
                     return _read_limited(unpacked)
         return _unzip(data) if data.startswith(b"PK\3\4") else data
     except InputError:
@@ -76,6 +80,7 @@ def require_size(size_bytes: int, lines: int = 0) -> None:
 
 
 def decode_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
+    """The lines of a text file in any encoding, without stray control signs."""
     guesses: list[str] = []
     text = _decode(data, encoding, guesses)
     head = text[:10_000]
@@ -98,7 +103,7 @@ def decode_lines(data: bytes, encoding: str | None, notes: list[str]) -> list[st
     return lines
 
 
-def _read_limited(file: IO[bytes]) -> bytes:
+def _read_limited(file: io.BufferedIOBase) -> bytes:
     content = io.BytesIO()
     while block := file.read(1 << 24):
         require_size(content.tell() + len(block))
@@ -135,6 +140,7 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the pattern of zero bytes shows it."""
     for mark, encoding in _MARKED_ENCODINGS.items():
         if data.startswith(mark):
             return encoding
@@ -146,6 +152,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Decode the bytes that are not UTF-8 as Western text, and keep the rest as UTF-8."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 

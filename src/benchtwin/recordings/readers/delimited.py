@@ -18,6 +18,7 @@ from benchtwin.units import split_unit
 
 
 def read_delimited(lines: list[str], decimal: str | None, notes: list[str]) -> Columns:
+    """Find the largest table in the lines, and parse its cells."""
     layout = Layout(lines, decimal, notes)
     names, units = _labels(layout, notes)
     rows = _aligned_rows(layout, len(names), notes)
@@ -64,7 +65,7 @@ def _labels(layout: Layout, notes: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _has_row_numbers(sample: list[list[str]]) -> bool:
-    """As R writes a table: the rows count from 1, and the time comes next."""
+    """Whether the rows count from 1 and the time comes next, as R writes a table."""
     if [row[0] for row in sample] != [str(number + 1) for number in range(len(sample))]:
         return False
     second = read_numbers(pd.Series(["".join(row[1:2]) for row in sample]), ".")
@@ -72,7 +73,7 @@ def _has_row_numbers(sample: list[list[str]]) -> bool:
 
 
 def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.intp]:
-    """Ragged rows stay, unless their cells seem to have moved to other columns."""
+    """The table's rows, without those whose cells seem to have moved to other columns."""
     rows, separator = layout.rows, layout.separator
     needed = layout.usual_kinds(rows).rfind(VALUE) + 1
     shape_of = layout.shape_of[rows]
@@ -107,6 +108,7 @@ def _aligned_rows(layout: Layout, width: int, notes: list[str]) -> NDArray[np.in
 
 
 def _check_last_cell(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -> None:
+    """Add a note if the file seems to end in the middle of a number."""
     *earlier, last = (len(layout.cells(row)[-1]) for row in rows[-20:])
     if rows[-1] == len(layout.lines) - 1 and len(earlier) > 2 and 0 < last < min(earlier) - 1:
         notes.append(f"line {rows[-1] + 1} has no line end, and its last cell may be cut short")
@@ -119,6 +121,7 @@ def _decimal_mark(layout: Layout, rows: NDArray[np.intp], notes: list[str]) -> s
 
 
 def _parse(layout: Layout, rows: NDArray[np.intp], width: int, decimal: str) -> pd.DataFrame:
+    """The cells of these rows, by line number from 1 and by column from 0."""
     lines = [layout.lines[row] for row in rows.tolist()]
     shape_of = layout.shape_of[rows]
     # An open quote would swallow the rows after it.

@@ -35,7 +35,7 @@ class Form(Enum):
 
 
 class Survey:
-    """A look at a table's columns, with an eye to which of them tell the time."""
+    """What a sample of a table shows of each column, for finding those that hold the time."""
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
@@ -51,14 +51,14 @@ class Survey:
         self.forms |= dict.fromkeys(date_columns(self.fields), Form.DATE)
 
     def numbers(self, name: str) -> NDArray[np.float64]:
-        """Those in the sample."""
+        """The finite numbers in a column's sample."""
         if name not in self._numbers:
             values = finite_numbers(self.sample[name], self.columns.decimal)
             self._numbers[name] = values[~np.isnan(values)]
         return self._numbers[name]
 
     def unit(self, name: str) -> str:
-        """Of a column of numbers. Empty if the file states none."""
+        """The unit of a column of numbers. Empty if the file states none."""
         if field := self.clock_field(name):
             return CLOCK_UNITS[field]
         beside = read_numbers(self.sample[name], self.columns.decimal).unit
@@ -78,12 +78,12 @@ class Survey:
         ]
 
     def is_named(self, name: str) -> bool:
-        """Whether it is named as a time. A `t` in °C is a temperature."""
+        """Whether a column is named as a time. A `t` in °C is a temperature."""
         unit = self.columns.units[name]
         return is_time_name(name) and (quantity(name) != "t" or not unit or bool(seconds_in(unit)))
 
     def advances(self, name: str) -> bool:
-        """Whether it mostly keeps to one direction. Dates are taken to."""
+        """Whether a column mostly keeps to one direction. Dates are taken to."""
         steps = np.diff(self.numbers(name)) if self.forms[name] is Form.NUMBER else np.ones(1)
         up, down = (steps > 0).sum(), (steps < 0).sum()
         return bool(max(up, down) > 4 * min(up, down)) or len(steps) == 0
@@ -93,12 +93,12 @@ class Survey:
         return next((field for field in CLOCK_UNITS if self.fields.get(field) == name), "")
 
     def is_hhmm(self, name: str) -> bool:
-        """Whether its name says that 930 is half past nine."""
+        """Whether a column's name says that 930 is half past nine."""
         label = f"{name} {self.columns.units[name]}"
         return bool(re.search(r"(?i)hhmm(?!ss)|hour_?min|hrmn", label))
 
     def is_serial(self, name: str) -> bool:
-        """Whether it holds whole dates as a spreadsheet numbers them."""
+        """Whether a column holds whole dates as a spreadsheet numbers them."""
         if not _says_date(name) or self.forms[name] is not Form.NUMBER:
             return False
         days, (earliest, latest) = self.numbers(name), SPREADSHEET_DAYS
@@ -136,7 +136,7 @@ class Survey:
         return Form.AM_OR_PM if are_mostly(re.compile("(?i)[ap]m$").match) else Form.OTHER
 
     def _form_of_digits(self, name: str, values: NDArray[np.float64], follows_date: bool) -> Form:
-        """20240131 and 235959 are not amounts."""
+        """Tell amounts from dates and clock times without marks, such as 20240131 and 235959."""
         if ((values > 19900101e6) & (values < 21000101e6)).all():
             return Form.DATE_AND_CLOCK
         if _says_date(name) and ((values > 19900101) & (values < 21000101)).all():

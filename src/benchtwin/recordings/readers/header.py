@@ -15,9 +15,9 @@ _METHOD = re.compile(
     r"|double|real|string|text|numeric|number)"
 )
 _TIME_WORD = re.compile(
-    r"(?<![a-z])(?:(?:date|run|rel|abs|unix|up|sys|elapsed|epoch)?time(?:stamp)?(?:[mun]?s|sec|min)?|dates?|elapsed"
-    r"|epoch|unix|utc|x_value|x-axis|(?:uhr|mess|lauf)?zeit|datum|temps|heure|tiempo|fecha|hora|tempo"
-    r"|tijd|tid|czas|время|时间|時間|時刻|시간)(?![a-z])"
+    r"(?<![a-z])(?:(?:date|run|rel|abs|unix|up|sys|elapsed|epoch)?time(?:stamp)?(?:[mun]?s|sec|min)?"
+    r"|dates?|elapsed|epoch|unix|utc|x_value|x-axis|(?:uhr|mess|lauf)?zeit|datum|temps|heure"
+    r"|tiempo|fecha|hora|tempo|tijd|tid|czas|время|时间|時間|時刻|시간)(?![a-z])"
 )
 
 
@@ -32,12 +32,12 @@ def is_time_name(name: str) -> bool:
 
 
 def quantity(name: str) -> str:
-    """Without its unit, and without the `_2` of a name that comes twice."""
+    """A name without its unit, and without the `_2` of one that comes twice."""
     return split_unit(re.sub(r"(?<=[)\]])_\d+$", "", name))[0]
 
 
 def words_in(name: str) -> list[str]:
-    """In lower case, whether spaces, marks or capitals set them apart."""
+    """A name's words in lower case, whether spaces, marks or capitals set them apart."""
     return re.findall(r"[^\W\d_]+", _spaced(name))
 
 
@@ -51,7 +51,8 @@ def find_header(lines: Sequence[str], separator: str, first_row: Sequence[str]) 
             return len(row) == len(first_row) or (len(row) > filled and is_time_name(row[0]))
         return sum(bool(cell) and not is_stamp(cell) for cell in row) > filled / 2
 
-    def merit(place: int) -> tuple[bool, bool, bool, bool, bool, int]:
+    def merit(place: int) -> tuple[int, ...]:
+        """Signs that a row holds the names, the weightiest first. Ties go to the lowest row."""
         row = [cell for cell in rows[place] if cell]
         is_setting = row[0].endswith((":", "="))
         is_distinct = len(set(row)) == len(row)
@@ -72,14 +73,21 @@ def find_header(lines: Sequence[str], separator: str, first_row: Sequence[str]) 
     if not places:
         return Header()
     place = max(places, key=merit)
+    is_next_wide = place + 1 in places
+    return Header(tuple(rows[place]), _units(rows, place, separator, is_next_wide))
+
+
+def _units(
+    rows: list[list[str]], place: int, separator: str, is_next_wide: bool
+) -> tuple[str, ...]:
+    """The units for the names in the row at `place`, without brackets. Empty if no row has any."""
     names = rows[place]
     below, above = rows[place + 1 :], rows[max(place - 1, 0) : place]
     choices = [row for row in below if are_units(row)]
     choices += [row for row in above if are_units(row) and len(row) == len(names)]
-    # Units that are not known still stand right below the names.
-    if place + 1 in places:
-        is_stated = sum(bool(split_unit(name)[1]) for name in names) > len(names) / 2
-        choices += [] if is_stated else below[:1]
+    are_in_names = sum(bool(split_unit(name)[1]) for name in names) > len(names) / 2
+    if is_next_wide and not are_in_names:
+        choices.append(below[0])  # Units that are not known still stand right below the names.
     choices += [row for row in below if len(row) == len(names) and any(map(is_unit, row))]
     choices = [
         row
@@ -87,8 +95,7 @@ def find_header(lines: Sequence[str], separator: str, first_row: Sequence[str]) 
         if not _are_methods(row) and (separator != SPACES or len(row) == len(names))
     ]
     units = max(choices, key=lambda row: sum(map(_is_unit_cell, row)), default=[])
-    bare = (re.sub(r"^[(\[](.*)[)\]]$|^-+$", r"\1", cell) for cell in units)
-    return Header(tuple(names), tuple(bare))
+    return tuple(re.sub(r"^[(\[](.*)[)\]]$|^-+$", r"\1", cell) for cell in units)
 
 
 def are_units(row: Sequence[str]) -> bool:
@@ -101,7 +108,7 @@ def _is_unit_cell(cell: str) -> bool:
 
 
 def _are_methods(row: Sequence[str]) -> bool:
-    """Whether it says how each column was sampled or stored."""
+    """Whether a row says how each column was sampled or stored, as `Avg` and `float` do."""
     cells = [cell for cell in row if cell]
     return bool(cells) and all(map(_METHOD.fullmatch, cells))
 
@@ -115,6 +122,7 @@ def _spaced(name: str) -> str:
 
 
 def _labels(line: str, separator: str, first_row: Sequence[str]) -> list[str]:
+    """Cut a line of the header into as many labels as the first row has cells, if possible."""
     cells = split(line, separator)
     # A # in a cell of its own is a column's name or unit, if the row is no wider for it.
     is_label = separator != SPACES and len(cells) == len(first_row)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchtwin.errors import InputError
-from benchtwin.recordings.readers.columns import on_lines, require_shape
+from benchtwin.recordings.readers.columns import note_left_out, require_shape
 from benchtwin.recordings.readers.header import Header, are_units, find_header, is_time_name
 from benchtwin.recordings.readers.shapes import (
     BLANK,
@@ -59,7 +59,7 @@ class Layout:
         return split(self.lines[line], self.separator)
 
     def usual_kinds(self, rows: NDArray[np.intp]) -> str:
-        """Those of the rows that hold the most values between them."""
+        """The kinds of cell in a typical row: the pattern that holds the most values in all."""
         weights = np.bincount(self.shape_of[rows], self._values[rows])
         totals: Counter[str] = Counter()
         for shape in np.flatnonzero(weights):
@@ -67,6 +67,7 @@ class Layout:
         return max(totals, key=totals.__getitem__, default="")
 
     def _roles(self) -> NDArray[np.intp]:
+        """For each line, whether it is empty, words or data."""
         usual = self.usual_kinds(np.arange(len(self.lines)))
 
         def role(shape: str, kinds: str) -> int:
@@ -92,7 +93,7 @@ class Layout:
             above = run
 
     def _tables(self, roles: NDArray[np.intp]) -> dict[Header, NDArray[np.intp]]:
-        """A logger that starts again repeats its header, and its rows are one table."""
+        """The rows under each header. Where a logger repeats its header, they are one table."""
         tables: dict[Header, list[NDArray[np.intp]]] = {}
         header = Header()
         for block in self._with_whole_headers(list(self._blocks(roles))):
@@ -103,7 +104,7 @@ class Layout:
         return {header: np.concatenate(blocks) for header, blocks in tables.items()}
 
     def _with_whole_headers(self, blocks: list[_Block]) -> list[_Block]:
-        """Rows of serial numbers or gains may stand between the names and the units."""
+        """Join a header that rows of serial numbers or gains split into names and units."""
         while len(blocks) > 1 and len(blocks[0].rows) < _HEADER_LINES:
             first, second = blocks[:2]
             is_labelled = all(self.kinds[shape][0] != VALUE for shape in self.shape_of[first.rows])
@@ -122,7 +123,7 @@ class Layout:
     def _starts_table(
         self, found: Header, current: Header, earlier: NDArray[np.intp], block: _Block
     ) -> bool:
-        """Otherwise the words are a remark between rows."""
+        """Whether the words above a block head a new table, and are no mere remark between rows."""
         if any(is_time_name(name) or name in current.names for name in found.names if name):
             return True
         before, after = (
@@ -137,20 +138,18 @@ class Layout:
         return bool(found.names and is_set_apart and (first < last or len(block.rows) < 3))
 
     def _merit(self, header: Header, rows: NDArray[np.intp]) -> int:
-        """A short log may stand below a longer list of settings."""
+        """How likely a table is to be the log, which may be shorter than a list of settings."""
         is_timed = any(map(is_time_name, header.names)) and self.usual_kinds(rows)[:1] != TEXT
         return int(self._values[rows].sum()) * (10 if is_timed else 1)
 
     def _report(
         self, roles: NDArray[np.intp], others: dict[Header, NDArray[np.intp]], notes: list[str]
     ) -> None:
+        """Add a note on the lines that were left out, unless they are titles or settings."""
         is_left_out = roles != _EMPTY
         is_left_out[: self.rows[0]] = is_left_out[self.rows] = False
         for rows in others.values():
             usual = self.usual_kinds(rows)
             is_setting = usual.count(VALUE) <= usual.count(TEXT) or len(rows) == 1
             is_left_out[rows] |= usual == self.usual_kinds(self.rows) or not is_setting
-        if left_out := np.flatnonzero(is_left_out).tolist():
-            example = self.lines[left_out[0]].strip()[:40]
-            where = on_lines([line + 1 for line in left_out])
-            notes.append(f"left out {where}, not part of the table: {example!r}")
+        note_left_out(self.lines, (np.flatnonzero(is_left_out) + 1).tolist(), notes)

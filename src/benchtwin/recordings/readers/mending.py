@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchtwin.errors import InputError
 from benchtwin.recordings.readers.columns import Columns, on_lines
-from benchtwin.recordings.readers.numbers import OVERLOAD, read_numbers
+from benchtwin.recordings.readers.numbers import OVERLOAD, conversion_note, read_numbers
 from benchtwin.recordings.readers.times import Times
 from benchtwin.recordings.readers.wraps import usual_step_s
 
@@ -45,9 +45,7 @@ def mend_values(
     """Each column as numbers or as text, and the units that stood beside numbers."""
     marks = pd.Series([str(mark).strip() for mark in missing], dtype=object)
     sentinels = read_numbers(marks, ".").values.dropna()
-    mended, units, unreadable = {}, {}, {}
-    counts: dict[str, dict[str, int]] = {"missing values": {}, "overloads, read as missing": {}}
-    absent, overloads = counts.values()
+    mended, units, unreadable, absent, overloads = {}, {}, {}, {}, {}
     for name in map(str, cells):
         column = cells[name]
         if column.dtype.kind == "f" and not column.count():
@@ -71,9 +69,8 @@ def mend_values(
         if numbers.unit:
             units[name] = numbers.unit
         if numbers.is_converted:
-            unit = numbers.unit or "plain numbers"
-            notes.append(f"the unit of {name} changes, and all its values were converted to {unit}")
-    for what, by_column in counts.items():
+            notes.append(conversion_note(name, numbers.unit))
+    for what, by_column in ("missing values", absent), ("overloads, read as missing", overloads):
         if found := [f"{count} in {name}" for name, count in by_column.items() if count]:
             notes.append(f"{what}: {_some(found)}")
     if unreadable:
@@ -83,7 +80,7 @@ def mend_values(
 
 
 def _refuse_restart(by_line_s: "pd.Series[float]", is_dated: bool) -> None:
-    """Sorting would shuffle two recordings into each other, or put the later one first."""
+    """Refuse a time that starts again, since sorting would mix two recordings."""
     time_s = np.asarray(by_line_s, np.float64)
     starts = np.flatnonzero(np.diff(time_s) < 0) + 1
     if len(starts) > len(time_s) / 4:

@@ -41,6 +41,8 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
 
 @dataclass(frozen=True)
 class Numbers:
+    """A column read as numbers."""
+
     values: "pd.Series[Any]"
     unreadable: "pd.Series[Any]"
     """The cells that are neither numbers nor marked as missing. Their values are NaN."""
@@ -92,7 +94,7 @@ def choose_decimal(table: list[list[str]], separator: str, notes: list[str]) -> 
 
 
 def _may_be_grouped(cells: Iterable[str], decimal: str) -> bool:
-    """As in 870, 955, 1.046: so far from the whole numbers, the mark hardly means decimals."""
+    """Whether the mark seems to group thousands, as it does in 870, 955, 1.046."""
     whole, marked = set(), []
     for cell in cells:
         if re.fullmatch(r"-?\d+", cell):
@@ -105,7 +107,7 @@ def _may_be_grouped(cells: Iterable[str], decimal: str) -> bool:
 
 
 def read_numbers(cells: "pd.Series[Any]", decimal: str) -> Numbers:
-    """Overloads come out as infinite."""
+    """Read a column as numbers in one unit. Overloads come out as infinite."""
     if cells.dtype.kind in "iuf":
         return Numbers(cells, cells[:0])
     indices, distinct = pd.factorize(cells)
@@ -137,8 +139,13 @@ def in_one_unit(
     return values
 
 
+def conversion_note(name: str, unit: str) -> str:
+    to = unit or "plain numbers"
+    return f"the unit of {name} changes, and all its values were converted to {to}"
+
+
 def finite_numbers(cells: "pd.Series[Any]", decimal: str) -> NDArray[np.float64]:
-    """NaN for everything else."""
+    """Read a column as numbers, with NaN for overloads and for cells that are no numbers."""
     values = read_numbers(cells, decimal).values.to_numpy(float)
     return np.where(np.abs(values) < OVERLOAD, values, np.nan)
 

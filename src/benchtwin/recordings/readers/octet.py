@@ -21,7 +21,7 @@ def is_octet(data: bytes) -> bool:
 
 
 def read_octet(data: bytes) -> Columns:
-    """`response_nm` and the name of each reading's `step`. Associations are the exposures."""
+    """Read `response_nm` and the name of each reading's `step`. Associations are the exposures."""
     try:
         steps = list(ElementTree.fromstring(data).iter("Step"))
     except (ElementTree.ParseError, LookupError, ValueError) as error:

@@ -10,7 +10,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 @dataclass(frozen=True)
 class Options:
-    """See `read_recording`."""
+    """The arguments of `read_recording` that say how to read a file, checked."""
 
     time: str | int | None
     time_unit: str | None

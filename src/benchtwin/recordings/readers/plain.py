@@ -50,6 +50,6 @@ def read_plain_table(path: Path) -> PlainTable:
 
 
 def _evenness(lines: list[str], separator: str) -> int:
-    """The most cuts that it makes in lines of one width."""
+    """The most cuts that the separator makes in lines of one width."""
     cuts = Counter(len(split(line, separator)) - 1 for line in lines)
     return max(width * count for width, count in cuts.items())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchtwin.recordings.readers.columns import Columns, as_texts
-from benchtwin.recordings.readers.numbers import in_one_unit, read_numbers
+from benchtwin.recordings.readers.numbers import conversion_note, in_one_unit, read_numbers
 from benchtwin.units import common_unit, is_unit
 
 
@@ -29,7 +29,7 @@ def with_unit_columns_applied(columns: Columns, notes: list[str]) -> Columns:
             cells = columns.cells.copy()
             cells[name], cells[beside] = values, unit
             columns = replace(columns, cells=cells, units=columns.units | {name: unit})
-            notes.append(f"the unit of {name} changes, and all its values were converted to {unit}")
+            notes.append(conversion_note(name, unit))
     return columns
 
 

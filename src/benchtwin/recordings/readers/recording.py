@@ -20,6 +20,7 @@ from benchtwin.recordings.readers.columns import (
     require_shape,
     side_by_side,
 )
+from benchtwin.recordings.readers.curves import Curve
 from benchtwin.recordings.readers.decoding import decode_lines, read_bytes
 from benchtwin.recordings.readers.delimited import read_delimited
 from benchtwin.recordings.readers.labview import is_labview, read_labview
@@ -38,6 +39,8 @@ from benchtwin.store.results import Exposure
 
 @dataclass(frozen=True)
 class Recording:
+    """A file as a table in time order, as `read_recording` returns it."""
+
     path: Path
     table: pd.DataFrame
     """`time_s`, then the file's other columns under their own names."""
@@ -56,7 +59,7 @@ class Recording:
         return self.signals([column]).iloc[:, 0]
 
     def signals(self, columns: Sequence[str | int]) -> pd.DataFrame:
-        """Several of them. Some may be empty, as that of a dead sensor in an array is."""
+        """Several columns of numbers. Some may be empty, as that of a dead sensor is."""
         with blaming(self.path):
             names = [find_column(column, self.file_columns) for column in columns]
             for name in names:
@@ -72,12 +75,12 @@ class Recording:
         return self.table[names].astype(np.float64)
 
     def unit(self, column: str | int) -> str:
-        """As the file states it, in the column's name or a row of units. Empty if it does not."""
+        """A column's unit, from its name or a row of units. Empty if the file states none."""
         with blaming(self.path):
             return self.units.get(find_column(column, self.file_columns), "")
 
     def to_csv(self, path: AnyPath) -> Path:
-        """Write the table."""
+        """Write the table as CSV."""
         return write_csv(self.table, Path(path))
 
 
@@ -121,24 +124,36 @@ def read_recording(
                 f" {all_s.min():.12g} to {all_s.max():.12g} s."
             )
     marks = [missing] if isinstance(missing, str | int | float) else missing
-    signals = [name for each in times for name in each.curve.signals]
-    names = dict(zip(signals, distinct(["time_s", *signals])[1:], strict=True))
-    tables, units = [], dict(columns.units)
-    for each, time_s in zip(times, kept_s, strict=True):
-        cells = columns.cells[each.curve.signals].loc[time_s.index]
-        # A run's streams merely have times of their own, and its gaps are among its events.
-        own_notes = [] if is_run(Path(path)) else notes
-        values, units_beside = mend_values(cells, columns.decimal, marks, own_notes)
-        tables.append(pd.DataFrame({"time_s": time_s} | {names[n]: values[n] for n in values}))
-        units |= units_beside
-    clean = (side_by_side(tables) if len(tables) > 1 else tables[0]).reset_index(drop=True)
-    units = {names.get(name, name): unit for name, unit in units.items()}
+    # A run's streams merely have times of their own, and its gaps are among its events.
+    value_notes = [] if is_run(Path(path)) else notes
+    clean, units = _clean_table(columns, [each.curve for each in times], kept_s, marks, value_notes)
     first_s, last_s = clean["time_s"].iloc[[0, -1]]
     exposures = [e for e in columns.exposures if first_s < e.end_s and e.start_s < last_s]
     return Recording(Path(path), clean, list(units), notes, units, times[0].origin, exposures)
 
 
+def _clean_table(
+    columns: Columns,
+    curves: Sequence[Curve],
+    times_s: Sequence["pd.Series[float]"],
+    missing: Sequence[float | str],
+    notes: list[str],
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The curves side by side at their times, and the unit of each of the file's columns."""
+    signals = [name for curve in curves for name in curve.signals]
+    names = dict(zip(signals, distinct(["time_s", *signals])[1:], strict=True))
+    tables, units = [], dict(columns.units)
+    for curve, time_s in zip(curves, times_s, strict=True):
+        cells = columns.cells[curve.signals].loc[time_s.index]
+        values, units_beside = mend_values(cells, columns.decimal, missing, notes)
+        tables.append(pd.DataFrame({"time_s": time_s} | {names[n]: values[n] for n in values}))
+        units |= units_beside
+    table = (side_by_side(tables) if len(tables) > 1 else tables[0]).reset_index(drop=True)
+    return table, {names.get(name, name): unit for name, unit in units.items()}
+
+
 def _read_columns(path: Path, options: Options, notes: list[str]) -> Columns:
+    """Tell what kind of file it is, and read it with that kind's reader."""
     if is_run(path):
         return read_run(path, options.table)
     if path.is_dir():
@@ -174,7 +189,7 @@ def _require_narrow(lines: list[str]) -> None:
 
 @contextmanager
 def _explained_by(notes: list[str]) -> Iterator[None]:
-    """What was assumed on the way to a refusal is often its cause."""
+    """Add the notes to an error, since what was assumed on the way is often its cause."""
     try:
         yield
     except InputError as error:

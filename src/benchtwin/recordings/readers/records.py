@@ -3,22 +3,24 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from benchtwin.errors import InputError
-from benchtwin.files.text import DEEPEST
+from benchtwin.files.text import TOO_DEEP
 from benchtwin.recordings.readers.columns import (
     Columns,
     distinct,
-    on_lines,
+    note_left_out,
     require_filled,
     require_shape,
 )
 from benchtwin.recordings.readers.header import is_time_name
+from benchtwin.recordings.readers.nesting import flattened
 from benchtwin.recordings.readers.numbers import choose_decimal
 from benchtwin.recordings.readers.options import Options
 from benchtwin.recordings.readers.separators import (
@@ -40,21 +42,22 @@ _NAME = re.compile(r"[^\W\d][^,;|\t\"]{0,60}")
 
 
 def read_records(lines: list[str], options: Options, notes: list[str]) -> Columns | None:
-    """None if the file is of another kind."""
+    """Read a log of JSON or of `name:value` pairs. None if the file is of another kind."""
     if (records := _json_document(lines)) is not None:
         return _columns(records, ".")
     sample = sampled(lines)
     if sum(bool(_JSON.match(split_stamp(line)[1])) for line in sample) > len(sample) / 2:
-        return _columns(_by_line(lines, None, notes), ".")
+        return _columns(_by_line(lines, _json_line, notes), ".")
     if not _are_pairs(sample):
         return None
-    records = _by_line(lines, options, notes)
+    read_pairs = partial(_pairs, separator=options.separator)
+    records = _by_line(lines, read_pairs, notes, may_span_lines=True)
     values = [list(map(str, record.values())) for record in list(records.values())[:400]]
     return _columns(records, options.decimal or choose_decimal(values, ":", notes))
 
 
 def _are_pairs(sample: list[str]) -> bool:
-    """Settings above a table are pairs too, but each name comes once."""
+    """Whether the lines are pairs whose names repeat, unlike those of settings above a table."""
     found = [_pairs(split_stamp(line)[1], None) for line in sample]
     counts = Counter(name for pairs in found for name in pairs)
     repeats = [bool(pairs) and min(map(counts.__getitem__, pairs)) > 1 for pairs in found]
@@ -68,30 +71,31 @@ def _are_pairs(sample: list[str]) -> bool:
     return not (is_header and len(header) == len(row) > 1)
 
 
-def _by_line(lines: list[str], pairs: Options | None, notes: list[str]) -> dict[int, Record]:
+def _by_line(
+    lines: list[str], read: Callable[[str], Record], notes: list[str], may_span_lines: bool = False
+) -> dict[int, Record]:
+    """The records that `read` finds after each line's stamp, by the line on which they begin."""
     records: dict[int, Record] = {}
     left_out = []
     record: Record = {}
     for number, line in enumerate(lines, 1):
         stamp, rest = split_stamp(line)
-        found = _json_line(rest, number) if pairs is None else _pairs(rest, pairs.separator)
+        found = read(rest)
         if not found:
             left_out += [number] if line.strip() else []
-        elif pairs and record and not stamp and record.keys().isdisjoint(found):
-            record |= found  # One reading may take several lines.
+        elif may_span_lines and record and not stamp and record.keys().isdisjoint(found):
+            record |= found
         else:
             record = records[number] = {STAMP_NAME: stamp} if stamp else {}
             record |= dict(
                 zip(distinct([*record, *found])[len(record) :], found.values(), strict=True)
             )
-    if left_out:
-        example = lines[left_out[0] - 1].strip()[:40]
-        notes.append(f"left out {on_lines(left_out)}, not part of the table: {example!r}")
+    note_left_out(lines, left_out, notes)
     return records
 
 
 def _pairs(line: str, separator: str | None) -> Record:
-    """Empty unless the line is made of pairs, after at most one bare value."""
+    """The values of a line by name. Empty unless it is pairs, after at most one bare value."""
     marks = [mark.start() for mark in _CLOCK_OR_MARK.finditer(line) if mark[1]]
     if not marks or '"' in line or line.lstrip().startswith("#"):
         return {}
@@ -116,7 +120,7 @@ def _pairs(line: str, separator: str | None) -> Record:
 
 
 def _value_and_name(chunk: str, is_first: bool) -> tuple[str, str]:
-    """What stands between two marks is one pair's value and the next pair's name."""
+    """Split what stands between two marks into one pair's value and the next pair's name."""
     chunk = chunk.strip()
     if gaps := list(_BETWEEN_PAIRS.finditer(chunk)):
         return chunk[: gaps[-1].start()], chunk[gaps[-1].end() :].strip(" >")
@@ -134,7 +138,7 @@ def _json_document(lines: list[str]) -> dict[int, Record] | None:
     """The rows of a file that is one list of objects, or one object of lists."""
     if not re.match(r'\s*(?:\[\s*\{|\{\s*")', "".join(lines[:3])):
         return None
-    document = _parsed("\n".join(lines), 1)
+    document = _parsed("\n".join(lines))
     if isinstance(document, dict):
         lists = {name: each for name, each in document.items() if isinstance(each, list) and each}
         tables = [each for each in lists.values() if isinstance(each[0], dict)]
@@ -148,37 +152,27 @@ def _json_document(lines: list[str]) -> dict[int, Record] | None:
             raise InputError("is JSON, but neither a list of readings nor lists of one length.")
     if not isinstance(document, list):
         return None
-    return {number: dict(_flat(each, "", 0)) for number, each in enumerate(document, 1)}
+    return {number: _json_record(each) for number, each in enumerate(document, 1)}
 
 
-def _json_line(line: str, number: int) -> Record:
+def _json_line(line: str) -> Record:
     found = _JSON.match(line)
-    parsed = found and _parsed(found[1].rstrip(", "), number)
-    return dict(_flat(parsed, "", 0)) if parsed else {}
+    parsed = found and _parsed(found[1].rstrip(", "))
+    return _json_record(parsed) if parsed else {}
 
 
-def _parsed(text: str, line: int) -> object:
+def _parsed(text: str) -> object:
     try:
         return json.loads(text)
     except ValueError:
         return None
     except RecursionError:
-        raise InputError(
-            f"line {line} is nested deeper than the limit of {DEEPEST} levels."
-        ) from None
+        raise InputError(TOO_DEEP) from None
 
 
-def _flat(value: object, name: str, depth: int) -> Iterator[tuple[str, object]]:
-    if depth > DEEPEST:
-        raise InputError(f"is nested deeper than the limit of {DEEPEST} levels.")
-    if isinstance(value, dict):
-        for key, each in value.items():
-            yield from _flat(each, f"{name}.{key}" if name else key, depth + 1)
-    elif isinstance(value, list):
-        for number, each in enumerate(value, 1):
-            yield from _flat(each, f"{name}_{number}", depth + 1)
-    elif value is not None:
-        yield name, int(value) if isinstance(value, bool) else value
+def _json_record(value: object) -> Record:
+    cells = ((name, cell) for name, cell in flattened(value) if cell is not None)
+    return {name: int(cell) if isinstance(cell, bool) else cell for name, cell in cells}
 
 
 def _columns(records: Mapping[int, Record], decimal: str) -> Columns:

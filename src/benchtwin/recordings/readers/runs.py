@@ -13,7 +13,7 @@ def is_run(path: Path) -> bool:
 
 
 def read_run(path: Path, name: str | None) -> Columns:
-    """One stream or estimator, or the truth. By default, all the streams side by side."""
+    """Read one stream or estimator, or the truth. By default, all the streams side by side."""
     run = load_run(path)
     tables = [table for table in run.readings.values() if not table.empty]
     if name is not None:

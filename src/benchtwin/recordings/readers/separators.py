@@ -42,8 +42,8 @@ def with_one_separator(lines: list[str], options: Options, notes: list[str]) -> 
     """The same lines, rewritten where their cells are set apart in more ways than one."""
     sample = sampled(lines)
     rows = [line for line in sample if is_row(line)]
-    if sum(map(_is_terminals, sample)) > len(rows) / 2:
-        return _from_terminal(lines, options, notes)
+    if sum(map(_is_from_terminal, sample)) > len(rows) / 2:
+        return _rewritten_log(lines, options, notes)
     if not rows:
         return lines
     header = _header(lines)
@@ -67,14 +67,14 @@ def split_stamp(line: str) -> tuple[str, str]:
 
 
 def sampled(lines: list[str]) -> list[str]:
-    """The starts of some lines that are not empty, in short runs from first to last."""
+    """A sample of the lines that are not empty, in short runs from first to last."""
     stride = max(len(lines) * 10 // _SAMPLE_LINES, 10)
     runs = (lines[start : start + 10] for start in range(0, len(lines), stride))
     return [line[:2000] for run in runs for line in run if line.strip()]
 
 
 def is_several(cell: str, marks: str = ",; ") -> bool:
-    """Whether it is no value as it stands, and the marks cut it into values."""
+    """Whether a cell is no value as it stands, and the marks cut it into values."""
     pieces = _cut(cell, marks)
     is_number = read_number(cell, ".")[1] is not None and not re.search(r"\d \d", cell)
     # After a clock time, only four digits are a year.
@@ -82,8 +82,8 @@ def is_several(cell: str, marks: str = ",; ") -> bool:
     return len(pieces) > 1 and not is_one and kinds(pieces).count(VALUE) == len(pieces)
 
 
-def _is_terminals(line: str) -> bool:
-    """Whether the stamp is set apart otherwise than the cells, so another program put it there."""
+def _is_from_terminal(line: str) -> bool:
+    """Whether a terminal stamped the line, so that the stamp is set apart unlike the cells."""
     found = _STAMP.match(line)
     if not (found and all(split_stamp(line))):
         return False
@@ -93,8 +93,8 @@ def _is_terminals(line: str) -> bool:
     return bool(_OTHERWISE_SEPARATED.match(rest))
 
 
-def _from_terminal(lines: list[str], options: Options, notes: list[str]) -> list[str]:
-    """The stamp and what was printed after it, between tabs. Messages become comments."""
+def _rewritten_log(lines: list[str], options: Options, notes: list[str]) -> list[str]:
+    """Rewrite a terminal's log with tabs between the cells. Its messages become comments."""
     stamps, printed = zip(*map(split_stamp, lines), strict=True)
     rests = with_one_separator(list(printed), options, notes)
     rows = [row for row in sampled(rests) if is_row(row)]
@@ -142,7 +142,7 @@ def _has_comma_fractions(rows: list[str], header: str) -> bool:
 
 
 def _two_marks(rows: list[str], header: str, options: Options, notes: list[str]) -> str:
-    """Both separators, or none if one reads the rows."""
+    """The two separators that the rows need. Empty if one is enough."""
     used = [m for m in _MARKS if _mostly([len(_cut(row, m)) > 1 for row in rows])]
     if options.separator:
         others = (mark for mark in used if mark not in (options.separator, options.decimal))
@@ -168,6 +168,7 @@ def _two_marks(rows: list[str], header: str, options: Options, notes: list[str])
 
 
 def _is_tangled(row: str, mark: str, others: str) -> bool:
+    """Whether cutting at `mark` alone leaves cells that the `others` would cut further."""
     cells = _cut(row, mark)
     if mark == SPACES and any(cell.endswith(tuple(others)) for cell in cells[:-1]):
         return True
@@ -177,7 +178,10 @@ def _is_tangled(row: str, mark: str, others: str) -> bool:
 
 
 def _comma_in_doubt(rows: list[str], mark: str, notes: list[str]) -> str:
-    """Without a header, a time and then 310,12 may be one reading or two."""
+    """Judge whether 310,12 after a time is one reading or two, where no header tells.
+
+    Returns both separators if it is two, and nothing if it is one.
+    """
     ends = [re.fullmatch(r"([^,]*)\s(-?[\d.]+,(\d+))", row.strip()) for row in rows]
     found = [end for end in ends if end and len(_cut(end[0], mark)) == 2]
     if len(found) < 0.9 * len(rows) or any(re.match(r"0\d", end[3]) for end in found):
@@ -196,7 +200,7 @@ def _comma_in_doubt(rows: list[str], mark: str, notes: list[str]) -> str:
 
 
 def _cut(line: str, marks: str) -> list[str]:
-    """At any of the marks, but not within the stamp at its start."""
+    """Cut a line at any of the marks, but not within the stamp at its start."""
     found = _STAMP.match(line)
     stamp = line[: found.end("bare")] if found and found["bare"] else ""
     hard = re.escape(marks.replace(SPACES, ""))
@@ -219,6 +223,7 @@ def _header(lines: list[str]) -> str:
 
 
 def is_row(line: str) -> bool:
+    """Whether a line holds at least as many values as words, whatever separates them."""
     found = kinds(re.split(r"[\s,;|]+", line.strip(), maxsplit=20)[:20])
     return found.count(VALUE) >= max(found.count(TEXT), 1)
 

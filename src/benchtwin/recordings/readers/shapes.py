@@ -33,7 +33,7 @@ _LINES_AT_ONCE = 20_000
 
 
 def find_shapes(lines: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
-    """The distinct shapes, and the index of each line's among them."""
+    """The index of each line's shape, and the distinct shapes."""
     known: dict[str, int] = {}
     indices = []
     for start in range(0, len(lines), _LINES_AT_ONCE):
@@ -50,7 +50,7 @@ def find_shapes(lines: Sequence[str]) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def find_separator(shapes: Sequence[str], decimal: str | None) -> str:
-    """The one that cuts a sample of lines into the most values, on the most lines."""
+    """The separator that cuts a sample of lines into the most values, on the most lines."""
 
     def score(separator: str) -> float:
         # A leading tab ends an empty cell.
@@ -85,7 +85,7 @@ def kinds(cells: Sequence[str]) -> str:
 
 
 def spread(indices: NDArray[np.intp], count: int) -> NDArray[np.intp]:
-    """About `count` of them, from first to last."""
+    """About `count` of the indices, evenly from first to last."""
     return pd.unique(indices[np.linspace(0, len(indices) - 1, count, dtype=int)])
 
 

@@ -22,7 +22,7 @@ _COUNTER = re.compile(r"(?:[\W_]+\d[\d\W_T]*|\d+)$")
 
 
 def read_sweeps(folder: Path, options: Options, notes: list[str]) -> Columns:
-    """`frequency_hz` and `level_db`; for several devices, with each one's name in front."""
+    """Read `frequency_hz` and `level_db` from each sweep. Several devices get a pair each."""
     found = (path for pattern in ("[!.]*", "[!.]*/[!.]*") for path in folder.glob(pattern))
     paths = sorted(filter(is_touchstone, found), key=_by_number)
     if not paths:
@@ -48,7 +48,7 @@ def read_sweeps(folder: Path, options: Options, notes: list[str]) -> Columns:
 
 
 def _by_number(path: Path) -> list[str]:
-    """Sweep 9 comes before sweep 10."""
+    """A key that sorts sweep 9 before sweep 10."""
     return [re.sub(r"(?<![\d.])\d+", lambda n: n[0].zfill(20), part) for part in path.parts]
 
 
@@ -68,7 +68,7 @@ def _comments(path: Path) -> dict[str, str]:
 
 
 def _line_names(folder: Path, paths: list[Path], comments: list[dict[str, str]]) -> list[str]:
-    """Devices differ in their files' folder or in their names, apart from the number."""
+    """The device of each sweep, from its comments, its folder or its name without the number."""
     if all("line" in stated for stated in comments):
         return [stated["line"] for stated in comments]
     folders = [path.parent.relative_to(folder).name for path in paths]
@@ -81,6 +81,7 @@ def _line_names(folder: Path, paths: list[Path], comments: list[dict[str, str]])
 def _stated_times(
     paths: list[Path], comments: list[dict[str, str]], options: Options, notes: list[str]
 ) -> NDArray[np.float64] | None:
+    """The time of each sweep, from its comments, its name or when it was saved."""
     if all("time_s" in stated for stated in comments):
         return np.array([stated["time_s"] for stated in comments], float)
     in_names = [_STAMP_IN_NAME.search(path.stem) for path in paths]
@@ -101,6 +102,7 @@ def _stated_times(
 
 
 def _follow(paths: list[Path], notes: list[str]) -> pd.DataFrame:
+    """Follow one device's frequency and level through its sweeps."""
     with blaming(paths[0].name):
         frequency_hz, s = read_sweep(paths[0])
         port = int(s.shape[1] > 1 and not is_noise(s[:, 1, 0]))

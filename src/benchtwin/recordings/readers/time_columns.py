@@ -81,6 +81,7 @@ def part_unit_s(survey: Survey, whole: str, part: str) -> float | None:
 
 
 def _candidates(survey: Survey) -> list[str]:
+    """The columns that may be the time: by form or name, else by unit, else the first."""
     names = survey.names
     numbers = [name for name in names if survey.forms[name] is Form.NUMBER]
     by_unit = (name for name in numbers if seconds_in(survey.unit(name) or name))
@@ -130,7 +131,7 @@ def _resolution_s(survey: Survey, name: str) -> float | None:
 
 
 def _even_fraction_s(survey: Survey, whole: str, part: str) -> float | None:
-    """The unit with which it spaces evenly the rows that share a second."""
+    """The unit with which `part` evenly spaces the rows that share a second of `whole`."""
     if _resolution_s(survey, whole) != 1:
         return None
     is_new_second = (survey.head[whole] != survey.head[whole].shift()).to_numpy()[1:]

@@ -28,6 +28,8 @@ _DAY_NUMBERS = {"a spreadsheet's": SPREADSHEET_DAYS, "MATLAB's": (726834, 767011
 
 @dataclass(frozen=True)
 class Times:
+    """The times of one curve."""
+
     seconds: "pd.Series[float]"
     """By line number. NaN where a row has no time."""
     curve: Curve
@@ -70,6 +72,7 @@ def read_times(columns: Columns, options: Options, notes: list[str]) -> list[Tim
 def _of_curves(
     curves: list[Curve], survey: Survey, options: Options, notes: list[str]
 ) -> list[Times]:
+    """The times of several curves. If all have stamps, they count from the earliest."""
     columns, times = survey.columns, []
     for curve in curves:
         cells = columns.cells[curve.time + curve.signals].dropna(how="all")
@@ -97,6 +100,7 @@ def _of_curves(
 def _of_curve(
     curve: Curve, columns: Columns, survey: Survey, options: Options, notes: list[str]
 ) -> Times:
+    """Add up the columns that hold one curve's time, and count on where its clock wraps."""
     cells = columns.cells
     stamps, amounts = _stamps(cells, curve.time, survey)
     added_s, unit_s, is_dated = np.zeros(len(cells)), 1.0, False
@@ -155,7 +159,7 @@ def _stamps(
 
 
 def _in_full(texts: list[str], form: Form) -> list[str]:
-    """With the marks that tell 18.00.00 from a date, and 180000 from an amount."""
+    """Add the marks that tell 18.00.00 from a date, and 180000 from an amount."""
     example = texts[len(texts) // 2] or max(texts)
     if form is Form.NUMBER:
         return [f"{text} days" for text in texts]

@@ -69,7 +69,7 @@ class _Resonance:
         return self._last_hz
 
     def _band(self, frequency_hz: NDArray[np.float64], height: NDArray[np.float64]) -> slice:
-        """Of several modes, keep to the one that was the strongest at first."""
+        """The points of the peak. Of several modes, it is the one that was strongest at first."""
         top = int(height.argmax())
         if not math.isnan(self._last_hz):
             distance_hz = np.abs(frequency_hz - self._last_hz)
@@ -82,6 +82,7 @@ class _Resonance:
 
 
 def _above_half(height: NDArray[np.float64], top: int) -> slice:
+    """The points around `top` that reach at least half its height."""
     below = np.flatnonzero(height < height[top] / 2)
     return slice(
         below[below < top].max(initial=-1) + 1, below[below > top].min(initial=len(height))

@@ -26,7 +26,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def sheet_lines(data: bytes, sheet: str | None, notes: list[str]) -> list[str]:
-    """By default, those of the sheet with the most digits."""
+    """A sheet as lines with tabs. By default it is the sheet with the most digits."""
     with reading_as("a workbook"):
         found = _xls_sheets(data) if data.startswith(_XLS) else _xlsx_sheets(data, notes)
         sheets = {
@@ -74,7 +74,7 @@ def _xls_rows(sheet: "CalamineSheet") -> Iterator[Sequence[object]]:
 
 
 def _unsaved_formulas(data: bytes) -> list[str]:
-    """Libraries write formulas without working them out, and store nothing or 0 for each."""
+    """The cells whose formula was never worked out. Libraries store nothing or 0 for each."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
         formulas = [found for xml in sheets if b"<f" in xml for found in _FORMULA.findall(xml)]
