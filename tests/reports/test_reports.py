@@ -6,8 +6,8 @@ import pytest
 
 from benchtwin import InputError, RunError, load_run, run_experiment, write_report
 from benchtwin.experiments.script import bundled_experiments
-from benchtwin.reports.account import account_of_run
-from benchtwin.reports.composition import sections_of
+from benchtwin.reports.content import content_of_run
+from benchtwin.reports.run_charts import sections_of
 from benchtwin.reports.series import SeriesReader
 from support.browser import drawn, visit
 
@@ -135,7 +135,7 @@ def test_a_report_never_replaces_the_data(btex_run):
 def test_an_absent_analyte_has_one_result_mark_and_no_negative_interval(browser):
     run = run_experiment("btex-array", settings={"sample": "toluene"})
     assert run.results["benzene"].is_below_limit
-    charts = sections_of(account_of_run(run, SeriesReader(run.folder)))["Estimates"]
+    charts = sections_of(content_of_run(run, SeriesReader(run.folder)))["Estimates"]
     marks = [layer for chart in charts for layer in chart.layers if layer.meaning == "result"]
     assert [len(layer) for layer in marks] == [1, 1, 1]
     with visit(browser, write_report(run)) as page:

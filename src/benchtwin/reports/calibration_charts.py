@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchtwin.estimation.sensor.calibration import SensorCalibration
+from benchtwin.estimation.sensor.calibration import SensorCalibration, StandardRecord
 from benchtwin.estimation.sensor.inversion import Inversion
 from benchtwin.estimation.sensor.merit import response_unit
-from benchtwin.estimation.sensor.posterior import Z_95
 from benchtwin.reports.chart import COLOURS, GREY, RED, Axis, Chart, Floats, distinct_colours
 from benchtwin.reports.labels import heading, label, with_unit
+from benchtwin.reports.quoting import Z_95
 
 _GOAL_PERCENT = 10.0
 
@@ -21,6 +21,7 @@ class CalibrationCharts:
         self._design, self._analytes = self._inversion.design, list(calibration.analytes)
 
     def curves_and_residuals(self, sensor: str) -> Sequence[Chart]:
+        """The standards' curves with the model's fit, and the differences between the two."""
         calibration, model = self._calibration, self._inversion.models[sensor]
         unit, factor = response_unit(calibration, sensor)
         exposure_s, of = calibration.exposure_s, self._of(sensor)
@@ -34,7 +35,7 @@ class CalibrationCharts:
             chart.add_shades([0], [exposure_s], ["exposure"], "exposure" if chart is curves else "")
         colours, lefts = self._colours(curves), self._design.leftovers(model)
         for at, standard in enumerate(calibration.standards):
-            time_s, response = map(np.array, dict(standard.curves[sensor]).values())
+            time_s, response = _curve(standard, sensor)
             is_shown = time_s >= -exposure_s / 4
             time_s, response = time_s[is_shown], factor * response[is_shown]
             fine_s = np.linspace(0, time_s[-1], 400)
@@ -57,9 +58,11 @@ class CalibrationCharts:
         return curves, residuals
 
     def calibration_curve(self, sensor: str, analyte: str) -> Chart:
+        """The response at the end of an exposure, against the concentration."""
         calibration, index = self._calibration, self._analytes.index(analyte)
         unit, factor = response_unit(calibration, sensor)
         time_s, known = calibration.exposure_s, calibration.analytes[analyte]
+        model = self._inversion.models[sensor]
         levels = np.geomspace(known.lowest, known.highest, 25)
         reach = np.array(
             [self._inversion.expected_error(index, each, time_s) for each in levels[::4]]
@@ -68,10 +71,7 @@ class CalibrationCharts:
 
         def response(levels: Floats) -> Floats:
             alone = levels[:, None] * np.eye(len(self._analytes))[index]
-            return (
-                factor
-                * self._inversion.models[sensor].respond(alone, np.array([time_s]), math.inf)[:, 0]
-            )
+            return factor * model.respond(alone, np.array([time_s]), math.inf)[:, 0]
 
         y = Axis(with_unit(f"Response after {time_s:.4g} s", unit))
         chart = Chart(f"Calibration curve{self._of(sensor)}", self._level_axis(analyte), y)
@@ -79,15 +79,9 @@ class CalibrationCharts:
         chart.add_band(levels, low, high, "95 % of exposures", in_view=False)
         chart.add("line", levels, response(levels), "model")
         for each in calibration.standards:
-            times_s, values = map(np.array, dict(each.curves[sensor]).values())
             is_alone = sum(map(bool, each.levels.values())) == 1 and each.levels[analyte]
             if is_alone and each.duration_s > 0.9 * time_s:
-                # The last bin lies a little before the end, so the curve is carried on to it.
-                during = (times_s > 0) & (times_s <= min(each.duration_s, time_s))
-                line = np.polyfit(
-                    times_s[during][-4:], values[during][-4:], min(1, during.sum() - 1)
-                )
-                point = each.levels[analyte], factor * np.polyval(line, time_s)
+                point = each.levels[analyte], factor * _response_at(time_s, each, sensor)
                 if each.excluded:
                     chart.add("crosses", *point, "not used", RED)
                 else:
@@ -97,6 +91,7 @@ class CalibrationCharts:
         return chart
 
     def left_out(self, analyte: str) -> Chart:
+        """The error of each standard when it was estimated from the others alone."""
         calibration, known = self._calibration, self._calibration.analytes[analyte]
         chart = Chart("Left-out standards", self._level_axis(analyte), Axis("Found less true (%)"))
         chart.x.keep_in_view([known.lowest, known.highest])
@@ -112,20 +107,13 @@ class CalibrationCharts:
             truth, *found_levels = np.reshape(rows, (-1, 4)).T
             value, low, high = 100 * (found_levels / truth - 1)
             # Side by side, so that neither hides the other's interval.
-            shifted = truth * (known.highest / known.lowest) ** (
-                0.016 * (place - (len(times_s) - 1) / 2)
-            )
-            chart.add(
-                "points",
-                shifted,
-                value,
-                f"after {time_s:.4g} s",
-                COLOURS[place],
-                interval=(low, high),
-            )
+            shift = (known.highest / known.lowest) ** (0.016 * (place - (len(times_s) - 1) / 2))
+            meaning, colour = f"after {time_s:.4g} s", COLOURS[place]
+            chart.add("points", shift * truth, value, meaning, colour, interval=(low, high))
         return chart
 
     def exposure_needed(self, analyte: str) -> Chart:
+        """The expected error against the length of the exposure, at four levels."""
         calibration, index = self._calibration, self._analytes.index(analyte)
         known = calibration.analytes[analyte]
         first_s = min(calibration.validation.checks_s[0], calibration.exposure_s / 3)
@@ -137,19 +125,12 @@ class CalibrationCharts:
         for level, colour in chart.colour_levels(levels, known.unit).items():
             errors = [100 * self._inversion.expected_error(index, level, each) for each in times_s]
             chart.add("line", times_s, np.clip(errors, 0, 300), "", colour)
-            if len(late := np.flatnonzero(np.greater(errors, _GOAL_PERCENT))) == 0:
-                answer = f"{first_s:.2g} s"
-            elif (last := late[-1]) == len(times_s) - 1:
-                answer = f"over {times_s[-1]:.4g} s"
-            else:
-                pair = [last + 1, last]
-                answer = f"{np.interp(_GOAL_PERCENT, np.take(errors, pair), times_s[pair]):.0f} s"
-            chart.colour_names[colour] += f": {answer}"
+            chart.colour_names[colour] += f": {_time_to_goal(times_s, errors)}"
         chart.add_reference("y", _GOAL_PERCENT, "", GREY)
         return chart
 
     def _colours(self, chart: Chart) -> list[str]:
-        """For each standard: by its level or, for mixtures, by its name."""
+        """A colour for each standard: by its level or, for mixtures, by its name."""
         standards = self._calibration.standards
         if len(self._analytes) > 1:
             names = [each.name.partition(" (")[0] for each in standards]
@@ -168,3 +149,27 @@ class CalibrationCharts:
 
     def _of(self, sensor: str) -> str:
         return f", {sensor}" if len(self._calibration.sensors) > 1 else ""
+
+
+def _curve(standard: StandardRecord, sensor: str) -> tuple[Floats, Floats]:
+    curve = standard.curves[sensor]
+    return np.array(curve.time_s), np.array(curve.response)
+
+
+def _response_at(time_s: float, standard: StandardRecord, sensor: str) -> float:
+    """Extend a standard's curve to `time_s`, since its last point lies a little before the end."""
+    times_s, response = _curve(standard, sensor)
+    during = (times_s > 0) & (times_s <= min(standard.duration_s, time_s))
+    line = np.polyfit(times_s[during][-4:], response[during][-4:], min(1, during.sum() - 1))
+    return float(np.polyval(line, time_s))
+
+
+def _time_to_goal(times_s: Floats, errors_percent: Sequence[float]) -> str:
+    """The exposure after which the error stays within the goal, in words."""
+    too_short = np.flatnonzero(np.greater(errors_percent, _GOAL_PERCENT))
+    if len(too_short) == 0:
+        return f"{times_s[0]:.2g} s"
+    if (last := too_short[-1]) == len(times_s) - 1:
+        return f"over {times_s[-1]:.4g} s"
+    pair = [last + 1, last]
+    return f"{np.interp(_GOAL_PERCENT, np.take(errors_percent, pair), times_s[pair]):.0f} s"

@@ -22,7 +22,7 @@ _LOW_TO_HIGH = ((134, 200, 73), (42, 168, 126), (42, 120, 142), (65, 68, 135), (
 
 @dataclass(eq=False)
 class Axis:
-    """Charts that are given the same `Axis` share its range, and zoom together."""
+    """An axis and its range. Charts that are given the same one zoom together."""
 
     label: str
     is_log: bool = False
@@ -80,7 +80,7 @@ class Axis:
 
     @property
     def ticks(self) -> list[float]:
-        """At 1, 2 and 5 on a short logarithmic axis. Others leave theirs to the library."""
+        """Ticks at 1, 2 and 5 for a short logarithmic axis. Others leave theirs to the library."""
         low, high = self.limits
         if not (self.is_log and high < 300 * low):
             return []
@@ -108,7 +108,7 @@ class Layer:
 
 @dataclass
 class Chart:
-    """Layers are drawn in the order in which they are added, and the axes grow to hold them."""
+    """Layers on two axes. They are drawn in the order of adding, and the axes grow to hold them."""
 
     title: str
     x: Axis

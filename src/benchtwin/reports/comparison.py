@@ -14,8 +14,8 @@ import pandas as pd
 from benchtwin.errors import InputError
 from benchtwin.files.text import AnyPath
 from benchtwin.notebooks import DisplaysAsReport
-from benchtwin.reports.account import origin_of
 from benchtwin.reports.chart import COLOURS, GREY, INK, Axis, Chart
+from benchtwin.reports.content import origin_of
 from benchtwin.reports.document import Document, Heading, Notice, Part, TextTable
 from benchtwin.reports.labels import heading, quantity, symbol, with_unit
 from benchtwin.reports.overlays import overlays, telling_names
@@ -151,6 +151,6 @@ def compare_runs(runs: Iterable[StoredRun | AnyPath]) -> Comparison:
 
 
 def _shortened(names: Sequence[str]) -> list[str]:
-    """Without a long start that all share, as runs that were named by their date do."""
+    """The names without a long start that all share, such as an experiment and a date."""
     shared = commonprefix(names).rfind("-") + 1  # noqa: RUF071 (text, and no path)
     return [f"…{name[shared:]}" if shared > _LONG_NAME else name for name in names]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchtwin.errors import InputError, require_extra
+from benchtwin.files.guard import require_replaceable
 from benchtwin.files.text import replacing, write_text
 from benchtwin.reports.chart import Chart, share_x
 from benchtwin.reports.markup import render
@@ -42,7 +43,7 @@ Part = str | Heading | Notice | TextTable | Chart
 
 @dataclass(frozen=True)
 class Document:
-    """A `str` among its parts is a paragraph. Its figure has the charts alone."""
+    """A report as a list of parts, in which a `str` is a paragraph. Its figure has only charts."""
 
     title: str
     parts: Sequence[Part]
@@ -50,6 +51,8 @@ class Document:
     """What the figure must say too, such as that its data is simulated."""
     own_html: Callable[[], str] | None = None
     """Gives the page, if it has a template of its own."""
+    source: Path | None = None
+    """The recording that it shows, which must not be written over."""
 
     @property
     def charts(self) -> list[Chart]:
@@ -72,6 +75,7 @@ class Document:
 
     def write(self, path: Path) -> Path:
         """Write the figure if the extension is that of a picture, and otherwise the page."""
+        require_replaceable(path, [self.source] if self.source else [])
         if not _is_picture(path):
             return write_text(path, self.html())
         figure = self.figure()
@@ -81,6 +85,12 @@ class Document:
         with replacing(path) as partial:
             partial.write_bytes(data)
         return path
+
+
+def require_drawable(path: Path) -> None:
+    """Refuse a name that `write` would refuse, before the work that the report is to show."""
+    if _is_picture(path):
+        require_extra("figures", "matplotlib")
 
 
 def _is_picture(path: Path) -> bool:

@@ -2,16 +2,16 @@
 
 import html
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchtwin.errors import InputError
-from benchtwin.files.guard import require_replaceable
 from benchtwin.files.text import AnyPath
-from benchtwin.reports.account import Account, account_of_run
 from benchtwin.reports.comparison import Comparison
-from benchtwin.reports.composition import sections_of
+from benchtwin.reports.content import Content, content_of_run
 from benchtwin.reports.document import Document
+from benchtwin.reports.run_charts import sections_of
 from benchtwin.reports.run_page import render_page
 from benchtwin.reports.series import SeriesReader
 from benchtwin.schema import Table
@@ -36,16 +36,14 @@ def write_report(subject: "Subject", out: AnyPath | None = None) -> Path:
     By default it is `report.html` in a run's folder, or `<stem>.report.html` beside a recording.
     """
     document = _document_of(subject)
-    source = getattr(getattr(subject, "recording", subject), "path", None)
     if out is not None:
         path = Path(out)
     elif isinstance(subject, StoredRun):
         path = subject.folder / "report.html"
-    elif source is not None:
-        path = source.with_suffix(".report.html")
+    elif document.source is not None:
+        path = document.source.with_suffix(".report.html")
     else:
         raise InputError('name the file to write, as in `write_report(subject, "report.html")`.')
-    require_replaceable(path, [source] if source else [])
     return document.write(path)
 
 
@@ -59,9 +57,8 @@ def draw_figure(
     """
     if width_mm is not None and not 40 <= width_mm <= 1000:
         raise InputError(f"width_mm must be from 40 to 1000, not {width_mm!r}.")
-    return _document_of(subject, [signals] if isinstance(signals, str) else signals).figure(
-        width_mm
-    )
+    names = [signals] if isinstance(signals, str) else signals
+    return _document_of(subject, names).figure(width_mm)
 
 
 def framed(subject: "Subject") -> str:
@@ -74,7 +71,7 @@ def framed(subject: "Subject") -> str:
 def _document_of(subject: "Subject", signals: Sequence[str] | None = None) -> Document:
     if isinstance(subject, StoredRun):
         reader = SeriesReader(subject.folder)
-        return _document_of_account(account_of_run(subject, reader, signals=signals))
+        return _document_of_content(content_of_run(subject, reader, signals=signals))
     if isinstance(subject, Comparison):
         document = subject.document()
     elif isinstance(subject, Table):
@@ -82,21 +79,22 @@ def _document_of(subject: "Subject", signals: Sequence[str] | None = None) -> Do
     else:
         # Imported here, as below, so that the report of a run does not wait for them.
         from benchtwin.experiments.sweeps.sweep import Sweep
-        from benchtwin.reports import recording_account, sweep
+        from benchtwin.reports import recording_content, sweep
 
         if not isinstance(subject, Sweep):
-            return _document_of_account(recording_account.account_of_recording(subject, signals))
+            return _document_of_content(recording_content.content_of_recording(subject, signals))
         document = sweep.document_of(subject)
     if signals is not None:
         raise InputError("`signals` is for a run or a recording.")
     return document
 
 
-def _document_of_account(account: Account) -> Document:
-    sections = sections_of(account)
+def _document_of_content(content: Content) -> Document:
+    sections = sections_of(content)
     charts = sections["Signal"] + sections["Estimates"]
-    footnote = f"{account.origin.name} data" if account.origin.is_simulated else ""
-    return Document(account.title, charts, footnote, lambda: render_page(account, sections))
+    footnote = f"{content.origin.name} data" if content.origin.is_simulated else ""
+    own_html = partial(render_page, content, sections)
+    return Document(content.title, charts, footnote, own_html, content.source)
 
 
 def _of_calibration(calibration: Table) -> Document:

@@ -63,7 +63,7 @@ class _Figure(Figure):
 
 
 def draw(charts: Sequence[Chart], footnote: str = "", width_mm: float | None = None) -> Figure:
-    """A few charts with one x axis are stacked in a column. Others fill a page's width."""
+    """Draw the charts in one column if they are few and share an x axis, or else across a page."""
     is_stack = share_x(charts) and len(charts) <= _MOST_STACKED
     across = 1 if is_stack else 2
     down = math.ceil(len(charts) / across)
@@ -149,7 +149,7 @@ def _draw_layer(axes: Axes, layer: Layer) -> None:
 
 
 def _caption(axes: Axes, chart: Chart, letter: str, letters_across: float) -> None:
-    """Title, note and legend go above the chart, where they can hide no data."""
+    """Put title, note and legend above the chart, where they can hide no data."""
     texts = [text for *_, text in chart.legend]
     rows = 0
     if texts:

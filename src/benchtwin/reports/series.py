@@ -26,10 +26,10 @@ class Columns:
 
     @property
     def time_s(self) -> Floats:
-        return self.values[0]  # type: ignore[no-any-return]
+        return self.values[0, :]
 
     def __getitem__(self, column: str) -> Floats:
-        return self.values[1 + list(self.units).index(column)]  # type: ignore[no-any-return]
+        return self.values[1 + list(self.units).index(column), :]
 
 
 @dataclass
@@ -39,14 +39,15 @@ class EstimatedStream:
 
 
 @dataclass(frozen=True)
-class Glance:
+class StreamSummary:
     """A stream in one line."""
 
     name: str
     count: int
     time_s: float | None
-    latest: list[tuple[str, float | None, str]]
-    """Name, value and unit of each signal."""
+    latest: dict[str, float | None]
+    """The last value of each signal."""
+    units: dict[str, str]
 
 
 class SeriesReader:
@@ -59,10 +60,10 @@ class SeriesReader:
         self._estimates: defaultdict[str, list[Series]] = defaultdict(list)
         self._truth: Series | None = None
 
-    def glances(self) -> list[Glance]:
+    def summaries(self) -> list[StreamSummary]:
         """A line on each stream."""
         with self._snapshot() as database:
-            return [_glance(database, series) for series in self._streams.values()]
+            return [_summary(database, series) for series in self._streams.values()]
 
     def streams(self, names: Sequence[str]) -> list[EstimatedStream]:
         with self._snapshot() as database:
@@ -106,8 +107,8 @@ class SeriesReader:
         return loaded
 
 
-def _glance(database: sqlite3.Connection, series: Series) -> Glance:
+def _summary(database: sqlite3.Connection, series: Series) -> StreamSummary:
     count, row = series.last(database)
     last = dict(zip(series.units, row[1:], strict=False))
-    latest = [(name, last.get(name), series.units[name]) for name in series.details["signals"]]
-    return Glance(series.name, count, row[0] if row else None, latest)
+    latest = {name: last.get(name) for name in series.details["signals"]}
+    return StreamSummary(series.name, count, row[0] if row else None, latest, series.units)

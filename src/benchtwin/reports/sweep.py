@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from benchtwin.experiments.sweeps.sweep import Sweep
-from benchtwin.reports.chart import Axis, Chart, Floats, distinct_colours
+from benchtwin.reports.chart import Axis, Chart, Curve, Floats, distinct_colours
 from benchtwin.reports.document import Document, TextTable
 from benchtwin.reports.quoting import Z_95
 
 _MOST_RESULTS = 6
 _LOG_AXIS_FROM_RATIO = 20
+_RATES: dict[str, tuple[Curve, str]] = {
+    "detection_rate": ("points", "present, with 95 % interval"),
+    "false_alarm_rate": ("rings", "absent: false alarms"),
+}
 
 
 def document_of(sweep: Sweep) -> Document:
@@ -51,14 +55,12 @@ def _charts(table: pd.DataFrame, varied: list[str]) -> Iterator[Chart]:
             rates.add("line", line.place, 100 * line.detection_rate, colour=colour)
             rates.add("dashes", line.place, 100 * line.false_alarm_rate, colour=colour)
             errors.add("line", line.place, line[score], colour=colour)
-        for style, rate, meaning in (
-            ("points", line.detection_rate, "present, with 95 % interval"),
-            ("rings", line.false_alarm_rate, "absent: false alarms"),
-        ):
-            interval = _wilson_percent(rate.to_numpy(float), line.runs.to_numpy(float))
-            rates.add(style, line.place, 100 * rate, meaning, colour, interval=interval)  # type: ignore[arg-type]
+        for column, (style, meaning) in _RATES.items():
+            rate = line[column].to_numpy(float)
+            interval = _wilson_percent(rate, line.runs.to_numpy(float))
+            rates.add(style, line.place, 100 * rate, meaning, colour, interval=interval)
         errors.add("points", line.place, line[score], colour=colour)
-    if table[["detection_rate", "false_alarm_rate"]].notna().any(axis=None):
+    if table[list(_RATES)].notna().any(axis=None):
         yield rates
     yield errors
 

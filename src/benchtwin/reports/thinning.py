@@ -43,16 +43,16 @@ def as_drawn(
 
 
 def extremes(
-    time_s: Floats, low: Floats, high: Floats, window_s: tuple[float, float] = WHOLE_RANGE
+    x: Floats, low: Floats, high: Floats, window: tuple[float, float] = WHOLE_RANGE
 ) -> NDArray[np.intp]:
     """The rows to draw: the ends, and in each stretch the lowest `low` and the highest `high`.
 
     A stretch with nothing but NaN keeps one, so that a line still breaks there. The part in
-    `window_s` gets as many stretches as the whole, for a reader who has zoomed in.
+    `window` gets as many stretches as the whole, for a reader who has zoomed in.
     """
-    start, stop = np.searchsorted(time_s, window_s)
+    start, stop = np.searchsorted(x, window)
     rows = _extremes(low, high)
-    if 0 < stop - start < len(time_s):
+    if 0 < stop - start < len(x):
         rows = np.union1d(rows, start + _extremes(low[start:stop], high[start:stop]))
     return rows
 
@@ -67,29 +67,29 @@ def _extremes(low: Floats, high: Floats) -> NDArray[np.intp]:
     def lowest(values: Floats) -> NDArray[np.intp]:
         padded = np.full(len(starts) * length, np.inf)
         np.copyto(padded[:count], values, where=np.isfinite(values))
-        return starts + padded.reshape(-1, length).argmin(axis=1)  # type: ignore[no-any-return]
+        return np.asarray(starts + padded.reshape(-1, length).argmin(axis=1))
 
     return np.unique(np.concatenate([[0, count - 1], lowest(low), lowest(-high)]))
 
 
-def bridged(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Without the gaps that are too short to see. A line with every other value NaN is no line."""
+def bridged(x: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Close the gaps that are too short to see. A line with every other value NaN is no line."""
     is_known = np.isfinite(values)
     if not is_known.any():
-        return time_s, values
-    before_s = np.maximum.accumulate(np.where(is_known, time_s, -np.inf))
-    after_s = np.minimum.accumulate(np.where(is_known, time_s, np.inf)[::-1])[::-1]
-    is_kept = is_known | (after_s - before_s > _SHORTEST_GAP * np.ptp(time_s))
-    return time_s[is_kept], values[is_kept]
+        return x, values
+    before = np.maximum.accumulate(np.where(is_known, x, -np.inf))
+    after = np.minimum.accumulate(np.where(is_known, x, np.inf)[::-1])[::-1]
+    is_kept = is_known | (after - before > _SHORTEST_GAP * np.ptp(x))
+    return x[is_kept], values[is_kept]
 
 
-def outline(time_s: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def outline(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """A band as closed shapes, one for each unbroken run of values, with NaN between them."""
     is_known = np.isfinite(low) & np.isfinite(high)
     edges = np.flatnonzero(np.diff(is_known, prepend=False, append=False)).reshape(-1, 2)
-    x: list[Floats] = [np.empty(0)]
-    y: list[Floats] = [np.empty(0)]
+    xs: list[Floats] = [np.empty(0)]
+    ys: list[Floats] = [np.empty(0)]
     for run in (slice(*edge) for edge in edges):
-        x += [time_s[run], time_s[run][::-1], np.array([np.nan])]
-        y += [low[run], high[run][::-1], np.array([np.nan])]
-    return np.concatenate(x), np.concatenate(y)
+        xs += [x[run], x[run][::-1], np.array([np.nan])]
+        ys += [low[run], high[run][::-1], np.array([np.nan])]
+    return np.concatenate(xs), np.concatenate(ys)

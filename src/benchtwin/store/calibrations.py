@@ -7,7 +7,7 @@ import tomlkit
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.coating_calibration import CoatingCalibration
-from benchtwin.estimation.sensor.calibration import SensorCalibration
+from benchtwin.estimation.sensor.calibration import SensorCalibration, calibration_class
 from benchtwin.files.text import AnyPath, blaming, parse_toml, read_text, write_text
 from benchtwin.schema import Table
 
@@ -22,7 +22,7 @@ def load_calibration(path: AnyPath, kind: type[Table] | None = None) -> Table:
     """Read a calibration of a sensor or of coatings, whichever it is, or one of another `kind`."""
     with blaming(path):
         document = parse_toml(read_text(Path(path)))
-        if "kind" not in document:
+        if calibration_class(document) is not SensorCalibration:
             if kind is SensorCalibration:
                 raise InputError("was not written by `calibrate sensor`.")
             return (kind or CoatingCalibration).parse(document)

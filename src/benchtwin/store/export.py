@@ -53,7 +53,7 @@ def is_one_file(out: Path) -> bool:
 
 
 def file_stems(names: Iterable[str]) -> list[str]:
-    """Users' names as names of files that are distinct and allowed, on Windows too."""
+    """Turn users' names into names of files that are distinct and allowed, on Windows too."""
     stems: dict[str, str] = {}
     for name in names:
         stem = re.sub(r"[^\w-]", "_", name)[:60]

@@ -33,7 +33,7 @@ class ConnectionLocks:
                     self._set(ending, fcntl.F_RDLCK)
 
     def allow_exclusive_use(self) -> None:
-        """Get out of the way of the connection itself."""
+        """Release the database's lock, which would keep the connection from folding its log in."""
         if sys.platform == "linux" and self._files:
             with suppress(OSError):
                 self._set("", fcntl.F_UNLCK)
@@ -75,7 +75,7 @@ def sync_to_disk(path: Path) -> None:
 
 
 def is_on_network_share(folder: Path) -> bool:
-    """Known on Windows and Linux. Elsewhere the answer is no."""
+    """Whether a folder is on a network share. Only Windows and Linux can tell."""
     folder = folder.resolve()
     if sys.platform == "win32":
         import ctypes

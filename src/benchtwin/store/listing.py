@@ -63,7 +63,7 @@ class RunSummary:
         )
 
     def keyed_values(self) -> Iterator[tuple[str, object]]:
-        """All that it can be chosen by. A key may have several values."""
+        """The keys and values that the run can be chosen by. A key may have several values."""
         yield from ((key, getattr(self, key)) for key in _FACTS if key != "samples")
         yield from ((key, sample) for sample in self.samples for key in ("sample", "samples"))
         for kind, values in ("tag", self.tags), ("parameter", self.parameters):
@@ -126,7 +126,7 @@ def _age(run: RunSummary) -> tuple[datetime, str]:
 
 
 def _is_like(value: object, wanted: object) -> bool:
-    """Numbers compare as numbers, and the rest as text, in which `*` and `?` stand for anything."""
+    """Whether a value matches: as a number, or as text in which `*` and `?` stand for anything."""
     if isinstance(value, bool):
         return str(wanted).lower() in (("true", "yes") if value else ("false", "no"))
     if isinstance(value, int | float):

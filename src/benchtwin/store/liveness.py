@@ -11,7 +11,7 @@ _LOCK_NAME = "running.lock"
 
 
 class WritersLock:
-    """Held while a run is written. The system frees it if the writer dies."""
+    """The lock that is held while a run is written. The system frees it if the writer dies."""
 
     def __init__(self, folder: Path) -> None:
         # Open to all, so that the computer's other users can try it.
@@ -29,5 +29,5 @@ def has_writer(folder: Path) -> bool:
 
 
 def was_left_open(folder: Path) -> bool:
-    """Whether a writer has, or died with, this very folder."""
+    """Whether a writer has this very folder open, or died while it had."""
     return (folder / _LOCK_NAME).exists()

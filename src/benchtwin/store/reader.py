@@ -62,7 +62,7 @@ class Series:
 
 
 def list_series(database: sqlite3.Connection, after: int = 0) -> list[Series]:
-    """Those whose id is above `after`."""
+    """The series whose id is above `after`."""
     rows = database.execute("SELECT * FROM series WHERE id > ? ORDER BY id", [after])
     return [
         Series(number, kind, name, json.loads(units), json.loads(details))
@@ -95,12 +95,12 @@ class StoredRun(DisplaysAsReport):
 
     @cached_property
     def readings(self) -> dict[str, pd.DataFrame]:
-        """By stream."""
+        """A table for each stream, by its name."""
         return self._tables("readings")
 
     @cached_property
     def estimates(self) -> dict[str, pd.DataFrame]:
-        """By estimator."""
+        """A table for each estimator, by its name."""
         return self._tables("estimates")
 
     @cached_property
@@ -110,6 +110,7 @@ class StoredRun(DisplaysAsReport):
 
     @cached_property
     def events(self) -> pd.DataFrame:
+        """What happened, in order: `time_s`, `kind`, `text` and `details`."""
         with open_read_only(self._path) as database:
             rows = database.execute("SELECT * FROM events ORDER BY rowid").fetchall()
         parsed = [(*row[:3], json.loads(row[3])) for row in rows]
@@ -117,7 +118,7 @@ class StoredRun(DisplaysAsReport):
 
     @cached_property
     def exposures(self) -> list[Exposure]:
-        """One that was never ended lasts until the run's last reading."""
+        """The exposures in order. One that was never ended lasts until the run's last reading."""
         exposures = []
         for time_s, kind, _, details in self.events.itertuples(index=False):
             if kind == "exposure":
@@ -135,7 +136,7 @@ class StoredRun(DisplaysAsReport):
 
     @cached_property
     def duration_s(self) -> float:
-        """By the bench's clock."""
+        """How long the run has lasted, by the bench's clock."""
         with open_read_only(self._path) as database:
             return last_time_s(database)
 

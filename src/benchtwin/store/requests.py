@@ -29,7 +29,7 @@ class Request(NamedTuple):
     """The number of the one that is answered, so that a second click cannot answer the next."""
 
 
-class Standing(NamedTuple):
+class Waiting(NamedTuple):
     """What a run is waiting for from a person."""
 
     pause: Literal["asked", "held"] | None = None
@@ -38,15 +38,15 @@ class Standing(NamedTuple):
 
     @classmethod
     def after(cls, events: Iterable[tuple[float, str, str, Mapping[str, Any]]]) -> Self:
-        standing = cls()
+        waiting = cls()
         for _, kind, text, details in events:
             if kind == "prompt":
-                standing = standing._replace(prompt=details["number"], question=text)
+                waiting = waiting._replace(prompt=details["number"], question=text)
             elif kind == "answer":
-                standing = standing._replace(prompt=None, question="")
+                waiting = waiting._replace(prompt=None, question="")
             elif kind == "pause" or "away_s" in details:
-                standing = standing._replace(pause=details.get("state"))
-        return standing
+                waiting = waiting._replace(pause=details.get("state"))
+        return waiting
 
 
 def steer_run(folder: AnyPath, action: Action, text: str = "", *, force: bool = False) -> None:
@@ -59,6 +59,7 @@ def steer_run(folder: AnyPath, action: Action, text: str = "", *, force: bool = 
 
 
 def send_request(folder: AnyPath, request: Request) -> None:
+    """Leave a request in a run's folder, if the run can act on it now."""
     if request.action not in get_args(Action):
         raise unknown("action", request.action, get_args(Action))
     run = load_run(folder)
@@ -69,7 +70,7 @@ def send_request(folder: AnyPath, request: Request) -> None:
     if request.action == "note" and not request.text.strip():
         raise InputError("the note is empty.")
     is_any_waiting = any((run.folder / _FOLDER_NAME).glob("*.json"))
-    pause, prompt, _ = Standing.after(run.events.itertuples(index=False))
+    pause, prompt, _ = Waiting.after(run.events.itertuples(index=False))
     if request.action == "resume" and not (pause or is_any_waiting):
         raise InputError(f"{run.folder} is going on, and is not paused.")
     if request.action == "answer":
@@ -86,7 +87,7 @@ def send_request(folder: AnyPath, request: Request) -> None:
 
 
 def take_requests(folder: Path) -> Iterator[Request]:
-    """Remove each, oldest first, and give it. Nothing that lies there can make this fail."""
+    """Remove and yield each request, oldest first. A damaged one is skipped."""
     paths = []
     with suppress(OSError):
         paths = sorted(each for each in (folder / _FOLDER_NAME).iterdir() if each.suffix == ".json")
@@ -101,7 +102,7 @@ def take_requests(folder: Path) -> Iterator[Request]:
 
 
 def discard_requests(folder: Path) -> list[Request]:
-    """Take those that are left, and remove their folder."""
+    """Take the requests that are left, and remove their folder."""
     requests = list(take_requests(folder))
     with suppress(OSError):
         (folder / _FOLDER_NAME).rmdir()

@@ -59,7 +59,7 @@ class Result:
         return f"{self.rounded(self.value)}{spread} {self.unit}".rstrip()
 
     def rounded(self, number: float) -> str:
-        """With as many decimals as show two digits of the standard deviation."""
+        """A number as text, with as many decimals as show two digits of the standard deviation."""
         if not 1e-12 < self.sd < math.inf:
             if float(f"{number:.6g}") == number:  # A script has rounded it already.
                 return f"{number:.12g}"
@@ -69,6 +69,8 @@ class Result:
 
 @dataclass(frozen=True)
 class Exposure:
+    """A stretch of time in which the sensor saw one sample."""
+
     sample: str
     start_s: float
     end_s: float

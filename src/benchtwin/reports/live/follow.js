@@ -32,8 +32,8 @@ function stateAddress() {
   return `/state?${query}`;
 }
 
-async function follow({ layout, isRunning, standing }) {
-  showControls({ isRunning, standing });
+async function follow({ layout, isRunning, waiting }) {
+  showControls({ isRunning, waiting });
   let lastAddress = stateAddress();
   for (;;) {
     await new Promise((resume) => setTimeout(resume, PAUSE_MS));

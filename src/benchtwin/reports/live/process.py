@@ -61,7 +61,7 @@ class _Server(ThreadingTCPServer):
         send_request(self._folder, request._replace(text=str(request.text)))
 
     def await_silence(self) -> None:
-        """An open page goes on asking until it has seen how the run ended."""
+        """Wait until no page is asking. An open one goes on until it has seen how the run ended."""
         while self._answering.locked() or time.monotonic() < self._last_answer_s + _SILENCE_S:
             if has_writer(self._folder):
                 return

@@ -13,7 +13,7 @@ _PATIENCE_S = 10.0
 
 
 class LivePage:
-    """Is served at `url` until it is closed, or the process that opened it ends."""
+    """A run's page, served at `url` until it is closed or the process that opened it ends."""
 
     def __init__(self, url: str, process: "subprocess.Popen[str]") -> None:
         self.url = url.partition("#")[0]

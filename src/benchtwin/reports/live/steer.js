@@ -5,14 +5,14 @@ const TOKEN = location.hash.slice(1) || sessionStorage.getItem("token");
 const control = (name) => document.getElementById(`steer-${name}`);
 let openPrompt = null;
 
-function showControls({ isRunning, standing }) {
+function showControls({ isRunning, waiting }) {
   control("all").hidden = !(isRunning && TOKEN);
-  control("prompt").hidden = standing.prompt === null;
-  control("question").textContent = standing.question;
-  control("pause").hidden = standing.pause !== null;
-  control("resume").hidden = standing.pause === null;
-  control("force").hidden = standing.pause !== "asked";
-  openPrompt = standing.prompt;
+  control("prompt").hidden = waiting.prompt === null;
+  control("question").textContent = waiting.question;
+  control("pause").hidden = waiting.pause !== null;
+  control("resume").hidden = waiting.pause === null;
+  control("force").hidden = waiting.pause !== "asked";
+  openPrompt = waiting.prompt;
 }
 
 async function steer(request) {

@@ -1,4 +1,4 @@
-"""Decides what to draw, from what the store says of each series."""
+"""The charts of a run or a recording, chosen from what the store says of each series."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,8 +7,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from benchtwin.reports.account import Account
 from benchtwin.reports.chart import COLOURS, GREY, INK, RED, Axis, Chart, Curve, Floats
+from benchtwin.reports.content import Content
 from benchtwin.reports.labels import heading, label, quantity, symbol, with_unit
 from benchtwin.reports.quoting import Z_95, in_symbols
 from benchtwin.reports.series import Columns, EstimatedStream
@@ -24,21 +24,21 @@ _MOST_FAULTS = 500
 _HEIGHT, _RESIDUALS_HEIGHT = 0.75, 0.5
 
 
-def sections_of(account: Account) -> Sections:
+def sections_of(content: Content) -> Sections:
     """The charts of the signals, the estimates and the residuals, all on one time axis."""
-    time = Axis.of_time(*account.span_s)
+    time = Axis.of_time(*content.span_s)
     # Every stream's first chart comes before any second one, so that like stands by like.
-    ranked = [(*each, s) for s in account.streams for each in enumerate(_groups(s.readings))]
+    ranked = [(*each, s) for s in content.streams for each in enumerate(_groups(s.readings))]
     groups = [(stream, group) for _, group, stream in sorted(ranked, key=itemgetter(0))]
-    signals = [_signal_chart(stream, group, account, time) for stream, group in groups]
-    residuals = [_residual_chart(stream, group, account, time) for stream, group in groups]
+    signals = [_signal_chart(stream, group, content, time) for stream, group in groups]
+    residuals = [_residual_chart(stream, group, content, time) for stream, group in groups]
     estimates = []
-    for (series, name), colour in zip(_findings_apart(account), cycle(COLOURS)):
-        estimates.append(_finding_chart(series, name, colour, account, time))
-        residuals.append(_error_chart(series, name, account, time))
+    for (series, name), colour in zip(_findings_apart(content), cycle(COLOURS)):
+        estimates.append(_finding_chart(series, name, colour, content, time))
+        residuals.append(_error_chart(series, name, content, time))
     residuals = [chart for chart in residuals if chart.layers]
     sections = {"Signal": signals, "Estimates": estimates, "Residuals": residuals}
-    _mark_events(every_chart(sections), account)
+    _mark_events(every_chart(sections), content)
     return sections
 
 
@@ -46,22 +46,22 @@ def every_chart(sections: Sections) -> list[Chart]:
     return [chart for charts in sections.values() for chart in charts]
 
 
-def _mark_events(charts: Sequence[Chart], account: Account) -> None:
-    faults = account.events_of("fault", "gap")
+def _mark_events(charts: Sequence[Chart], content: Content) -> None:
+    faults = content.events_of("fault", "gap")
     faults = faults[:: 1 + len(faults) // _MOST_FAULTS]
-    starts_s = [each.start_s for each in account.exposures]
-    samples = [each.sample + " (spoilt)" * each.is_spoilt for each in account.exposures]
+    starts_s = [each.start_s for each in content.exposures]
+    samples = [each.sample + " (spoilt)" * each.is_spoilt for each in content.exposures]
     for chart in charts:
         shade, line = ("exposure", "fault or gap") if chart is charts[0] else ("", "")
-        chart.add_shades(starts_s, [each.end_s for each in account.exposures], samples, shade)
+        chart.add_shades(starts_s, [each.end_s for each in content.exposures], samples, shade)
         chart.add_events([each.time_s for each in faults], [each.text for each in faults], line)
     if charts and samples:
         charts[0].add_names(starts_s, samples)
 
 
-def _findings_apart(account: Account) -> Iterator[tuple[Columns, str]]:
-    """Those that are not drawn on a signal."""
-    for stream in account.streams:
+def _findings_apart(content: Content) -> Iterator[tuple[Columns, str]]:
+    """The findings that need a chart of their own, since they are not drawn on a signal."""
+    for stream in content.streams:
         for series in stream.estimates:
             drawn = {_denoised(series, signal) for signal in stream.readings.details["signals"]}
             yield from (
@@ -69,30 +69,30 @@ def _findings_apart(account: Account) -> Iterator[tuple[Columns, str]]:
             )
 
 
-def _finding_chart(series: Columns, name: str, colour: str, account: Account, time: Axis) -> Chart:
+def _finding_chart(series: Columns, name: str, colour: str, content: Content, time: Axis) -> Chart:
     unit = series.units[series.details["findings"][name]]
     axis_name = "Concentration" if quantity(unit, "") == "Concentration" else heading(name)
     chart = Chart(heading(name), time, Axis(with_unit(axis_name, unit)), height=_HEIGHT)
-    _add_finding(chart, series, name, colour, account)
-    results = dict(account.results)
-    if len(account.exposures) == 1 and name in results and results[name].exposure:
+    _add_finding(chart, series, name, colour, content)
+    results = dict(content.results)
+    if len(content.exposures) == 1 and name in results and results[name].exposure:
         chart.note = str(in_symbols(results[name]))
     return chart
 
 
-def _error_chart(series: Columns, name: str, account: Account, time: Axis) -> Chart:
-    """Without a fit the signal has no residual, but the twin knows the error."""
+def _error_chart(series: Columns, name: str, content: Content, time: Axis) -> Chart:
+    """Draw a finding less the twin's truth, where there is no fit to give a residual."""
     column = series.details["findings"][name]
     unit = series.units[column]
     chart = Chart(heading(name), time, Axis(with_unit("Error", unit)), height=_RESIDUALS_HEIGHT)
     has_fit = _curve(series, "fit", series.details["inputs"][0])
-    if not has_fit and (truth := _truth_of(series, name, account)) is not None:
+    if not has_fit and (truth := _truth_of(series, name, content)) is not None:
         _add_misfit(chart, GREY, "estimate minus truth", series, series[column] - truth, unit)
     return chart
 
 
 def _groups(readings: Columns) -> Iterator[list[str]]:
-    """A few signals get a chart each. Those of an array share one, if they share a unit."""
+    """The signals of each chart. A few get one each; an array's share one if they share a unit."""
     by_unit: dict[str, list[str]] = {}
     for signal in readings.details["signals"]:
         by_unit.setdefault(readings.units[signal], []).append(signal)
@@ -101,8 +101,8 @@ def _groups(readings: Columns) -> Iterator[list[str]]:
         yield from (signals[start : start + size] for start in range(0, len(signals), size))
 
 
-def _blank_chart(readings: Columns, group: Sequence[str], account: Account, time: Axis) -> Chart:
-    has_company = len(account.glances) > 1
+def _blank_chart(readings: Columns, group: Sequence[str], content: Content, time: Axis) -> Chart:
+    has_company = len(content.summaries) > 1
     unit = readings.units[group[0]]
     names = [label(signal, unit) for signal in group]
     title = [heading(readings.name)] if has_company or group[1:] else []
@@ -125,10 +125,10 @@ def _signal_label(readings: Columns, group: Sequence[str]) -> str:
 
 
 def _signal_chart(
-    stream: EstimatedStream, group: Sequence[str], account: Account, time: Axis
+    stream: EstimatedStream, group: Sequence[str], content: Content, time: Axis
 ) -> Chart:
     readings = stream.readings
-    chart = _blank_chart(readings, group, account, time)
+    chart = _blank_chart(readings, group, content, time)
     for signal, colour in zip(group, COLOURS, strict=False):
         values = readings[signal]
         # Readings are grey only to let an estimate stand out.
@@ -140,7 +140,7 @@ def _signal_chart(
                     chart.add(style, series.time_s, series[column], curve, colour)
             for name, column in series.details["findings"].items():
                 if column == _denoised(series, signal):
-                    _add_finding(chart, series, name, colour, account)
+                    _add_finding(chart, series, name, colour, content)
             is_sole = series.details["inputs"] == [signal] or _denoised(series, signal) == "value"
             flag = "outlier" if is_sole else f"{signal}_outlier"
             if flag in series.units:
@@ -156,9 +156,9 @@ def _signal_chart(
 
 
 def _residual_chart(
-    stream: EstimatedStream, group: Sequence[str], account: Account, time: Axis
+    stream: EstimatedStream, group: Sequence[str], content: Content, time: Axis
 ) -> Chart:
-    chart = _blank_chart(stream.readings, group, account, time)
+    chart = _blank_chart(stream.readings, group, content, time)
     unit = stream.readings.units[group[0]]
     chart.y.label, chart.height = with_unit("Residual", unit), _RESIDUALS_HEIGHT
     for signal, colour in zip(group, COLOURS, strict=False):
@@ -181,7 +181,8 @@ def _add_misfit(
     chart.note = f"RMS {math.sqrt(np.mean(known**2)):.3g} {symbol(unit)}" if has_rms else ""
 
 
-def _add_finding(chart: Chart, series: Columns, name: str, colour: str, account: Account) -> None:
+def _add_finding(chart: Chart, series: Columns, name: str, colour: str, content: Content) -> None:
+    """Draw an estimate with its interval, the truth, and rings where results were taken."""
     column = series.details["findings"][name]
     time_s = series.time_s
     line = value = series[column]
@@ -199,7 +200,7 @@ def _add_finding(chart: Chart, series: Columns, name: str, colour: str, account:
             chart.y.keep_in_view(high[is_telling])
             # Within an interval far wider than the chart, the line would only flail.
             line = np.where(reach > chart.y.highest - chart.y.lowest, np.nan, value)
-    if (truth := _truth_of(series, name, account)) is not None:
+    if (truth := _truth_of(series, name, content)) is not None:
         chart.add("dashes" if _style(truth) == "dots" else "trace", time_s, truth, "truth", INK)
     chart.add("line", time_s, line, "estimate", colour, in_view=False)
     for end in (f"{column}_{side}" for side in ("below", "above")):
@@ -207,10 +208,10 @@ def _add_finding(chart: Chart, series: Columns, name: str, colour: str, account:
             chart.add("dashes", time_s, series[end], "end of the calibrated range", RED)
     if series.details.get("takes_exposures"):
         # A result is the estimate at the last reading of its exposure.
-        ends_s = [result.time_s for _, result in account.results if result.exposure]
+        ends_s = [result.time_s for _, result in content.results if result.exposure]
         rows = np.unique(np.searchsorted(time_s, ends_s, side="right")) - 1
         rows = rows[rows >= 0]
-        quoted = rows[np.isin(value[rows], [result.value for _, result in account.results])]
+        quoted = rows[np.isin(value[rows], [result.value for _, result in content.results])]
         chart.add("rings", time_s[quoted], value[quoted], "result", colour)
 
 
@@ -225,20 +226,20 @@ def _interval(series: Columns, column: str) -> tuple[Floats, Floats] | None:
     return None
 
 
-def _truth_of(series: Columns, name: str, account: Account) -> Floats | None:
+def _truth_of(series: Columns, name: str, content: Content) -> Floats | None:
     """What a finding should have been, at each of its times."""
-    truth = account.truth
+    truth = content.truth
     column = truth_name(name, series.units[series.details["findings"][name]])
     if truth is None or column not in truth.units or not len(truth.time_s):
         return None
     values = np.interp(series.time_s, truth.time_s, truth[column])
     if series.details.get("takes_exposures"):
-        return _of_last_sample(series.time_s, values, account.exposures)
+        return _of_last_sample(series.time_s, values, content.exposures)
     return values
 
 
 def _of_last_sample(time_s: Floats, truth: Floats, exposures: Sequence[Exposure]) -> Floats:
-    """After a flush an estimate is still that of the sample, and so must its truth be."""
+    """Hold the truth at its value before each flush, as the estimate of the sample is held."""
     held = np.full(len(truth), np.nan)
     for exposure in exposures:
         start, end = np.searchsorted(time_s, [exposure.start_s, exposure.end_s], side="right")
@@ -266,11 +267,12 @@ def _denoised(series: Columns, signal: str) -> str | None:
 
 
 def _at_times_of(series: Columns, readings: Columns, signal: str) -> Floats:
+    """A signal's readings at the times of a series of estimates."""
     if np.array_equal(series.time_s, readings.time_s):
         return readings[signal]
     return np.append(readings[signal], np.nan)[np.searchsorted(readings.time_s, series.time_s)]
 
 
 def _style(values: Floats) -> Curve:
-    """Thinned dots would leave a hollow band, where a line fills it as all the dots would."""
+    """Dots for a few values, and a thin line for many, where thinned dots would look hollow."""
     return "dots" if np.isfinite(values).sum() <= _MOST_DOTS else "trace"

@@ -1,17 +1,18 @@
-"""What a page tells, whether of a run or of a recording."""
+"""What a report shows, and how that is gathered from a stored run."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import benchtwin
 from benchtwin.errors import unknown
 from benchtwin.experiments.scaffold import purpose_of
-from benchtwin.reports.series import Columns, EstimatedStream, Glance, SeriesReader
+from benchtwin.reports.series import Columns, EstimatedStream, SeriesReader, StreamSummary
 from benchtwin.store.reader import StoredRun
-from benchtwin.store.requests import Standing
+from benchtwin.store.requests import Waiting
 from benchtwin.store.results import Exposure, Result, minutes_and_seconds, quote_row
 
 _MOST_STREAMS_DRAWN = 6
@@ -28,7 +29,7 @@ class Instrument(NamedTuple):
     name: str
     identity: str
     is_simulated: bool
-    last_order: Event | None
+    last_command: Event | None
 
 
 class Origin(NamedTuple):
@@ -40,7 +41,9 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Account:
+class Content:
+    """All that the report of a run or of a recording shows."""
+
     title: str
     origin: Origin
     facts: list[str]
@@ -53,19 +56,23 @@ class Account:
     """The results that are merely where a running estimate stood at the last reading."""
     warnings: list[str] = field(default_factory=list)
     exposures: list[Exposure] = field(default_factory=list)
+    source: Path | None = None
+    """The file of a recording."""
     purpose: str = ""
     status: str = "finished"
     error: str = ""
     truth: Columns | None = None
-    glances: list[Glance] = field(default_factory=list)
+    summaries: list[StreamSummary] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     instruments: list[Instrument] = field(default_factory=list)
     listings: dict[str, str] = field(default_factory=dict)
+    """The texts of the script and the bench file, by their heading."""
     remaining_s: float = math.nan
+    """How much longer a run that is going on should take."""
 
     @property
-    def standing(self) -> Standing:
-        return Standing.after(self.events)
+    def waiting(self) -> Waiting:
+        return Waiting.after(self.events)
 
     def events_of(self, *kinds: str) -> list[Event]:
         return [event for event in self.events if event.kind in kinds]
@@ -79,30 +86,30 @@ class Account:
                 yield name, quote_row(last, column, series.units[column])
 
 
-def account_of_run(
+def content_of_run(
     run: StoredRun,
     reader: SeriesReader,
     stream: str | None = None,
     signals: Sequence[str] | None = None,
-) -> Account:
-    """Draws one `stream`, or some `signals`, or by default the first few streams."""
-    info, glances = run.info, reader.glances()
-    names = [glance.name for glance in glances]
+) -> Content:
+    """Gather a run's report, with one `stream`, some `signals`, or the first few streams."""
+    info, summaries = run.info, reader.summaries()
+    names = [each.name for each in summaries]
     if stream is not None and stream not in names:
         raise unknown("stream", stream, names)
     events = [Event(*row) for row in run.events.itertuples(index=False)]
     simulated_parts = info.get("simulated_parts") or []
-    orders = {e.details.get("instrument"): e for e in events if e.kind == "command"}
+    commands = {e.details.get("instrument"): e for e in events if e.kind == "command"}
     started = f"{datetime.fromisoformat(info['started']):%Y-%m-%d %H:%M %Z}".strip()
     is_seeded = bool(info["simulated"] or simulated_parts)
     bench_settings = {k: v for k, v in info.get("settings", {}).items() if "." in k}
     if signals:
-        streams = _with_signals(reader, glances, signals)
+        streams = _with_signals(reader, summaries, signals)
     else:
         streams = reader.streams(names[:_MOST_STREAMS_DRAWN] if stream is None else [stream])
     ends_s = [t for s in streams for t in (*s.readings.time_s[:1], *s.readings.time_s[-1:])]
     methods = {each.details.get("estimator", "") for s in streams for each in s.estimates}
-    return Account(
+    return Content(
         title=info["experiment"],
         origin=origin_of(info),
         facts=[started, f"{minutes_and_seconds(run.duration_s)} of bench time"]
@@ -130,10 +137,10 @@ def account_of_run(
         status=info["status"],
         error=info.get("error", ""),
         truth=reader.truth(),
-        glances=glances,
+        summaries=summaries,
         events=events,
         instruments=[
-            Instrument(name, text, info["simulated"] or name in simulated_parts, orders.get(name))
+            Instrument(name, text, info["simulated"] or name in simulated_parts, commands.get(name))
             for name, text in info.get("instruments", {}).items()
         ],
         listings={"Script": info.get("script", ""), "Bench file": info.get("bench_text", "")},
@@ -152,12 +159,13 @@ def origin_of(info: dict[str, Any]) -> Origin:
 
 
 def _with_signals(
-    reader: SeriesReader, glances: Sequence[Glance], wanted: Sequence[str]
+    reader: SeriesReader, summaries: Sequence[StreamSummary], wanted: Sequence[str]
 ) -> list[EstimatedStream]:
-    signals = {glance.name: [name for name, *_ in glance.latest] for glance in glances}
+    """The streams that have any of the wanted signals, showing only those."""
+    signals = {each.name: list(each.latest) for each in summaries}
     known = [name for names in signals.values() for name in names]
-    for name in set(wanted) - set(known):
-        raise unknown("signal", name, known)
+    if missing := [name for name in wanted if name not in known]:
+        raise unknown("signal", missing[0], known)
     streams = reader.streams([stream for stream in signals if set(wanted) & set(signals[stream])])
     for stream in streams:
         chosen = [name for name in wanted if name in signals[stream.readings.name]]
@@ -166,6 +174,7 @@ def _with_signals(
 
 
 def public_name(class_path: str) -> str:
+    """The short name of one of benchtwin's classes, or the whole path of a user's."""
     name = class_path.rpartition(".")[2]
     return name if name in dir(benchtwin) else class_path
 

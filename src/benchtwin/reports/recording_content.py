@@ -1,4 +1,4 @@
-"""What the page of a recording tells, with or without an estimate."""
+"""What the report of a recording shows, with or without an estimate."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,17 +9,17 @@ import numpy as np
 from benchtwin.errors import InputError
 from benchtwin.recordings.estimating import RecordingEstimate
 from benchtwin.recordings.readers.recording import Recording
-from benchtwin.reports.account import Account, Origin, public_name
+from benchtwin.reports.content import Content, Origin, public_name
 from benchtwin.reports.series import Columns, EstimatedStream
 from benchtwin.store.results import minutes_and_seconds
 
 _MOST_SIGNALS_DRAWN = 16
 
 
-def account_of_recording(
+def content_of_recording(
     subject: Recording | RecordingEstimate, signals: Sequence[str] | None = None
-) -> Account:
-    """Draws these `signals`, or by default those that were estimated from, or the first few."""
+) -> Content:
+    """Gather a recording's report, with these `signals`, those estimated from, or the first few."""
     if isinstance(subject, RecordingEstimate):
         return _with_estimate(subject, signals)
     if not isinstance(subject, Recording):
@@ -29,19 +29,20 @@ def account_of_recording(
         )
     filled = subject.table.iloc[:, 1:].select_dtypes("number").dropna(axis=1, how="all")
     numbers = list(filled.columns)
-    account = _of_readings(subject, signals or numbers[:_MOST_SIGNALS_DRAWN])
+    content = _of_readings(subject, signals or numbers[:_MOST_SIGNALS_DRAWN])
     if not signals and numbers[_MOST_SIGNALS_DRAWN:]:
-        account.facts.append(f"the first {_MOST_SIGNALS_DRAWN} of {len(numbers)} columns")
-    return account
+        content.facts.append(f"the first {_MOST_SIGNALS_DRAWN} of {len(numbers)} columns")
+    return content
 
 
-def _of_readings(recording: Recording, signals: Sequence[str]) -> Account:
+def _of_readings(recording: Recording, signals: Sequence[str]) -> Content:
     time_s = recording.table["time_s"].to_numpy()
     table = recording.signals(signals) if signals else recording.table[[]]
     units = {name: recording.units.get(name, "") for name in table.columns}
     columns = np.vstack([time_s, table.to_numpy(float).T])
-    return Account(
+    return Content(
         title=recording.path.name,
+        source=recording.path,
         origin=Origin("Recording", "Read from a file.", is_simulated=False),
         facts=[f"{len(time_s):,} readings", minutes_and_seconds(time_s[-1] - time_s[0])],
         span_s=(time_s[0], time_s[-1]),
@@ -57,9 +58,9 @@ def _of_readings(recording: Recording, signals: Sequence[str]) -> Account:
     )
 
 
-def _with_estimate(estimate: RecordingEstimate, signals: Sequence[str] | None) -> Account:
+def _with_estimate(estimate: RecordingEstimate, signals: Sequence[str] | None) -> Content:
     estimator, inputs = estimate.estimator, estimate.signal_units
-    account = _of_readings(estimate.recording, signals or list(inputs))
+    content = _of_readings(estimate.recording, signals or list(inputs))
     signal_unit = next(iter(inputs.values()))
     units = {
         name: signal_unit if unit is None else unit for name, unit in estimator.columns.items()
@@ -69,16 +70,16 @@ def _with_estimate(estimate: RecordingEstimate, signals: Sequence[str] | None) -
         "findings": estimator.findings,
         "takes_exposures": bool(estimate.exposures),
     }
-    account.streams[0].estimates.append(
+    content.streams[0].estimates.append(
         Columns("", units, details, estimate.table.to_numpy(float).T)
     )
     method = public_name(f"{type(estimator).__module__}.{type(estimator).__name__}")
     return replace(
-        account,
-        origin=account.origin._replace(note="Estimated afterwards, from a file."),
+        content,
+        origin=content.origin._replace(note="Estimated afterwards, from a file."),
         results=estimate.results,
         last_estimates=set() if estimate.exposures else set(estimator.findings),
         warnings=estimate.remarks,
         exposures=estimate.exposures,
-        provenance=account.provenance | {"Estimator": method},
+        provenance=content.provenance | {"Estimator": method},
     )
