@@ -172,6 +172,21 @@ def test_a_comma_that_may_separate_names_both_options():
     assert read("time a,b\n" + text).table.iloc[1].tolist() == [1, 311, 124]
 
 
+def test_a_second_reading_does_not_pass_for_the_decimals_of_the_first():
+    def rows(after):
+        return "".join(f"{row} {310 + 3 * row},{after[row % 3]}\n" for row in range(8))
+
+    with pytest.raises(InputError, match="310,12 can be one number or two"):
+        read(rows([12, 14, 13]))
+    assert read(rows([12, 87, 43])).signal(2)[1] == 313.87
+    assert read(rows([15, 15, 15])).signal(2)[1] == 313.15
+
+
+@pytest.mark.parametrize("unit", ["mS", "µS"])
+def test_a_rising_conductance_is_not_the_time(unit):
+    assert read(f"x,G ({unit})\n0,1.5\n10,2.5\n20,2.9\n").table["time_s"].tolist() == [0, 10, 20]
+
+
 def test_a_row_of_totals_hides_neither_dates_nor_a_12_hour_clock():
     rows = "2024-01-05 11:58:00|2024-01-05 11:59:00|2024-01-06 12:00:00|Total"
     assert read(log("When", rows)).table["time_s"].tolist() == [0, 60, 120]

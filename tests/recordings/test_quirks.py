@@ -36,6 +36,7 @@ SAVED = {
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
     **{packing.__name__: packing.compress(CLEAN.encode()) for packing in (gzip, bz2, lzma)},
+    "bz2 in small blocks": bz2.compress(CLEAN.encode(), 1),
     "zip": zipped(CLEAN),
     **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n")},
     **{f"separator {s!r}": CLEAN.replace(",", s) for s in ("\t", ";", "|", ", ", " ", "    ")},
@@ -98,6 +99,7 @@ def test_a_table_reads_the_same_however_it_was_saved(way):
         ("date", "45371.5", "45371.75", [0, 21600]),
         ("when", "2024-10-27T02:59:59+02:00", "2024-10-27T02:00:00.5+01:00", [0, 1.5]),
         ("when", "2024-10-27 02:59:59 CEST", "2024-10-27 02:00:00 CET", [0, 1]),
+        ("when", "2024-10-06 01:59:59 AEST", "2024-10-06 03:00:00 AEDT", [0, 1]),
         ("when", "4/19/2024 14:37:37:233", "4/19/2024 14:37:39:017", [0, 1.784]),
         ("when", "1/13/24 11:59:59 PM", "1/14/24 12:00:01 AM", [0, 2]),
         ("when", "6/7/2023 23:59", "6/8/2023 0:00", [0, 60]),

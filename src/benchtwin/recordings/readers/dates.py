@@ -30,7 +30,7 @@ _CLOCK = re.compile(
 )
 _SECONDS = re.compile(r"([0-5]\d(?:\.\d+)?)Z?")
 _ELAPSED_DAYS = re.compile(r"(\d{1,5})(?:\.| ?D| DAYS?)")
-_SUMMER_TIME = re.compile(r"[A-Z]+DT|[A-Z]{2}ST|BST|MESZ")
+_SUMMER_TIME = re.compile(r"[A-Z]+DT|[CEMW]EST|BST|MESZ")  # AEST and NZST are standard times.
 
 
 def is_stamp(cell: str) -> bool:

@@ -35,6 +35,7 @@ _OTHERWISE_SEPARATED = re.compile(
     r"(?:[;|\t]|,[ -]|(?<=[^\d ]),)[ -]?\d"
 )
 _COMMA_FRACTION = re.compile(r"(?<=\d:\d\d:\d\d),(?=(?:\d{3})+\b)")
+_TIME_AND_COMMA = re.compile(r"(?P<time>[^,]*)\s(?P<before>-?[\d.]+),(?P<after>\d+)")
 _SAMPLE_LINES = 100
 
 
@@ -182,21 +183,33 @@ def _comma_in_doubt(rows: list[str], mark: str, notes: list[str]) -> str:
 
     Returns both separators if it is two, and nothing if it is one.
     """
-    ends = [re.fullmatch(r"([^,]*)\s(-?[\d.]+,(\d+))", row.strip()) for row in rows]
-    found = [end for end in ends if end and len(_cut(end[0], mark)) == 2]
-    if len(found) < 0.9 * len(rows) or any(re.match(r"0\d", end[3]) for end in found):
+    matches = (_TIME_AND_COMMA.fullmatch(row.strip()) for row in rows)
+    found = [match for match in matches if match and len(_cut(match[0], mark)) == 2]
+    before, after = ([match[side] for match in found] for side in ("before", "after"))
+    if len(found) < 0.9 * len(rows) or any(re.match(r"0\d", each) for each in after):
         return ""
     # Decimals either keep their length or drop their last zeros.
-    if len({len(end[3]) for end in found}) > 1 and any(re.search(r"\d0$", end[3]) for end in found):
+    lengths = set(map(len, after))
+    if len(lengths) > 1 and any(re.search(r"\d0$", each) for each in after):
         return mark + ","
-    doubt = f"{found[0][2]} can be one number or two"
-    if re.search(r":\d\d\.\d", found[0][1]) or all(len(end[3]) == 3 for end in found):
+    doubt = f"{before[0]},{after[0]} can be one number or two"
+    is_terminals_stamp = re.search(r":\d\d\.\d", found[0]["time"])
+    if is_terminals_stamp or lengths == {3} or _are_unlike_decimals(before, after):
         raise InputError(
             f"{doubt}. Give --separator , if it is two. If it is one, give the decimal mark, as"
             " --decimal , or --decimal ."
         )
     notes.append(f"{doubt}, and was read as one; --separator , makes it two")
     return ""
+
+
+def _are_unlike_decimals(before: list[str], after: list[str]) -> bool:
+    """Whether the digits after the comma keep to a narrow band, while those before it move.
+
+    A reading that moves so far has any decimals or, as in 293,15 K, always the same.
+    """
+    fractions = [float(f"0.{digits}") for digits in after]
+    return len(set(before)) >= 5 and 0 < max(fractions) - min(fractions) < 0.15
 
 
 def _cut(line: str, marks: str) -> list[str]:

@@ -84,7 +84,7 @@ def _candidates(survey: Survey) -> list[str]:
     """The columns that may be the time: by form or name, else by unit, else the first."""
     names = survey.names
     numbers = [name for name in names if survey.forms[name] is Form.NUMBER]
-    by_unit = (name for name in numbers if seconds_in(survey.unit(name) or name))
+    by_unit = (name for name in numbers if _is_time_unit(survey.unit(name) or name))
     first = [name for name in numbers[:1] if name == names[0] != names[-1]]
     if found := (
         survey.times()
@@ -97,6 +97,11 @@ def _candidates(survey: Survey) -> list[str]:
         "no column is evidently the time. Name it with --time, or give the seconds between"
         f" rows with --interval. The columns are: {', '.join(names)}."
     )
+
+
+def _is_time_unit(unit: str) -> bool:
+    """Whether the unit alone shows that a column is a time. One in mS may be a conductance."""
+    return bool(seconds_in(unit)) and not re.fullmatch("[mµμun]S", unit)
 
 
 def _divides(survey: Survey, whole: str, part: str) -> bool:
