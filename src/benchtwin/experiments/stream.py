@@ -1,16 +1,15 @@
 """A series of readings, as a script sees it."""
 
 import math
-from collections import deque
+from array import array
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from benchtwin.estimation.robust import white_noise_sd
+from benchtwin.estimation.stability import FEWEST_READINGS, is_straight
 
 _HISTORY_READINGS = 20_000
-_FEWEST_READINGS = 10
 
 
 class Stream:
@@ -29,7 +28,11 @@ class Stream:
         self.signals = tuple(signals)
         self.latest = dict.fromkeys(channels, math.nan)
         """The last reading, by channel."""
-        self._history: deque[tuple[float, ...]] = deque(maxlen=_HISTORY_READINGS * keeps_history)
+        self._keeps_history = keeps_history
+        self._times_s = array("d")
+        self._histories = {signal: array("d") for signal in self.signals}
+        self._verdicts: dict[float, bool] = {}
+        """By window, until the next reading. A wait also asks after other streams' readings."""
 
     def is_stable(self, window_s: float = 600.0) -> bool:
         """Whether each signal has kept to a straight line, within its noise, for `window_s`.
@@ -37,54 +40,35 @@ class Stream:
         A steady drift is stable, because the estimators allow for it. The window lies after the
         last change of sample, and holds from 10 to 20,000 readings.
         """
-        history = self._history
-        if len(history) < _FEWEST_READINGS:
+        if window_s not in self._verdicts:
+            self._verdicts[window_s] = self._judge(window_s)
+        return self._verdicts[window_s]
+
+    def _judge(self, window_s: float) -> bool:
+        times_s = self._times_s
+        if len(times_s) < FEWEST_READINGS:
             return False
-        start_s = history[-1][0] - window_s
-        if history[0][0] > start_s and len(history) < _HISTORY_READINGS:
+        start_s = times_s[-1] - window_s
+        if times_s[0] > start_s and len(times_s) < _HISTORY_READINGS:
             return False
-        rows: list[tuple[float, ...]] = []
-        for row in reversed(history):
-            if row[0] < start_s and len(rows) >= _FEWEST_READINGS:
-                break
-            rows.append(row)
-        time_s, *signals = np.array(rows).T
-        return all(_is_straight(time_s, signal) for signal in signals)
+        within = len(times_s) - bisect_left(times_s, start_s)
+        window = slice(-min(max(within, FEWEST_READINGS), _HISTORY_READINGS), None)
+        time_s = np.frombuffer(times_s[window])
+        signals = (np.frombuffer(history[window]) for history in self._histories.values())
+        return all(is_straight(time_s, signal) for signal in signals)
 
     def _append(self, time_s: float, reading: dict[str, float]) -> None:
         self.latest = reading
-        self._history.append((time_s, *(reading[signal] for signal in self.signals)))
+        if self._keeps_history:
+            self._verdicts.clear()
+            self._times_s.append(time_s)
+            for signal, history in self._histories.items():
+                history.append(reading[signal])
+            if len(self._times_s) > 2 * _HISTORY_READINGS:
+                self._forget(_HISTORY_READINGS)
 
-    def _forget(self) -> None:
-        self._history.clear()
-
-
-def _is_straight(time_s: NDArray[np.float64], signal: NDArray[np.float64]) -> bool:
-    """A parabola through all but the spikes bends away from a line by under half the noise."""
-    is_present = np.isfinite(signal)
-    if is_present.sum() < max(_FEWEST_READINGS, len(signal) / 2):
-        return False
-    step = _rounding_step(signal[is_present])
-    time_s, signal = time_s[is_present], signal[is_present] - signal[is_present][0]
-    powers = np.vander(np.interp(time_s, (time_s[-1], time_s[0]), (-1, 1)), 3)
-    is_kept = np.ones(len(signal), bool)
-    for _ in range(3):
-        kept = powers[is_kept]
-        parabola = np.linalg.solve(kept.T @ kept, kept.T @ signal[is_kept])
-        misfit = np.abs(signal - powers @ parabola)
-        typical = np.median(misfit)
-        was_kept, is_kept = is_kept, misfit <= 6 * typical
-        if (is_kept == was_kept).all():
-            break
-    # From differences, so that a response that no parabola fits does not pass for noise.
-    noise = max(white_noise_sd(signal), step / math.sqrt(12))
-    bend = abs(parabola[0]) * np.std(powers[:, 0])
-    rounding = 1e-9 * np.ptp(signal)
-    return bool(bend <= noise / 2 + rounding and typical <= 2 * noise + rounding)
-
-
-def _rounding_step(signal: NDArray[np.float64]) -> float:
-    """The last digit of readings that are rounded. A lone jump may be a response, and is none."""
-    kinks = np.abs(np.diff(signal, 2))
-    kinks = kinks[kinks > 16 * np.spacing(np.abs(signal).max())]
-    return float(kinks.min()) if len(kinks) > 2 else 0.0
+    def _forget(self, oldest: int | None = None) -> None:
+        """Drop so many readings from the history, or all."""
+        self._verdicts.clear()
+        for history in (self._times_s, *self._histories.values()):
+            del history[:oldest]
