@@ -115,7 +115,8 @@ class Analyzer(ErrorQueueDriver):
         if last is None:  # Only now is the power known to be the one that was asked for.
             self._adopt({self._headers.source: 1})
         self._frequency_hz = np.linspace(stimulus.start_hz, stimulus.stop_hz, int(stimulus.points))
-        self._timeout_s = REPLY_TIMEOUT_S + 2 * self._sweep_s(stimulus)
+        # In steps, since a quick sweep then leaves the port's timeout as it is.
+        self._timeout_s = REPLY_TIMEOUT_S * (1 + self._sweep_s(stimulus) // 1)
         self._stimulus = stimulus
 
     def _adopt(self, values: Mapping[str, float]) -> None:

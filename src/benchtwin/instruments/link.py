@@ -216,9 +216,11 @@ class Link:
             raise self._explain(command, error, REPLY_TIMEOUT_S) from None
 
     def _send(self, command: str | bytes, timeout_s: float) -> None:
-        self._reconnect_and_clear()
+        cable = self._cable
+        if cable.is_broken or cable.needs_clear:
+            self._reconnect_and_clear()
         data = command.encode("ascii") if isinstance(command, str) else command
-        self._cable.port.write(data + self._command_end, timeout_s)
+        cable.port.write(data + self._command_end, timeout_s)
 
     def _reconnect_and_clear(self) -> None:
         """After trouble, open the port again if it was lost, and clear the unit once."""

@@ -22,6 +22,7 @@ _MORE_TO_READ = StatusCode.success_max_count_read
 _STREAM_PIECE_BYTES = 64
 """Small, since pyvisa-py's sockets never time out while bytes trickle in."""
 _BUS_PIECE_BYTES = 1024
+_LARGEST_PIECE_BYTES = MessageBasedResource.chunk_size
 _LINE_END = b"\r\n"
 _LINE_END_WAIT_S = 0.2
 
@@ -83,6 +84,7 @@ class VisaPort:
         self._marks_ends = is_bus(address)
         self._resource: MessageBasedResource | None = None
         self._timeout_s: float | None = None
+        """What the resource is set to. None until its first use, and once it is closed."""
         self._cleanup = ExitStack()
         self._ends_blocks: bool | None = None
         """Whether a line end follows the instrument's blocks; None until the first one."""
@@ -100,17 +102,23 @@ class VisaPort:
         self._resource, self._timeout_s = resource, None
         self._visa_read = partial(resource.visalib.read, resource.session)
         self._visa_write = partial(resource.visalib.write, resource.session)
+        self._stop_at_terminator = partial(
+            resource.visalib.set_attribute, resource.session, ResourceAttribute.termchar_enabled
+        )
 
     def write(self, data: bytes, timeout_s: float) -> None:
         try:
-            self._ready(timeout_s)
+            if timeout_s != self._timeout_s:
+                self._set_timeout(timeout_s)
             self._visa_write(data)
         except Exception as error:
             raise _as_builtin(error) from None
 
     def read(self, count: int | None, timeout_s: float) -> bytes:
         try:
-            data = self._read_line(timeout_s) if count is None else self._read(count, timeout_s)
+            if timeout_s != self._timeout_s:
+                self._set_timeout(timeout_s)
+            data = self._read_line(timeout_s) if count is None else self._read(count)
         except Exception as error:
             raise _as_builtin(error) from None
         if self._may_owe_line_end and data:
@@ -136,10 +144,10 @@ class VisaPort:
 
     def clear(self, timeout_s: float) -> None:
         with suppress(Exception):  # A lost connection shows at the next write.
-            self._ready(timeout_s).clear()
+            self._set_timeout(timeout_s).clear()
 
     def close(self) -> None:
-        self._resource = None
+        self._resource = self._timeout_s = None
         with suppress(Exception):
             self._cleanup.close()
 
@@ -155,7 +163,7 @@ class VisaPort:
         self._cleanup.callback(resource.close)
         return resource
 
-    def _ready(self, timeout_s: float) -> MessageBasedResource:
+    def _set_timeout(self, timeout_s: float) -> MessageBasedResource:
         if self._resource is None:
             raise ConnectionError("the port is closed")
         if timeout_s != self._timeout_s:
@@ -163,8 +171,7 @@ class VisaPort:
             self._timeout_s = timeout_s
         return self._resource
 
-    def _read_piece(self, most: int, timeout_s: float) -> bytes:
-        self._ready(timeout_s)
+    def _read_piece(self, most: int) -> bytes:
         piece, _ = self._visa_read(most)
         if not piece:
             raise TimeoutError
@@ -173,32 +180,33 @@ class VisaPort:
     def _read_line(self, timeout_s: float) -> bytes:
         """Go by the bytes: pyvisa-py's status of a full piece is wrong on VXI-11 and on USB."""
         size = _BUS_PIECE_BYTES if self._marks_ends else _STREAM_PIECE_BYTES
-        line = piece = self._read_piece(size, timeout_s)
+        line = piece = self._read_piece(size)
         deadline_s = 0.0
         while len(piece) == size and piece[-1:] != self._terminator:
             deadline_s = deadline_s or time.monotonic() + timeout_s
             if time.monotonic() > deadline_s:
                 raise TimeoutError
-            line += (piece := self._read_piece(size, timeout_s))
+            line += (piece := self._read_piece(size))
         return line
 
-    def _read(self, count: int, timeout_s: float) -> bytes:
-        data = bytearray()
-        while (missing := count - len(data)) > 0:
-            data += self._read_piece(min(missing, MessageBasedResource.chunk_size), timeout_s)
-        return bytes(data)
+    def _read(self, count: int) -> bytes:
+        pieces = []
+        while count > 0:
+            pieces.append(piece := self._read_piece(min(count, _LARGEST_PIECE_BYTES)))
+            count -= len(piece)
+        return b"".join(pieces)
 
     def _read_to_end(self, count: int, timeout_s: float) -> bytes:
         """Ask for more than the block, since a line end left unread would queue error -410."""
-        switch = ResourceAttribute.termchar_enabled
+        data = b""
         try:
-            resource, data = self._ready(timeout_s), b""
-            resource.set_visa_attribute(switch, False)
+            self._set_timeout(timeout_s)
+            self._stop_at_terminator(False)
             try:
                 while len(data) < count:
-                    data += self._read_piece(count + len(_LINE_END) - len(data), timeout_s)
+                    data += self._read_piece(count + len(_LINE_END) - len(data))
             finally:
-                resource.set_visa_attribute(switch, bool(self._terminator))
+                self._stop_at_terminator(bool(self._terminator))
         except Exception as error:
             raise _as_builtin(error) from None
         return data

@@ -4,8 +4,10 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.rigs.saw import Saw
@@ -26,26 +28,41 @@ class PhaseTracker:
 
     def follow(self, trace: Trace) -> float:
         """Return the frequency, or NaN if the trace is not that of a delay line."""
-        # On so few points, sums and dot products cost a fraction of `mean` and `std`.
-        points = len(trace.s21)
-        middle_hz = float(trace.frequency_hz.sum()) / points
-        offset_hz = trace.frequency_hz - middle_hz
-        steps_rad = np.angle(trace.s21[1:] * trace.s21[:-1].conj())
-        turned_rad = steps_rad.cumsum()
-        middle_rad = cmath.phase(trace.s21[0]) + float(turned_rad.sum()) / points
-        slope = float(offset_hz[1:] @ turned_rad / (offset_hz @ offset_hz))
-        scatter_rad = steps_rad - turned_rad[-1] / len(steps_rad)
-        is_smooth = scatter_rad @ scatter_rad < len(steps_rad) * _MOST_PHASE_SCATTER_RAD**2
-        if not (slope < 0 and is_smooth):
+        middle_hz, half_span_hz, weights = _line_fit(
+            np.asarray(trace.frequency_hz, float).tobytes()
+        )
+        turns = trace.s21[1:] * trace.s21[:-1].conj()
+        steps_rad = np.arctan2(turns.imag, turns.real)
+        fit: list[float] = weights.dot(steps_rad).tolist()
+        to_middle_rad, slope, mean_step_rad = fit
+        variance = steps_rad.dot(steps_rad) / len(steps_rad) - mean_step_rad**2
+        if not (slope < 0 and variance < _MOST_PHASE_SCATTER_RAD**2):
             return math.nan
+        middle_rad = cmath.phase(trace.s21[0]) + to_middle_rad
         if math.isnan(self._phase_rad):
             self._phase_rad, self.frequency_hz = middle_rad, middle_hz
         # The phase repeats every 1/delay; the crossing nearest to the last one is the same one.
         last_rad = middle_rad + slope * (self.frequency_hz - middle_hz)
         self.frequency_hz += math.remainder(self._phase_rad - last_rad, math.tau) / slope
-        if abs(self.frequency_hz - middle_hz) > offset_hz[-1] / 4:
+        if abs(self.frequency_hz - middle_hz) > half_span_hz / 4:
             self.center_hz = round(self.frequency_hz)
         return self.frequency_hz
+
+
+@lru_cache(maxsize=16)
+def _line_fit(frequencies: bytes) -> tuple[float, float, NDArray[np.float64]]:
+    """A sweep's middle and half span, and the weights that fit a line to its unwrapped phase.
+
+    They turn the steps from point to point into three numbers: the line's rise from the first point
+    to the middle, its slope, and the mean step.
+    """
+    frequency_hz = np.frombuffer(frequencies)
+    middle_hz, points = float(frequency_hz.mean()), len(frequency_hz)
+    offset_hz = frequency_hz - middle_hz
+    by_point = np.array([np.full(points, 1 / points), offset_hz / (offset_hz @ offset_hz)])
+    by_step = by_point[:, :0:-1].cumsum(axis=1)[:, ::-1]  # A step moves all later points.
+    weights = np.vstack([by_step, np.full(points - 1, 1 / (points - 1))])
+    return middle_hz, float(offset_hz[-1]), weights
 
 
 class DelayLineArray:

@@ -79,7 +79,8 @@ class HP8753ES(Analyzer):
 def _read_form3(reply: Reply, points: int) -> bytes:
     """`#A`, a 16-bit byte count and the data. A line end follows on some links only."""
     size = points * _FORM3_POINT.itemsize
-    header = reply.exactly(4)
-    if header != b"#A" + size.to_bytes(2, "big"):
-        raise ValueError(f"{header!r} does not start a block of {points} points")
-    return reply.block_data(size)
+    header = b"#A" + size.to_bytes(2, "big")
+    block = reply.block_data(len(header) + size)
+    if not block.startswith(header):
+        raise ValueError(f"{block[: len(header)]!r} does not start a block of {points} points")
+    return block[len(header) :]
