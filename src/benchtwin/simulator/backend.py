@@ -17,6 +17,8 @@ from benchtwin.simulator.world import World
 _numbers = itertools.count(1)
 _SUCCESS, _AT_TERMINATOR = StatusCode.success, StatusCode.success_termination_character_read
 _MORE_TO_READ = StatusCode.success_max_count_read
+_TIMEOUT_MS, _TERMINATOR = ResourceAttribute.timeout_value, ResourceAttribute.termchar
+_STOPS_AT_TERMINATOR = ResourceAttribute.termchar_enabled
 
 
 def resource_manager(world: World, wires: Mapping[str, Wire]) -> ResourceManager:
@@ -38,9 +40,9 @@ class _Session:
     terminator: int | None = ord("\n")
     attributes: dict[Any, Any] = field(
         default_factory=lambda: {
-            ResourceAttribute.timeout_value: 2000,
-            ResourceAttribute.termchar: ord("\n"),
-            ResourceAttribute.termchar_enabled: True,
+            _TIMEOUT_MS: 2000,
+            _TERMINATOR: ord("\n"),
+            _STOPS_AT_TERMINATOR: True,
         }
     )
 
@@ -78,7 +80,7 @@ class _TwinLibrary(VisaLibraryBase):
         opened = self._alive(session)
         wire, terminator = opened.wire, opened.terminator
         unread, env = wire.unread, self.world.env
-        deadline_s = env.now + opened.timeout_s
+        deadline_s = self.world.now() + opened.timeout_s
         while not (unread and (size := wire.readable(count, terminator))):
             if env.peek() > deadline_s:
                 self.world.sleep_until(deadline_s)
@@ -108,9 +110,8 @@ class _TwinLibrary(VisaLibraryBase):
         opened = self._sessions[session]
         values = opened.attributes
         values[attribute] = attribute_state
-        opened.timeout_s = values[ResourceAttribute.timeout_value] / 1000
-        is_enabled = values[ResourceAttribute.termchar_enabled]
-        opened.terminator = values[ResourceAttribute.termchar] if is_enabled else None
+        opened.timeout_s = values[_TIMEOUT_MS] / 1000
+        opened.terminator = values[_TERMINATOR] if values[_STOPS_AT_TERMINATOR] else None
         return _SUCCESS
 
     def disable_event(self, session: Any, event_type: Any, mechanism: Any) -> StatusCode:

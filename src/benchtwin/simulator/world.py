@@ -1,7 +1,7 @@
 """What the parts of a twin share: time, chance, signals and the truth."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,8 +39,15 @@ class Terminals:
 
 
 class _Environment(simpy.Environment):
+    """Reads and sets SimPy's private `_now`, since a twin does little else. A test holds that."""
+
+    def now_s(self) -> float:
+        return float(self._now)
+
     def sleep_until(self, time_s: float) -> None:
         """As `run`, but several times faster when nothing happens in the meantime."""
+        if time_s <= self._now:
+            return
         if self.peek() <= time_s:
             self.run(until=time_s)
         else:
@@ -53,17 +60,11 @@ class World:
     def __init__(self, seed: int) -> None:
         self.seed = seed
         self.env = _Environment()
+        self.now, self.sleep_until = self.env.now_s, self.env.sleep_until
         self.terminals: defaultdict[str, Terminals] = defaultdict(Terminals)
         self.truths: dict[str, Truth] = {}
         """By `<name>_<unit>`, so that a result finds its own."""
         self.announce_fault: Callable[[str], object] = lambda text: None
-
-    def now(self) -> float:
-        return float(self.env.now)
-
-    def sleep_until(self, time_s: float) -> None:
-        if time_s > self.env.now:
-            self.env.sleep_until(time_s)
 
     def after(self, delay_s: float, action: Callable[[], None]) -> None:
         self.env.timeout(delay_s).callbacks.append(lambda _: action())
@@ -73,3 +74,9 @@ class World:
         return np.random.default_rng(
             np.random.SeedSequence(self.seed, spawn_key=tuple(source.encode()))
         )
+
+
+def deviates(random: np.random.Generator) -> Iterator[float]:
+    """Standard normal ones, drawn many at a time because that is several times faster."""
+    while True:
+        yield from random.standard_normal(256).tolist()

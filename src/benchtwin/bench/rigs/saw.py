@@ -1,6 +1,8 @@
 """SH-SAW delay lines in the flow cell, switched in turn to a network analyzer."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import add
 from typing import Annotated, Any
 
 import numpy as np
@@ -97,11 +99,10 @@ class Saw(Rig):
                 line.disturb(is_dry=cell.holds_air)
 
         def s21(frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
-            total = np.zeros(len(frequency_hz), np.complex128)
-            for channels, line in lines:
-                if channels <= switch.output:
-                    total += line.s21(frequency_hz)
-            return total
+            paths = [
+                line.s21(frequency_hz) for channels, line in lines if channels <= switch.output
+            ]
+            return reduce(add, paths) if paths else np.zeros(len(frequency_hz), np.complex128)
 
         cell.on_disturbance.append(disturb)
         world.terminals[self.analyzer].inputs.update(S21=s21, S12=s21)

@@ -44,7 +44,8 @@ class Agilent3499AEmulator(RelayEmulator):
     @scpi("[ROUTe:]CLOSe", argument=True)
     def close(self, listed: str) -> Slow:
         newly_closed = set(self.relays(listed)) - self.terminals.output
-        self._cycles.update(newly_closed)
+        for channel in newly_closed:
+            self._cycles[channel] += 1
         return self.move_relays(self.terminals.output | newly_closed)
 
     @scpi("[ROUTe:]OPEN", argument=True)

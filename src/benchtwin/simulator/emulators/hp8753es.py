@@ -70,14 +70,18 @@ class HP8753ESEmulator(Emulator):
         return _ERRORS_QUEUED * bool(self._errors) | _REPLY_WAITING * bool(self.wire.unread)
 
     def execute(self, text: str) -> Slow:
-        # `OPC?` goes before the command that it waits for.
-        owes_completion, self._owes_completion = self._owes_completion, False
-        answer = yield from super().execute(text)
-        return "1" if owes_completion and answer is None else answer
+        work = super().execute(text)
+        return self._completing(work) if self._owes_completion else work
+
+    def _completing(self, work: Slow) -> Slow:
+        """`OPC?` goes before the command that it waits for."""
+        self._owes_completion = False
+        answer = yield from work
+        return "1" if answer is None else answer
 
     def transmit(self, data: bytes) -> None:
-        self.wire.take()  # The output queue holds one reply.
-        super().transmit(data)
+        self.wire.unread.clear()  # The output queue holds one reply.
+        self.wire.reply(data)
 
     def refuse(self, error: ValueError | None) -> None:
         if len(self._errors) < _ERROR_QUEUE_LENGTH:

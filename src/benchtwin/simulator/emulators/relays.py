@@ -1,6 +1,7 @@
 """The relays of a switch unit. It drives the set of closed channels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache
 
 from benchtwin.simulator.emulator import Slow
 from benchtwin.simulator.faults import fault
@@ -21,7 +22,12 @@ class RelayEmulator(ScpiEmulator):
     def has_relay(self, channel: int) -> bool:
         raise NotImplementedError
 
-    def relays(self, listed: str) -> tuple[int, ...]:
+    @cached_property
+    def relays(self) -> Callable[[str], tuple[int, ...]]:
+        """Gives the channels in a list, and refuses one that has no relay."""
+        return lru_cache(maxsize=64)(self._find_relays)
+
+    def _find_relays(self, listed: str) -> tuple[int, ...]:
         channels = parse_channels(listed)
         if not all(map(self.has_relay, channels)):
             raise ValueError(listed)

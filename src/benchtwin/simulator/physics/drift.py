@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from benchtwin.schema import Table
+from benchtwin.simulator.world import deviates
 
 _SLOPE_MEMORY_S = 3600.0
 _KNOT_S = 10.0
@@ -26,11 +27,11 @@ class RandomSlope:
     """
 
     def __init__(self, random: np.random.Generator, memory_s: float = _SLOPE_MEMORY_S) -> None:
-        self._random = random
+        self._kicks = deviates(random)
         self._kept = math.exp(-_KNOT_S / memory_s)
         self._knot_s = 0.0
         self._walk = 0.0
-        self._slope = random.standard_normal()
+        self._slope = next(self._kicks)
 
     def __call__(self, time_s: float) -> float:
         """The path at `time_s`, which must not go back."""
@@ -38,7 +39,7 @@ class RandomSlope:
             kept = self._kept
             self._knot_s += _KNOT_S
             self._walk += self._slope * _KNOT_S
-            self._slope = kept * self._slope + math.sqrt(1 - kept**2) * self._random.normal()
+            self._slope = kept * self._slope + math.sqrt(1 - kept**2) * next(self._kicks)
         return self._walk + self._slope * (time_s - self._knot_s)
 
 
@@ -65,12 +66,12 @@ class RandomWalk:
     """A path whose standard deviation is 1 after one second."""
 
     def __init__(self, random: np.random.Generator) -> None:
-        self._random = random
+        self._kicks = deviates(random)
         self._time_s = self._level = 0.0
 
     def __call__(self, time_s: float) -> float:
         """The path at `time_s`, which must not go back."""
         if time_s > self._time_s:
-            self._level += math.sqrt(time_s - self._time_s) * self._random.standard_normal()
+            self._level += math.sqrt(time_s - self._time_s) * next(self._kicks)
             self._time_s = time_s
         return self._level

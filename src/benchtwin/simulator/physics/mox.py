@@ -1,15 +1,14 @@
 """A metal-oxide gas sensor, and the air around it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
 
-import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from benchtwin.schema import Table
 from benchtwin.simulator.physics.wander import Wander
-from benchtwin.simulator.world import World
+from benchtwin.simulator.world import World, deviates
 
 _NOMINAL_CELSIUS = 22.0
 _NOMINAL_HUMIDITY_PERCENT = 45.0
@@ -89,7 +88,7 @@ class MoxSensor:
         self._air = air
         self._step_s = step_s
         self._drift = Wander(world, f"{name} drift", _DRIFT_MEMORY_S)
-        self._noise = _deviates(world.random(f"{name} noise"))
+        self._noise = deviates(world.random(f"{name} noise"))
         self._steps = math.floor(world.now() / step_s)
         self._surface = self._bulk = 1.0
         # Unpacking these is several times faster than reading them from the settings.
@@ -139,9 +138,3 @@ class MoxSensor:
             + drift * self._drift(time_s)
             + noise * next(self._noise)
         )
-
-
-def _deviates(random: np.random.Generator) -> Iterator[float]:
-    """Standard normal ones, drawn many at a time because that is several times faster."""
-    while True:
-        yield from random.standard_normal(256).tolist()

@@ -1,5 +1,6 @@
 """Shear-horizontal surface acoustic wave delay lines."""
 
+import cmath
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ from benchtwin.simulator.world import World
 
 _SPIKE_DECAY_S = 2.0
 _NEPERS_PER_DB = math.log(10) / 20
-_OFF_ZERO = 1e-100  # The sinc at the very centre would be 0 / 0.
+_OFF_CENTER_RAD = 1e-13  # The sinc at the very centre would be 0 / 0.
 
 
 class SawSettings(Table):
@@ -52,6 +53,7 @@ class DelayLine:
         self._spike_s = 0.0
         self._air_hz = settings.air_hz * world.random(f"{name} air").uniform(0.5, 1.5)
         self._is_dry = False
+        self._swept_hz: NDArray[np.float64] | None = None
 
     def disturb(self, *, is_dry: bool) -> None:
         self._is_dry = is_dry
@@ -75,13 +77,17 @@ class DelayLine:
         )
 
     def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
-        settings = self._settings
-        detuning_hz = frequency_hz - (1e6 * settings.center_mhz + self.shift_hz())
-        # Each of the two uniform transducers contributes one sinc. `np.sinc` is slow on few points.
-        angle = detuning_hz * (math.pi / 1e6 / settings.bandwidth_mhz) + _OFF_ZERO
-        sinc = np.sin(angle) / angle
+        """Each of the two uniform transducers contributes a sinc, and the path between a delay."""
+        settings, shift_hz = self._settings, self.shift_hz()
+        sinc_per_hz = math.pi / 1e6 / settings.bandwidth_mhz
+        delay_per_hz = -1e-6j * math.tau * settings.delay_us
+        if frequency_hz is not self._swept_hz:  # An analyzer mostly repeats its last sweep.
+            detuning_hz = frequency_hz - 1e6 * settings.center_mhz
+            self._swept_hz, self._angle = frequency_hz, sinc_per_hz * detuning_hz
+            self._delayed = np.exp(delay_per_hz * detuning_hz)
+        angle = self._angle - (sinc_per_hz * shift_hz + _OFF_CENTER_RAD)
+        sinc = np.sin(angle) / angle  # `np.sinc` is slow on few points.
         at_center = complex(-settings.insertion_loss_db * _NEPERS_PER_DB, self._phase)
-        s21: NDArray[np.complex128] = np.exp(
-            at_center - (1e-6j * math.tau * settings.delay_us) * detuning_hz
-        )
-        return s21 * (sinc * sinc)
+        s21: NDArray[np.complex128] = self._delayed * cmath.exp(at_center - delay_per_hz * shift_hz)
+        s21 *= sinc * sinc
+        return s21
