@@ -19,6 +19,8 @@ from benchtwin.store.filesystem import ConnectionLocks, sync_to_disk
 
 _SYNC_INTERVAL_S = 2.0
 _PATIENCE_WITH_READERS_MS = 1000
+_WITHOUT_JOURNAL_FILE = "PRAGMA journal_mode = MEMORY"
+"""Entering or leaving the log's mode changes two bytes. A journal would add three disk syncs."""
 
 
 class Database:
@@ -75,6 +77,8 @@ class Database:
         try:
             # With a write-ahead log a commit needs no disk sync, and readers never block it.
             connection.execute("PRAGMA synchronous = NORMAL")
+            if not self._path.stat().st_size:
+                connection.execute(_WITHOUT_JOURNAL_FILE)
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA user_version")  # The first read makes the log.
             connection.execute("PRAGMA busy_timeout = 0")
@@ -124,7 +128,7 @@ class Database:
     def _fold_log_in(self) -> bool:
         execute = self.connection.execute
         with suppress(sqlite3.OperationalError):  # Another program has the file open.
-            execute("PRAGMA journal_mode = DELETE")
+            execute(_WITHOUT_JOURNAL_FILE)
             return True
         execute(f"PRAGMA busy_timeout = {_PATIENCE_WITH_READERS_MS}")
         _, logged, folded = execute("PRAGMA wal_checkpoint(FULL)").fetchone()

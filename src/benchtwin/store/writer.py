@@ -14,6 +14,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic_core import to_json
 
 from benchtwin.errors import InputError, RunError
@@ -31,6 +32,7 @@ from benchtwin.store.liveness import WritersLock
 from benchtwin.store.results import Result
 
 _GATHER_S = 0.1
+_FREQUENCY, _S21 = np.dtype("<f8"), np.dtype("<c16")
 
 _gathering: set["RunWriter"] = set()
 
@@ -154,7 +156,10 @@ class RunWriter:
         self._execute(self._inserts[series], (time_s, *values))
 
     def add_trace(self, time_s: float, name: str, trace: Trace) -> None:
-        blobs = (trace.frequency_hz.astype("<f8").tobytes(), trace.s21.astype("<c16").tobytes())
+        blobs = (
+            trace.frequency_hz.astype(_FREQUENCY, copy=False).tobytes(),
+            trace.s21.astype(_S21, copy=False).tobytes(),
+        )
         self._execute("INSERT INTO traces VALUES (?, ?, ?, ?)", (time_s, name, *blobs))
 
     def add_event(self, time_s: float, kind: str, text: str, details: object) -> None:
