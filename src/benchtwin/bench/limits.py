@@ -1,12 +1,11 @@
 """The `[limits]` of a bench file, which no script can pass."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from benchtwin.errors import InputError, RunError
+from benchtwin.errors import RunError
 from benchtwin.instruments.clock import Clock
 from benchtwin.schema import Table
 
@@ -23,15 +22,10 @@ class Limits(Table):
     stop_retry_s: NonNegativeFloat = 600.0
     """How long the guardian keeps trying to make an instrument safe that it cannot reach."""
 
-    def check_arguments(self, instrument: str, keywords: Mapping[str, float]) -> None:
-        limits = vars(self)
-        for name, value in keywords.items():
-            limit = limits.get(f"max_{name}")
-            if limit is not None and not value <= limit:
-                raise InputError(
-                    f"{instrument}: {name}={value:g} was not sent, as the bench file has"
-                    f" limits.max_{name} = {limit:g}."
-                )
+    def by_argument(self) -> dict[str, float]:
+        """The highest value of each argument that has one."""
+        limits = self.model_dump(exclude_none=True)
+        return {key.removeprefix("max_"): limits[key] for key in limits if key.startswith("max_")}
 
 
 @dataclass
@@ -47,8 +41,11 @@ class LimitedClock:
         return self.clock.now()
 
     def sleep_until(self, time_s: float) -> None:
-        self.clock.sleep_until(min(time_s, self._end_s))
-        self.check_time(time_s)
+        if self.limits.max_duration_s is None:
+            self.clock.sleep_until(time_s)
+        else:
+            self.clock.sleep_until(min(time_s, self._end_s))
+            self.check_time(time_s)
 
     def check_time(self, time_s: float) -> None:
         if self.limits.max_duration_s is not None and time_s >= self._end_s:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial, wraps
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from benchtwin.bench.assembly import assemble_drivers
 from benchtwin.bench.bench import Bench, Instrument
@@ -20,6 +20,8 @@ from benchtwin.instruments.clock import Clock
 from benchtwin.instruments.driver import Driver
 from benchtwin.instruments.error_queue import ErrorQueueDriver
 from benchtwin.instruments.library import LibraryDriver
+
+T = TypeVar("T")
 
 _ROLES = [kind for kind in vars(roles).values() if getattr(kind, "_is_runtime_protocol", False)]
 
@@ -80,12 +82,13 @@ class Station:
                 stack.callback(driver.link.close)
             yield
 
-    @contextmanager
-    def hurried(self, is_hurried: bool) -> Iterator[None]:
-        """Have the drivers give up quickly on a silent instrument, if `is_hurried`."""
+    def hurried(self, is_hurried: bool, action: Callable[..., T], *arguments: object) -> T:
+        """Do something, and give up quickly on a silent instrument if `is_hurried`."""
+        if not is_hurried:
+            return action(*arguments)
         try:
-            self._hurry(is_hurried)
-            yield
+            self._hurry(True)
+            return action(*arguments)
         finally:
             self._hurry(False)
 
@@ -155,6 +158,7 @@ class Station:
         method, limits = getattr(driver, method_name), self.bench_file.limits
         signature = inspect.signature(method)
         numeric = {k for k, p in signature.parameters.items() if p.annotation in (int, float)}
+        bounds = limits.by_argument()
 
         @cache
         def name_positionals(count: int, *keywords: str) -> list[str]:
@@ -175,11 +179,15 @@ class Station:
         @wraps(method)
         def call(*arguments: Any, **keywords: Any) -> Any:
             names = name_positionals(len(arguments), *keywords)
-            values = dict(zip(names, arguments, strict=True), **keywords)
+            values = dict(zip(names, arguments, strict=True), **keywords) if names else keywords
             for key, value in values.items():
                 if key in numeric and not hasattr(value, "__float__"):
                     raise InputError(f"{name}: {key} must be a number, not {value!r}.")
-            limits.check_arguments(name, values)
+                if key in bounds and not value <= bounds[key]:
+                    raise InputError(
+                        f"{name}: {key}={value:g} was not sent, as the bench file has"
+                        f" limits.max_{key} = {bounds[key]:g}."
+                    )
             if limits.max_duration_s is not None:
                 self.script_clock.check_time(self.script_clock.now())
             sending = partial(send, arguments, keywords)
@@ -190,6 +198,7 @@ class Station:
         return call
 
 
+@cache
 def _script_methods(kind: type[Driver]) -> dict[str, bool]:
     """The methods that a script may call, and whether each belongs to a role."""
     played = [role for role in _ROLES if issubclass(kind, role)]

@@ -13,7 +13,7 @@ from contextlib import nullcontext
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from benchtwin.errors import InstrumentError
-from benchtwin.experiments.recorded_values import encode, encode_error
+from benchtwin.experiments.recorded_values import encode, encode_error, encode_values
 from benchtwin.instruments.clock import Clock
 
 T = TypeVar("T")
@@ -97,7 +97,7 @@ class Recorder:
 
     def sleep_until(self, time_s: float) -> None:
         with self._mutex:
-            self._nested([], lambda: self._clock.sleep_until(time_s))
+            self._nested([], self._clock.sleep_until, time_s)
 
     def ask(self, question: Question, action: Callable[[], T]) -> T:
         subject = encode_question(question)
@@ -114,7 +114,7 @@ class Recorder:
         start_s = self._clock.now()
         entries: list[Any] = []
         try:
-            outcome = self._nested(entries, lambda: outcome_of(probe))
+            outcome = self._nested(entries, outcome_of, probe)
         except Exception:
             self._add(("reading", self._clock.now(), start_s, entries))
             raise
@@ -159,11 +159,11 @@ class Recorder:
             self._add(("error", self._clock.now(), subject, encode_error(error)))
             raise
 
-    def _nested(self, entries: list[Any], action: Callable[[], T]) -> T:
+    def _nested(self, entries: list[Any], action: Callable[..., T], *arguments: object) -> T:
         outer = self._nesting.entries
         try:
             self._nesting.entries = entries
-            return action()
+            return action(*arguments)
         except KeyboardInterrupt:
             self.mark_end()
             raise
@@ -173,7 +173,7 @@ class Recorder:
 
 def encode_question(question: Question) -> list[Any]:
     who, method, arguments = question
-    return [who, method, {name: encode(value) for name, value in arguments.items()}]
+    return [who, method, encode_values(arguments)]
 
 
 def outcome_of(probe: Callable[[], Mapping[str, float]]) -> Mapping[str, float] | InstrumentError:

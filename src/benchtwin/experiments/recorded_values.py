@@ -1,15 +1,17 @@
 """What instruments are asked and what they answer, as JSON and back."""
 
-import math
 import pickle
 import sys
 from base64 import b64decode, b64encode
-from collections.abc import Callable, Collection
+from binascii import b2a_base64
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import reduce
+from functools import lru_cache, reduce
+from math import isfinite
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchtwin import errors
 from benchtwin.instruments.roles import Missing, Trace, Waveform
@@ -19,36 +21,60 @@ _PLAIN = frozenset({type(None), bool, int, str})
 
 def encode(value: Any) -> Any:
     """Whatever JSON lacks becomes an object with one key, which names its kind."""
-    kind = type(value)
-    if kind in _PLAIN or (kind is float and math.isfinite(value)):
+    if (kind := type(value)) in _PLAIN:
         return value
-    if kind is list:
-        return [encode(each) for each in value]
-    if kind is dict and _are_plain(value) and _are_plain(value.values()):
-        return {"dict": list(map(list, value.items()))}
-    if kind is dict:
-        return {"dict": [[encode(key), encode(each)] for key, each in value.items()]}
-    if kind in (tuple, set, frozenset):
-        return {kind.__name__: encode(list(value) if kind is tuple else sorted(value, key=repr))}
-    if kind in (Trace, Waveform):
-        return {kind.__name__: [encode(each) for each in vars(value).values()]}
-    if kind is np.ndarray and value.dtype.kind in "biufc":
-        return {"array": [value.dtype.str, list(value.shape), b64encode(value.tobytes()).decode()]}
-    if kind is Missing:
-        return {"Missing": value.reason}
-    if kind is float:
-        return {"float": str(value)}
+    return _ENCODERS[kind](value) if kind in _ENCODERS else _encode_other(value)
+
+
+def encode_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(zip(values, _encode_each(values.values()), strict=True))
+
+
+def _encode_each(values: Iterable[Any]) -> list[Any]:
+    """Most are numbers, and are spared a call."""
+    return [
+        each if type(each) in _PLAIN or (type(each) is float and isfinite(each)) else encode(each)
+        for each in values
+    ]
+
+
+def _encode_dict(value: dict[Any, Any]) -> Any:
+    return {
+        "dict": list(map(list, zip(_encode_each(value), _encode_each(value.values()), strict=True)))
+    }
+
+
+def _encode_array(value: NDArray[Any]) -> Any:
+    if (kind := _name_of_numbers(value.dtype)) is None:
+        return _encode_other(value)
+    return {"array": [kind, list(value.shape), b2a_base64(value.tobytes(), newline=False).decode()]}
+
+
+@lru_cache(maxsize=32)
+def _name_of_numbers(dtype: np.dtype[Any]) -> str | None:
+    return dtype.str if dtype.kind in "biufc" else None
+
+
+def _encode_other(value: object) -> Any:
     if isinstance(value, np.integer | np.floating | np.bool_):
         return encode(value.item())
     with suppress(Exception):  # An object of a user's own driver.
         return {"pickle": b64encode(pickle.dumps(value)).decode()}
-    return {"unknown": kind.__name__}
+    return {"unknown": type(value).__name__}
 
 
-def _are_plain(values: Collection[Any]) -> bool:
-    """Whether JSON has them all. This is quicker than encoding a scan's channels one by one."""
-    kinds = set(map(type, values))
-    return kinds <= _PLAIN or (kinds == {float} and math.isfinite(sum(values)))
+_ENCODERS: dict[type, Callable[[Any], Any]] = {
+    float: lambda value: value if isfinite(value) else {"float": str(value)},
+    list: _encode_each,
+    dict: _encode_dict,
+    tuple: lambda value: {"tuple": _encode_each(value)},
+    set: lambda value: {"set": _encode_each(sorted(value, key=repr))},
+    frozenset: lambda value: {"frozenset": _encode_each(sorted(value, key=repr))},
+    Missing: lambda value: {"Missing": value.reason},
+    Trace: lambda value: {"Trace": _encode_each(vars(value).values())},
+    Waveform: lambda value: {"Waveform": _encode_each(vars(value).values())},
+    np.ndarray: _encode_array,
+}
 
 
 def decode(stored: Any) -> Any:

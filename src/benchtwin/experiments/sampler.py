@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Protocol, TypeVar
 
 from benchtwin.bench.probes import Probe
@@ -29,6 +30,7 @@ _REST_AFTER_FAILURE_S = 1.0
 _ORDER_RETRY_INTERVAL_S = 5.0
 _FULL_RECOVERY_S = 30.0
 """How long a driver's attempts on a silent instrument may take, unless it is hurried."""
+_DUE_S = attrgetter("due_s")
 
 
 class Source(Protocol):
@@ -83,7 +85,7 @@ class Sampler:
         self._thread = threading.current_thread()
         self._callers_error = sys.exception()
         self._sources = ExitStack()
-        self.add_check(self._supervise, _SUPERVISION_INTERVAL_S)
+        self.add_check(partial(station.hurried, True, self._supervise), _SUPERVISION_INTERVAL_S)
 
     def add_probe(self, probe: Probe, stream: Stream, every_s: float) -> None:
         question = ("run", "sample", {"name": stream.name, "every": every_s})
@@ -180,8 +182,8 @@ class Sampler:
         if self._reason_to_end:
             reason, self._reason_to_end = self._reason_to_end, ""
             raise InstrumentError(reason)
-        clock = self._station.bench.clock
-        first = min(self._schedules, key=lambda schedule: schedule.due_s)
+        clock = self._station.seam.clock
+        first = min(self._schedules, key=_DUE_S)
         if not self._sleep_until(wake_s := min(due_s := first.due_s, deadline_s)):
             return Turn(None, min(clock.now(), wake_s))
         if due_s >= deadline_s:
@@ -204,8 +206,9 @@ class Sampler:
         probe, stream, schedule = self._probes[name]
         has_neighbours = len(self._probes) > 1
         is_urgent = has_neighbours or deadline_s - schedule.due_s < _FULL_RECOVERY_S
-        with self._station.hurried(is_urgent or stream in self._outages):
-            start_s, end_s, outcome = self._record.read(name, probe.read)
+        start_s, end_s, outcome = self._station.hurried(
+            is_urgent or stream in self._outages, self._record.read, name, probe.read
+        )
         time_s, late_s = (start_s + end_s) / 2, end_s - schedule.due_s
         if isinstance(outcome, InstrumentError):
             # The rest leaves the other streams most of the time.
@@ -230,18 +233,17 @@ class Sampler:
 
     def _supervise(self) -> None:
         """Ask each instrument whether it still does as it was told."""
-        clock = self._station.bench.clock
-        with self._station.hurried(True):
-            for driver in self._station.movers_first.values():
-                start_s = clock.now()
-                try:
-                    driver.supervise()
-                except InstrumentError as error:
-                    if driver not in self._outages:
-                        self._journal.event("fault", str(error))
-                    self._note_failure(driver, error, start_s, clock.now())
-                else:
-                    self._outages.pop(driver, None)
+        now = self._station.seam.clock.now
+        for driver in self._station.movers_first.values():
+            start_s = now()
+            try:
+                driver.supervise()
+            except InstrumentError as error:
+                if driver not in self._outages:
+                    self._journal.event("fault", str(error))
+                self._note_failure(driver, error, start_s, now())
+            else:
+                self._outages.pop(driver, None)
 
     def _note_failure(
         self, task: object, error: InstrumentError, start_s: float, end_s: float
@@ -257,9 +259,9 @@ class Sampler:
 
 def _require_its_channels(stream: Stream, values: object) -> None:
     """A misspelt channel would be stored as a gap, all night long."""
-    if not isinstance(values, Mapping):
+    if not isinstance(values, (dict, Mapping)):
         raise InputError(f"the probe {stream.name} must read a dict by channel, not {values!r}.")
-    if stream.channels.keys() - values.keys():
+    if not stream.channels.keys() <= values.keys():
         for name in values.keys() - stream.channels.keys():
             raise InputError(
                 f"the probe {stream.name}: {unknown('channel', name, stream.channels)}"

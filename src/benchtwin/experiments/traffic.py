@@ -32,7 +32,7 @@ class TrafficLog:
         return entries and [*entries, self._clock.now()]
 
     def _call(self, instrument: str, call: PortCall, method: str, *arguments: Any) -> bytes | None:
-        given = [a.decode("latin-1") if type(a) is bytes else a for a in arguments[:-1]]
+        given = (arguments[0].decode("latin-1"),) if method == "write" else arguments[:-1]
         try:
             answer = call(*arguments)
         except OSError as error:
