@@ -7,11 +7,18 @@ from types import SimpleNamespace
 import pytest
 
 from benchtwin import InstrumentError, Result, RunError, init_experiment
+from support.stations import bench_of, serving
 
 
-def pytest_command(*arguments):
-    command = [sys.executable, "-m", "pytest", "-q", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True).stdout
+@pytest.fixture
+def pytest_command(capsys):
+    """Runs pytest once more in this process, and gives what it printed."""
+
+    def run(*arguments):
+        pytest.main(["-q", "--import-mode=importlib", *map(str, arguments)])
+        return capsys.readouterr().out
+
+    return run
 
 
 def test_results_are_compared_with_the_truth_and_with_a_stored_run(twin, btex_run):
@@ -40,7 +47,7 @@ def test_faults_reach_a_connected_twin_and_later_runs(twin):
         twin.run(lambda run: run.bench.valve.select(2), bench="btex")
 
 
-def test_a_script_that_turns_the_pump_off_fails_the_test_that_init_writes():
+def test_a_script_that_turns_the_pump_off_fails_the_test_that_init_writes(pytest_command):
     init_experiment("btex", "lab")
     script = Path("lab/experiment.py")
     mistake = "    run.bench.pump.stop()\n    with run.exposure"
@@ -48,14 +55,17 @@ def test_a_script_that_turns_the_pump_off_fails_the_test_that_init_writes():
     assert "AssertionError: benzene" in pytest_command("lab")
 
 
-def test_the_same_tests_run_on_a_hardware_bench(serve):
+def test_the_same_tests_run_on_a_hardware_bench(pytest_command, tmp_path):
     Path("test_mine.py").write_text(
+        "runs = []\n"
         "def test_where(twin):\n"
-        "    assert not twin.run(lambda run: None, bench='btex').info['simulated']\n"
+        "    runs.append(twin.run(lambda run: None, bench='btex'))\n"
+        "    assert not runs[0].info['simulated']\n"
         "def test_truth(twin):\n"
-        "    twin.truth(twin.run(lambda run: None, bench='btex'))\n"
+        "    twin.truth(runs[0])\n"
     )
-    assert "1 passed, 1 skipped" in pytest_command("--hardware-bench", serve("btex", "--speed", 10))
+    with serving(bench_of("pump"), tmp_path) as (_, bench):
+        assert "1 passed, 1 skipped" in pytest_command("test_mine.py", "--hardware-bench", bench)
 
 
 def test_loading_the_plugin_imports_nothing_heavy():

@@ -1,27 +1,25 @@
-import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
-from distributed import Client
+from distributed import LocalCluster
 from scipy.stats import binomtest
 
 from benchtwin import InputError, sweep_experiment
 from benchtwin.experiments.sweeps.sweep import Sweep, _summarise
 from benchtwin.reports.sweep import document_of
-from support.commands import benchtwin_command
+from support.commands import benchtwin_in_process
 from support.probes import small_bench
 
 SCRIPT = """
-import time
 from benchtwin import DelayLinePair
 
 def experiment(run, wait_s: float = 30):
     shift = run.sample(DelayLinePair(run.bench), every=12)
     run.wait(wait_s)
-    time.sleep(0.05)
     run.result("shift", shift.latest["PEA_hz"], sd=8, unit="Hz")
 """
 SWEEP = {"bench": "btex", "seeds": 6, "vary": {"wait_s": [30, -1, 60]}}
@@ -29,32 +27,39 @@ SWEEP = {"bench": "btex", "seeds": 6, "vary": {"wait_s": [30, -1, 60]}}
 
 @pytest.fixture
 def cluster(tmp_path_factory):
-    """A scheduler and two worker processes, in a folder that does not hold the script."""
-    folder = tmp_path_factory.mktemp("cluster")
-    shared = ["--host", "127.0.0.1", "--scheduler-file", "scheduler.json", "--no-dashboard"]
-    shared += ["--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", "--nthreads", "1", "--no-nanny"]
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *role, *shared], cwd=folder)
-        for role in (["scheduler", "--port", "0"], worker, worker)
-    ]
-    try:
-        with Client(scheduler_file=folder / "scheduler.json", timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield json.loads((folder / "scheduler.json").read_text())["address"], processes[1]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    """A scheduler, and two worker processes in a folder that does not hold the script."""
+    folder, here = tmp_path_factory.mktemp("cluster"), {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=0, host="127.0.0.1", scheduler_kwargs=here, dashboard_address=None
+    ) as local:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
+        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
+        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        workers = [subprocess.Popen(command, cwd=folder) for _ in range(2)]
+        try:
+            local.wait_for_workers(2, timeout=120)
+            yield local.scheduler_address, workers[0]
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def without_dask():
+    """Has a sweep run its trials one by one, in this process."""
+
+    def attempt_all(job, trials, *_):
+        yield from ((key, job.attempt(*trial)) for key, trial in trials.items())
+
+    return patch("benchtwin.experiments.sweeps.sweep.attempt_all", attempt_all)
 
 
 def test_a_cluster_that_is_interrupted_and_loses_a_worker_gives_the_rows_of_one_process(cluster):
     address, worker = cluster
     Path("mine.py").write_text(SCRIPT)
-    done = benchtwin_command(
-        *("sweep", "mine.py", "--bench", "btex", "--seeds", 6, "--vary", "wait_s=30,-1,60"),
-        *("--workers", 1, "--out", "local.csv"),
-    )
+    line = "sweep mine.py --bench btex --seeds 6 --vary wait_s=30,-1,60 --out local.csv"
+    with without_dask():
+        done = benchtwin_in_process(*line.split())
     assert "6 runs failed" in done.stderr
     assert "Mean of shift" in Path("local-chart.html").read_text(encoding="utf-8")
     counts = []
@@ -73,7 +78,7 @@ def test_a_cluster_that_is_interrupted_and_loses_a_worker_gives_the_rows_of_one_
     assert counts == [*range(5), *range(4, 19)]
     assert Path("cluster.csv").read_text() == Path("local.csv").read_text()
     assert runs["seed"].tolist() == [*range(6)] * 3
-    assert runs["error"].str.contains("line 7.*seconds").tolist() == (runs["wait_s"] < 0).tolist()
+    assert runs["error"].str.contains("line 6.*seconds").tolist() == (runs["wait_s"] < 0).tolist()
     assert runs["shift"].nunique() == 12
     assert not Path("cluster.csv.progress").exists()
 
@@ -88,16 +93,13 @@ def test_a_lone_value_to_vary_is_refused():
         sweep_experiment("vials", seeds=2, vary={"vials": "well"}, out="out.csv")
 
 
-def test_a_varied_parameter_named_seed_keeps_its_own_column(monkeypatch):
-    def here(job, trials, *_):
-        yield from ((key, job.attempt(*trial)) for key, trial in trials.items())
-
+def test_a_varied_parameter_named_seed_keeps_its_own_column():
     def experiment(run, seed):
         run.result("x", seed)
 
-    monkeypatch.setattr("benchtwin.experiments.sweeps.sweep.attempt_all", here)
     keys = {"bench": small_bench(), "seeds": 1, "vary": {"seed": [7, 8]}, "out": "out.csv"}
-    runs = sweep_experiment(experiment, **keys).runs
+    with without_dask():
+        runs = sweep_experiment(experiment, **keys).runs
     assert runs[["seed_setting", "seed", "x"]].to_numpy().tolist() == [[7, 0, 7], [8, 0, 8]]
 
 

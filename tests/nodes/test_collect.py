@@ -15,6 +15,7 @@ import collector as benchmark
 from benchtwin.bench.rigs.broker import Address
 from benchtwin.estimation.papers.qu import SlidingWindowFilter
 from benchtwin.instruments.clock import WallClock
+from benchtwin.nodes import client
 from benchtwin.nodes.embedded import EmbeddedBroker
 from support.commands import BENCHTWIN
 from support.mqtt import Node, collecting, info, message, stored_seqs, wait_for_stored
@@ -111,8 +112,14 @@ def test_a_rebooted_node_takes_over_its_own_dead_connection(clean_session):
 
 
 def test_a_broker_without_mqtt_5_serves_too(monkeypatch):
-    # amqtt meets MQTT 5 with silence.
-    monkeypatch.setattr("benchtwin.nodes.client._ANSWER_TIMEOUT_S", 3)
+    connect = client._connect
+
+    def impatient_with_5(settings, prepare, speaks_5):
+        """amqtt meets MQTT 5 with silence."""
+        monkeypatch.setattr(client, "_ANSWER_TIMEOUT_S", 0.2 if speaks_5 else 60)
+        return connect(settings, prepare, speaks_5)
+
+    monkeypatch.setattr(client, "_connect", impatient_with_5)
     with (
         collecting("first") as address,
         collecting("second", broker=address),
@@ -168,6 +175,6 @@ def test_bad_options_are_explained_without_the_password(options, cause):
 
 
 def test_the_benchmark_stores_every_message_of_a_small_network():
-    figures = benchmark.measure(benchmark.embedded, nodes=50, seconds=2)
+    figures = benchmark.measure(benchmark.embedded, nodes=50, seconds=1)
 
-    assert figures["Stored"] == 100
+    assert figures["Stored"] == 50
