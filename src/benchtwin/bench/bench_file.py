@@ -4,9 +4,9 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
 from benchtwin.bench.import_paths import anchored, import_class
 from benchtwin.bench.instrument_entry import InstrumentEntry, parse_instruments
@@ -23,18 +23,6 @@ from benchtwin.files.text import DEEPEST, AnyPath, blaming, parse_toml, read_tex
 from benchtwin.schema import Table
 
 
-def _of_its_kind(table: object) -> Calibration:
-    return calibration_class(table).model_validate(table)
-
-
-def _of_a_sensor(table: object) -> object:
-    if isinstance(table, Mapping) and "coatings" in table:
-        raise InputError(
-            "name a file of `calibrate sensor`. One of coatings goes under [twin.saw]."
-        )
-    return table
-
-
 class Connection(Table):
     visa_library: str = ""
     """PyVISA's choice if blank; else `@py`, `@ivi`, a library's path or `file.yaml@sim`."""
@@ -48,14 +36,16 @@ class _TwinTables(Table):
     model_config = ConfigDict(extra="allow")
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
     faults: list[dict[str, Any]] = Field(default_factory=list)
-    calibration: Annotated[SensorCalibration | None, BeforeValidator(_of_a_sensor)] = None
+    calibration: object = None
     """The sensors that the twin plays."""
 
 
 class _Layout(Table):
+    """The top level. What lies below is parsed by itself, so that only its own schema is built."""
+
     instruments: dict[str, dict[str, Any]] = Field(default_factory=dict)
     wiring: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    calibration: Annotated[Calibration, BeforeValidator(_of_its_kind)] | None = None
+    calibration: object = None
     connection: Connection = Connection()
     limits: Limits = Limits()
     twin: _TwinTables = _TwinTables()
@@ -90,44 +80,68 @@ class BenchFile:
     @classmethod
     def parse(cls, document: dict[str, Any], text: str = "") -> Self:
         layout = _Layout.parse(document)
-        twin_tables = layout.twin.model_extra or {}
-        for name in layout.twin.instruments.keys() - layout.instruments.keys():
-            raise InputError(f"twin.instruments: {unknown('instrument', name, layout.instruments)}")
-        for name in twin_tables.keys() - layout.wiring.keys():
-            known = [*layout.wiring, *_TwinTables.model_fields]
-            raise InputError(f"twin: {unknown('table', name, known)}")
-        tables = {
-            name: {key: value for key, value in table.items() if key != "simulated"}
-            for name, table in layout.instruments.items()
-        }
-        instruments = parse_instruments(tables, layout.twin.instruments)
-        rigs = {
-            name: find_rig(name).parse(table, f"wiring.{name}")
-            for name, table in layout.wiring.items()
-        }
-        for name, rig in rigs.items():
-            with blaming(f"wiring.{name}"):
-                _require_roles(rig, instruments)
-                rig.check(rigs, {name: each.driver_settings for name, each in instruments.items()})
-        with blaming("twin.calibration"):
-            measured = measured_sensors(layout.twin.calibration, rigs.values())
-        tables = _with_classes(twin_tables, "twin")
-        physics = {
-            name: rig.parse_physics(tables.get(name, {}), f"twin.{name}", measured)
-            for name, rig in rigs.items()
-        }
+        instruments = _instruments(layout)
+        rigs = _rigs(layout, instruments)
         return cls(
-            text,
-            document,
-            instruments,
-            rigs,
-            physics,
-            layout.calibration,
-            layout.connection,
-            layout.limits,
-            layout.twin.faults,
-            _simulated(layout, instruments),
+            text=text,
+            document=document,
+            instruments=instruments,
+            rigs=rigs,
+            physics=_physics(layout.twin, rigs),
+            calibration=_calibration(layout.calibration),
+            connection=layout.connection,
+            limits=layout.limits,
+            faults=layout.twin.faults,
+            simulated=_simulated(layout, instruments),
         )
+
+
+def _calibration(table: object) -> Calibration | None:
+    return None if table is None else calibration_class(table).parse(table, "calibration")
+
+
+def _instruments(layout: _Layout) -> dict[str, InstrumentEntry]:
+    for name in layout.twin.instruments.keys() - layout.instruments.keys():
+        raise InputError(f"twin.instruments: {unknown('instrument', name, layout.instruments)}")
+    tables = {
+        name: {key: value for key, value in table.items() if key != "simulated"}
+        for name, table in layout.instruments.items()
+    }
+    return parse_instruments(tables, layout.twin.instruments)
+
+
+def _rigs(layout: _Layout, instruments: Mapping[str, InstrumentEntry]) -> dict[str, Rig]:
+    rigs = {
+        name: find_rig(name).parse(keys, f"wiring.{name}") for name, keys in layout.wiring.items()
+    }
+    for name, rig in rigs.items():
+        with blaming(f"wiring.{name}"):
+            _require_roles(rig, instruments)
+            rig.check(rigs, {each.name: each.driver_settings for each in instruments.values()})
+    return rigs
+
+
+def _physics(twin: _TwinTables, rigs: Mapping[str, Rig]) -> dict[str, Table]:
+    tables = twin.model_extra or {}
+    for name in tables.keys() - rigs.keys():
+        raise InputError(f"twin: {unknown('table', name, [*rigs, *_TwinTables.model_fields])}")
+    played = None if twin.calibration is None else _played_calibration(twin.calibration)
+    with blaming("twin.calibration"):
+        measured = measured_sensors(played, rigs.values())
+    tables = _with_classes(tables, "twin")
+    return {
+        name: rig.parse_physics(tables.get(name, {}), f"twin.{name}", measured)
+        for name, rig in rigs.items()
+    }
+
+
+def _played_calibration(table: object) -> SensorCalibration:
+    if isinstance(table, Mapping) and "coatings" in table:
+        raise InputError(
+            "twin.calibration: name a file of `calibrate sensor`. One of coatings goes under"
+            " [twin.saw]."
+        )
+    return SensorCalibration.parse(table, "twin.calibration")
 
 
 def resolve_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
