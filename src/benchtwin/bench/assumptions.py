@@ -11,7 +11,7 @@ from benchtwin.instruments.link import Marker, Reply
 
 
 class Assumption(NamedTuple):
-    """One is settled by a clause of the contract, by a harmless question, or by a person."""
+    """What a driver assumes, and what settles it: a clause, a harmless question, or a person."""
 
     statement: str
     clause: str = ""

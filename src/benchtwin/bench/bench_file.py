@@ -176,7 +176,7 @@ def _changed(document: dict[str, Any], changes: Mapping[str, object]) -> dict[st
 
 
 def _simulated(layout: _Layout, instruments: Mapping[str, InstrumentEntry]) -> frozenset[str]:
-    """Instruments that share an address are simulated together."""
+    """Name the instruments that are marked `simulated`, and those that share their addresses."""
     addresses = set()
     for name, table in layout.instruments.items():
         is_simulated = table.get("simulated", False)

@@ -50,7 +50,7 @@ MODELS = {
 
 
 def find_model(name: str) -> Model:
-    """Case, blanks, punctuation and the maker's name of the day do not matter."""
+    """Look a model up, whatever its case, blanks, punctuation or maker's name."""
     for known, model in MODELS.items():
         if _bare(known) == _bare(name):
             return Model(model.driver, model.emulator)

@@ -141,7 +141,7 @@ def execute(path: str, source: str, module: ModuleType) -> None:
 
 
 def _is_installed(name: str) -> bool:
-    """Installed packages come first, so that a stray `serial.py` does not replace pyserial."""
+    """Say whether it is installed. Those come first, lest a stray `serial.py` replace pyserial."""
     if name in sys.stdlib_module_names or name in ("benchtwin", "__main__"):
         return True
     spec = PathFinder.find_spec(name, [*site.getsitepackages(), site.getusersitepackages()])

@@ -185,7 +185,7 @@ class Subscriber(Inbox):
         _disconnect(self._client)
 
     def _gather_backlog(self) -> None:
-        """Only the newest message of a node's backlog tells how old the others are."""
+        """Wait for the backlog's end, since only a node's newest message dates its others."""
         for _ in range(_BACKLOG_LOOKS):
             before = len(self)
             time.sleep(_BACKLOG_PAUSE_S)

@@ -87,5 +87,5 @@ def require_duration(duration_s: float | None) -> float:
 
 
 def _lasting_client_id(topic: str) -> str:
-    """The same at each start, so that the broker hands over what came in between."""
+    """Make an id that is the same at each start, so that the broker keeps messages for it."""
     return f"benchtwin-{zlib.crc32(f'{socket.gethostname()} {topic}'.encode()):08x}"

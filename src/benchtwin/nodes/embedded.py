@@ -25,9 +25,10 @@ logging.getLogger("amqtt").addHandler(logging.NullHandler())
 
 
 class _HeldQueue(asyncio.Queue[Any]):
-    """amqtt puts a client's message here and then acknowledges it, so `put` waits for the store.
+    """A client's queue, whose `put` waits until the message is stored.
 
-    The broker keeps nothing on disk: what it acknowledged any sooner would die with the process.
+    amqtt acknowledges right after `put`, and keeps nothing on disk. What it acknowledged any
+    sooner would die with the process.
     """
 
     def __init__(self, receive: Callable[[Any], _Receipt]) -> None:

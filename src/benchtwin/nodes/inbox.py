@@ -22,7 +22,7 @@ class Delivery(NamedTuple):
 
 
 class Inbox(ABC):
-    """Open once it is made. No sender is told of a message's arrival before `acknowledge`."""
+    """Receives from the moment it is made. No sender hears of an arrival before `acknowledge`."""
 
     address: str
 
@@ -52,7 +52,7 @@ class Inbox(ABC):
     def close(self) -> None: ...
 
     def _deliver(self, topic: str, payload: bytes | bytearray, receipt: object) -> bool:
-        """Returns False if there is no room. The message then counts as lost."""
+        """Queue a message, and say if there was room. If not, it will count as lost."""
         if len(self._waiting) >= _MOST_WAITING:
             return False
         node, enough = topic.removeprefix(self._prefix)[:100], bytes(payload[: LARGEST_BYTES + 1])

@@ -96,7 +96,7 @@ class Ledger:
         return _Accepted(stream, message, delivery.arrival_s, boot, counts["late"] > 0)
 
     def _stream_for(self, node: str, message: Message) -> Stream:
-        """A stream's channels are fixed, so a node that adds one goes on in a new stream."""
+        """Find or add the node's stream. A node that adds a channel goes on in a new one."""
         stream = self.streams.get(node)
         known = stream.signals if stream else ()
         added = [channel for channel in message.values if channel not in known]

@@ -23,7 +23,7 @@ _Counter = Annotated[int, Field(ge=0, lt=2**53)]  # The store's doubles hold the
 
 
 def _as_reading(value: float | None) -> float:
-    """A sensor that has failed must not cost the node's other channels."""
+    """Turn a failed sensor's value into NaN, so that it does not cost the other channels."""
     return value if value is not None and abs(value) <= _LARGEST_VALUE else math.nan
 
 
@@ -48,7 +48,7 @@ class Message(BaseModel):
 
 
 def parse_message(payload: bytes) -> Message:
-    """The error names the cause and repeats no value, since it is written into the run."""
+    """Read a message. An error repeats none of its values, since the run stores the error."""
     if len(payload) > LARGEST_BYTES:
         raise InputError(f"it is longer than the limit of {LARGEST_BYTES} bytes")
     try:

@@ -70,7 +70,10 @@ class NodeNetwork:
 
 
 def _relay(nodes: Nodes, inbox: Inbox, topic: str, resources: ExitStack) -> None:
-    """Virtual time stands still while a message crosses the broker, so a seed fixes the run."""
+    """Send the simulated nodes' messages through the broker.
+
+    Virtual time stands still while a message crosses it, so a seed fixes the run.
+    """
     require_extra("mqtt", "paho")
     from benchtwin.nodes.client import Publisher
 

@@ -34,7 +34,7 @@ class Boot:
         return self._fingerprints[message.seq % _REMEMBERED_MESSAGES] == _fingerprint(message)
 
     def could_send(self, message: Message) -> bool:
-        """If not, the node restarted under the same `boot`, or a counter overflowed."""
+        """Whether it fits this boot. If not, the node restarted or a counter overflowed."""
         if message.seq > self._highest_seq:
             return message.uptime_s >= self._uptime_s
         is_recent = message.seq > self._highest_seq - _REMEMBERED_MESSAGES
@@ -89,31 +89,30 @@ class History:
         boot = self._boots.get(message.boot)
         if boot and boot.has_seen(message):
             return boot, Counter(repeated=1)
-        could_send = boot is not None and boot.could_send(message)
-        # A restart whose first messages went unheard, or else a backlog that lost its head.
-        is_suspect = bool(
-            boot
-            and could_send
-            and boot.skips_to(message)
-            and not boot.is_on_time(message, arrival_s)
-        )
-        if boot and could_send and not is_suspect:
-            reboots, lost_before = 0, boot.lost
+        reboots, lost_before = int(bool(self._boots)), 0
+        if boot is None or not boot.could_send(message):
+            boot = self._begin(Boot(message), message.boot)
+        elif boot.skips_to(message) and not boot.is_on_time(message, arrival_s):
+            # A restart whose first messages went unheard, or else a backlog that lost its head.
+            boot = self._begin(Boot(message, suspected_after=boot), message.boot)
         else:
-            reboots, lost_before = int(bool(self._boots)), 0
-            if boot:
-                boot.suspected_after = None
-                del self._boots[message.boot]
-            boot = self._boots[message.boot] = Boot(message, boot if is_suspect else None)
-            if len(self._boots) > _REMEMBERED_BOOTS:
-                del self._boots[next(iter(self._boots))]
+            reboots, lost_before = 0, boot.lost
         if (earlier := boot.suspected_after) and earlier.is_on_time(message, arrival_s):
             reboots, lost_before = reboots - 1, lost_before + earlier.lost  # It has caught up.
             boot.take_in(earlier)
         is_late = boot.add(message, arrival_s)
         return boot, Counter(reboots=reboots, late=is_late, lost=boot.lost - lost_before)
 
+    def _begin(self, boot: Boot, number: int) -> Boot:
+        """Remember a new boot, in place of one with the same number or else of the oldest."""
+        if replaced := self._boots.pop(number, None):
+            replaced.suspected_after = None
+        self._boots[number] = boot
+        if len(self._boots) > _REMEMBERED_BOOTS:
+            del self._boots[next(iter(self._boots))]
+        return boot
+
 
 def _fingerprint(message: Message) -> int:
-    """Never 0, which marks a message that has not come."""
+    """Hash a message. The hash is never 0, which marks one that has not come."""
     return hash(message.model_dump_json()) or 1

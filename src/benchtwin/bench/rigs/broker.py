@@ -22,7 +22,7 @@ class Address(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """No error repeats the text, which may hold a password."""
+        """Read an address. No error repeats the text, which may hold a password."""
         if "@" in text:
             raise InputError(
                 "an address must not hold a login. Give the username by itself, and the password"
@@ -48,7 +48,7 @@ class Address(NamedTuple):
 
 
 class NetworkSettings(Table):
-    """It has no key for the password itself, because a run keeps its settings."""
+    """How to reach the nodes. There is no key for a password, because a run keeps its settings."""
 
     broker: str | None = None
     """Left out, the embedded broker serves."""

@@ -39,7 +39,7 @@ class ByHand(Bottles):
         return Instruction(text, self.timeout_s)
 
     def deliver(self, bench: Instruments, sample: Sample | None) -> None:
-        """On hardware the person has done it already."""
+        """Switch the twin, if there is one. On hardware the person has done it already."""
         name = self.carrier if sample is None else sample.name
         if cell := bench.simulation(ByHand):
             cell.select(name)

@@ -98,7 +98,7 @@ class Gases(Supply):
         }
 
     def named(self, name: str) -> Sample:
-        """A cylinder or an unknown takes the place of the dry carrier."""
+        """The gas of this name. A cylinder or an unknown takes the place of the dry carrier."""
         if name == self.carrier:
             return self.holding({})._replace(name=name)
         if name not in (*self.cylinders, *self.unknowns):
@@ -112,7 +112,7 @@ class Gases(Supply):
         return known_sample(diluted, name)._replace(flows_sccm=flows)
 
     def holding(self, contents: Mapping[str, Amount]) -> Sample:
-        """`humidity_percent` sets the humidity, and is no analyte."""
+        """The blend with these contents. `humidity_percent` is its humidity, and no analyte."""
         analytes = {name: amount for name, amount in contents.items() if name != "humidity"}
         sample, humidity_percent = known_sample(analytes), self.humidity_percent
         if "humidity" in contents:

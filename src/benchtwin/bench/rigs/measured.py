@@ -14,10 +14,10 @@ from benchtwin.estimation.sensor.calibration import Sensor, SensorCalibration
 from benchtwin.simulator.physics.measured import (
     CurveFilm,
     KineticFilm,
-    Luck,
     MeasuredFilm,
     Rates,
     Standard,
+    Variation,
 )
 
 _SHORTEST_DRIFT_MEMORY_S = 100.0
@@ -38,7 +38,7 @@ def measured_sensors(
 
 
 def _pairs(calibration: SensorCalibration, wired: Mapping[str, Signal]) -> dict[str, str]:
-    """By name where the names agree, and else in order."""
+    """Pair the wired sensors with the calibration's: by name if they agree, and else in order."""
     by_name = {
         name: described
         for described in calibration.sensors
@@ -93,7 +93,7 @@ def _film(calibration: SensorCalibration, name: str) -> MeasuredFilm.Settings:
     shared: dict[str, Any] = {
         "units": {analyte: each.unit for analyte, each in calibration.analytes.items()},
         "delay_s": sensor.inlet.delay_s,
-        "spread": Luck(*(getattr(sensor.scatter, key) for key in Luck._fields)),
+        "spread": Variation(*(getattr(sensor.scatter, key) for key in Variation._fields)),
     }
     if calibration.model == "curves":
         standards = [

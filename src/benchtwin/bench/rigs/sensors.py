@@ -204,7 +204,7 @@ def build_transducers(
 
 
 def _require_known(analytes: Iterable[str], by_film: Sequence[Collection[str] | None]) -> None:
-    """A misspelt analyte would just give no response."""
+    """Refuse an analyte that no film knows. A misspelt one would just give no response."""
     if by_film and None not in by_film:
         known = dict.fromkeys(analyte for each in by_film for analyte in each or ())
         for analyte in set(analytes) - known.keys():

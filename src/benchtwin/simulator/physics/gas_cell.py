@@ -14,7 +14,7 @@ _ROOM_MEMORY_S = 600.0
 
 
 class Cylinder(Table):
-    """The rest is nitrogen."""
+    """What a cylinder holds. The rest is nitrogen."""
 
     nh3_ppm: float = Field(0.0, ge=0, le=1e6)
     co2_ppm: float = Field(0.0, ge=0, le=1e6)

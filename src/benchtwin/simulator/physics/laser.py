@@ -65,7 +65,7 @@ class LaserSettings(GasCellSettings):
 
 
 class Scan(NamedTuple):
-    """As the experimenter believes it to be."""
+    """The laser's scan and path, as the experimenter believes them to be."""
 
     center_per_cm: float
     span_per_cm: float
@@ -107,7 +107,7 @@ class Laser:
         return np.asarray(-_DETECTOR_V * np.log(balance * np.exp(loss) - 1))
 
     def _absorbance(self, wavenumber_per_cm: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Eq. 16."""
+        """Sum the lines' Voigt profiles (eq. 16)."""
         ppm, atm = self._cell.ppm(), self._cell.pressure_torr() / 760
         kelvin = self._cell.temperature_c() + 273.15
         total = np.zeros(len(wavenumber_per_cm))

@@ -46,7 +46,7 @@ class Standard(NamedTuple):
         return np.where(time_s > 0, np.interp(time_s, self.time_s, self.response), 0.0)
 
 
-class Luck(NamedTuple):
+class Variation(NamedTuple):
     """How one exposure differs from the typical one."""
 
     gain: float = 1.0
@@ -56,20 +56,20 @@ class Luck(NamedTuple):
 
 
 class MeasuredFilm(Sorbent):
-    """Its uptake is the calibration's response."""
+    """A film whose uptake is a calibration's response."""
 
     class Settings(Sorbent.Settings):
         units: dict[str, str]
         delay_s: float
-        spread: Luck
+        spread: Variation
         """Standard deviations; of the logarithm, for the gain and the level."""
 
     settings: Settings
 
     def start(self) -> None:
         self._offered: Mixture = {}
-        self._on_their_way: deque[tuple[float, Mixture | None, Luck]] = deque()
-        self._luck = Luck()
+        self._on_their_way: deque[tuple[float, Mixture | None, Variation]] = deque()
+        self._variation = Variation()
         self._reached_s = self.time_s
 
     @property
@@ -77,7 +77,7 @@ class MeasuredFilm(Sorbent):
         return self.settings.units
 
     @abstractmethod
-    def _switch(self, levels: Mixture | None, luck: Luck) -> None:
+    def _switch(self, levels: Mixture | None, variation: Variation) -> None:
         """A sample arrives or, given None, the carrier."""
 
     @abstractmethod
@@ -91,22 +91,22 @@ class MeasuredFilm(Sorbent):
         if self._surroundings.offered is not self._offered:
             self._send(self._surroundings.offered, scales)
         while self._on_their_way and self._on_their_way[0][0] <= self.time_s:
-            arrival_s, levels, luck = self._on_their_way.popleft()
+            arrival_s, levels, variation = self._on_their_way.popleft()
             self._run_until(arrival_s)
-            self._switch(levels, luck)
+            self._switch(levels, variation)
         return self._run_until(self.time_s)
 
     def _send(self, offered: Mixture, scales: Mapping[str, float]) -> None:
         if SWITCHED in offered and SWITCHED not in self._offered:
             gain, level, delay_s, step = self.random.normal(0, self.settings.spread).tolist()
-            self._luck = Luck(math.exp(gain), math.exp(level), delay_s, step)
-        self._offered, luck = offered, self._luck
+            self._variation = Variation(math.exp(gain), math.exp(level), delay_s, step)
+        self._offered, variation = offered, self._variation
         levels = {
-            name: offered.get(name, 0.0) * scales.get(name, 0.0) * luck.level
+            name: offered.get(name, 0.0) * scales.get(name, 0.0) * variation.level
             for name in self.analytes
         }
-        arrival_s = self._reached_s + self.settings.delay_s + luck.delay_s
-        self._on_their_way.append((arrival_s, levels if SWITCHED in offered else None, luck))
+        arrival_s = self._reached_s + self.settings.delay_s + variation.delay_s
+        self._on_their_way.append((arrival_s, levels if SWITCHED in offered else None, variation))
 
     def _run_until(self, time_s: float) -> float:
         duration_s = max(time_s - self._reached_s, 0.0)
@@ -153,7 +153,7 @@ class KineticFilm(MeasuredFilm):
         self._shares = [each for site in self._bound + self._left_over for each in site.values()]
         self._is_exposed = False
 
-    def _switch(self, levels: Mixture | None, luck: Luck) -> None:
+    def _switch(self, levels: Mixture | None, variation: Variation) -> None:
         settings = self.settings
         if levels is not None and not (self._is_exposed or settings.carries_over):
             self._empty_the_sites()
@@ -163,12 +163,14 @@ class KineticFilm(MeasuredFilm):
             crowding = sum(site[name].k_on * drive for name, drive in drives.items())
             for name, rates in site.items():
                 shares[name].per_s = per_s = rates.k_off + crowding if drives else rates.k_flush
-                shares[name].steady = luck.gain * rates.uptake * drives.get(name, 0.0) / per_s
+                shares[name].steady = variation.gain * rates.uptake * drives.get(name, 0.0) / per_s
         bulk = sum(settings.bulk.get(name, 0.0) * level for name, level in (levels or {}).items())
-        self._step.value = self._is_exposed * (settings.step + luck.step + luck.gain * bulk)
+        self._step.value = self._is_exposed * (
+            settings.step + variation.step + variation.gain * bulk
+        )
 
     def _empty_the_sites(self) -> None:
-        """What they held goes on fading beside them, so that the signal does not jump."""
+        """Move what the sites hold to shares that go on fading, so that the signal has no jump."""
         for bound, left_over in zip(self._bound, self._left_over, strict=True):
             for name, share in bound.items():
                 left_over[name].value += share.value
@@ -229,21 +231,23 @@ class CurveFilm(MeasuredFilm):
         self._between = PchipInterpolator(self._axis, self._table)
 
     def _curve(self, level: float, gain: float) -> Standard:
-        """Beyond the highest standard, it goes on in a straight line."""
+        """Interpolate a level's curve. Beyond the highest standard, go on in a straight line."""
         place, (low, high) = math.asinh(level / self._lowest), self._axis[-2:]
         beyond = max(place - high, 0) / (high - low) * (self._table[-1] - self._table[-2])
         response = gain * (self._between(min(place, high)) + beyond)
         return self._longest._replace(level=level, response=response)
 
-    def _switch(self, levels: Mixture | None, luck: Luck) -> None:
+    def _switch(self, levels: Mixture | None, variation: Variation) -> None:
         current = [each for each in self._playing if each.flushed_s is None]
         if levels is None:
             for each in current:
                 each.flushed_s = 0.0
         elif current:  # A blend's controllers do not all change at once.
-            current[0].curve = self._curve(sum(levels.values()), luck.gain)
+            current[0].curve = self._curve(sum(levels.values()), variation.gain)
         else:
-            self._playing.append(_Playing(self._curve(sum(levels.values()), luck.gain), luck.step))
+            self._playing.append(
+                _Playing(self._curve(sum(levels.values()), variation.gain), variation.step)
+            )
 
     def _spend(self, duration_s: float) -> float:
         for each in self._playing:

@@ -37,7 +37,7 @@ class Source(Table):
 
 
 class Place(Table):
-    """Seen from the source."""
+    """Where a node stands, seen from the source."""
 
     downwind_m: float
     sideways_m: float = 0.0
@@ -80,7 +80,7 @@ class NodesSettings(Table):
 
 
 class Nodes:
-    """They are silent until `switch_on`."""
+    """The simulated nodes. They are silent until `switch_on`."""
 
     def __init__(self, world: World, settings: NodesSettings) -> None:
         self.fates: Counter[str] = Counter()
