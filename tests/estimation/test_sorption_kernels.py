@@ -41,7 +41,7 @@ def van_loan(dynamics, diffusion, step):
 def test_the_drift_filter_equals_filterpy(slope_walk, jerk_walk, share, level_step, is_fluctuation):
     random, count = np.random.default_rng(0), 50
     time_s, series = np.sort(random.uniform(0, 600, count)), random.normal(size=(count, 1))
-    row = (-1, 0, 1, slope_walk, jerk_walk, share, 4, level_step, is_fluctuation)
+    row = (0, 0, 1, slope_walk, jerk_walk, share, 4, level_step, is_fluctuation)
     history = History(single_readings(time_s), series, -math.inf, time_s[30])
     out = Whitened(np.empty((count, 1)), white := np.empty((count, 1)), np.empty(1, STATE))
     log_spread, _ = whiten(history, series, np.array([row], HYPOTHESIS)[0], out)

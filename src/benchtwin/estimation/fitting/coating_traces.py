@@ -193,7 +193,7 @@ class Trace:
         walk = math.sqrt(len(bins) * (self._span_s / bend_s) ** 3 / 3)
         out = Whitened(np.empty_like(both), np.empty_like(both), np.empty(both.shape[1], STATE))
         history = History(bins, both, -math.inf, math.inf)
-        log_variances, _ = whiten(history, both, hypothesis(Drift(-1, 1.0, walk), colour), out)
+        log_variances, _ = whiten(history, both, hypothesis(Drift(slope_walk=walk), colour), out)
         (basis, root), white = np.linalg.qr(out.standardised[:, :2]), out.standardised[:, 2:]
         return white - basis @ (basis.T @ white), log_variances + math.log(
             root.diagonal().prod() ** 2

@@ -13,17 +13,12 @@ from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.estimator import ExposureEstimator
 from benchtwin.estimation.exposure_order import ExposureOrder
-from benchtwin.estimation.sorption.history import Records
+from benchtwin.estimation.sorption import constants
 from benchtwin.estimation.sorption.hypotheses import COLOURS, WHITE
 from benchtwin.estimation.sorption.intake import Batch
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.priors import Sensor
 from benchtwin.estimation.sorption.tracker import Tracker
-
-SETTLING_TIME_CONSTANTS = math.log(100)
-
-_LEAST_FREEDOM = 3.0
-_SAME_FLOW_SHARE = 0.05
 
 
 class _Event(IntEnum):
@@ -34,7 +29,9 @@ class _Event(IntEnum):
 
 
 class SorptionEstimator(ExposureEstimator):
-    """Its columns are the findings' own, then each coating's baseline and fit, then `outlier`.
+    """Passes readings and switches of the valve to a `Tracker`, and reads the findings from it.
+
+    The columns are the findings' own, then each coating's baseline and fit, then `outlier`.
 
     The findings are those of the latest exposure, and stay as they were when it ended.
     """
@@ -62,7 +59,7 @@ class SorptionEstimator(ExposureEstimator):
         Tracker(self._sensor).take(Batch(np.zeros(1), reading, out))
 
     @abstractmethod
-    def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
+    def _read_out(self, model: Model) -> tuple[Floats, Floats]:
         """The quantities sought, and their covariance."""
 
     @abstractmethod
@@ -138,23 +135,22 @@ class SorptionEstimator(ExposureEstimator):
         self._exposed_s, self._outliers = time_s - self._start_s, tracker.outliers
         if (
             tracker.readings <= self._sensor.gain.shape[1]
-            or tracker.leader.freedom < _LEAST_FREEDOM
+            or tracker.leader.freedom < constants.LEAST_FREEDOM
         ):
             return
         self._found_by = models = tracker.contenders
-        means, covariances = [], []
-        for model in models:
-            mean, covariance = self._read_out(model, model.terms[model.first_rising :])
-            means.append(mean)
-            covariances.append(covariance)
-        mean, covariance = means[0], covariances[0]
-        if len(models) > 1:
-            weights = np.exp([model.log_odds - models[0].log_odds for model in models])
-            weights /= weights.sum()
-            mean = weights @ means
-            apart = np.subtract(means, mean)
-            covariance = np.einsum("m,mij", weights, covariances) + (weights * apart.T) @ apart
-        self._found = self._describe(mean, covariance)
+        self._found = self._describe(*self._average(models))
+
+    def _average(self, models: list[Model]) -> tuple[Floats, Floats]:
+        """The quantities sought and their covariance, over models weighed by their odds."""
+        if len(models) == 1:
+            return self._read_out(models[0])
+        means, covariances = zip(*map(self._read_out, models), strict=True)
+        weights = np.exp([model.log_odds - models[0].log_odds for model in models])
+        weights /= weights.sum()
+        mean = weights @ means
+        apart = np.subtract(means, mean)
+        return mean, np.einsum("m,mij", weights, covariances) + (weights * apart.T) @ apart
 
     def remarks(self) -> list[str]:
         if not self._found_by:
@@ -178,7 +174,7 @@ class SorptionEstimator(ExposureEstimator):
         remarks, flow, calibrated = [], self._flow, self._sensor.inlet.ml_per_min
         if flow == 0:
             remarks.append("nothing flowed when the exposure began, so the sample may not be seen")
-        elif flow and calibrated and abs(flow / calibrated - 1) > _SAME_FLOW_SHARE:
+        elif flow and calibrated and abs(flow / calibrated - 1) > constants.SAME_FLOW_SHARE:
             remarks.append(
                 f"the flow was {flow:g} mL/min and the calibration's {calibrated:g}: the inlet's"
                 " times are scaled, but the film may respond at another speed too"

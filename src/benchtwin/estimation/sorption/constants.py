@@ -17,6 +17,8 @@ MISSING_UNTIL_SILENT = 5
 """Readings in a row that one coating of an array may miss before it is left out."""
 SILENT_VARIANCE = 1e40
 """The noise that it is then given, so that its readings count for nothing."""
+REPEATS_UNTIL_ROUNDED = 3
+"""A signal that has repeated itself so often is taken to be rounded to its smallest step."""
 RELATIVE_NOISE_FLOOR = 2e-5
 """Of the signal's range. Below it, the bins' own error would pass for misfit."""
 
@@ -50,6 +52,10 @@ WHITE_INFLATION, COLOURED_INFLATION = 1.2, 1.8
 detect, and coloured noise is burstier than any of these colours."""
 EARLIER_READINGS = 6.0
 """The noise found before a flush counts as so many readings after it."""
+LEAST_FREEDOM = 3.0
+"""Degrees of freedom that the noise needs before anything is found: Student's t has a variance."""
+CORRELATION_SHRINKAGE = 3.0
+"""Shrinks the coatings' correlations by 1 + this * coatings / freedom ** 2."""
 
 # ---- The response's shape. Chosen on the measured curves of benchmarks/sorption_measured.py.
 
@@ -74,6 +80,10 @@ CREEP_TO_COME = 2.0
 """A lag that looks like a ramp so far may have about this many times as far to go."""
 LASTING_PRIOR = 0.05
 """That a film does not give back what it took up in the way that was expected."""
+CLEARLY_WEAKER_SDS = 2.0
+"""A film goes on desorbing under a sample that is so much weaker than what it still holds."""
+SAME_FLOW_SHARE = 0.05
+"""A flow rate this close to the calibration's needs no warning."""
 CURVATURE_PER_SLOPE = 3.0
 """An amount grows faster than linearly with a log time constant: by 1 for a curve that is still a
 ramp, and by 2 / d more if another analyte's lies d above it. This is for a typical d of 1."""
@@ -86,6 +96,12 @@ FIRST_OUTLIER_LOG_ODDS, FURTHER_OUTLIER_LOG_ODDS = -6.0, -3.5
 """About one reading in 400 is an outlier, and one in 30 of those near another."""
 LONGEST_RUN = 5
 """More outliers than this among the latest readings are taken for a real change."""
+MOST_OUTLIER_SHARE = 0.4
+"""Of a short history. The rest must be a clear majority."""
+RECENT_READINGS = 3
+"""While one of so many latest readings is left out, every reading reviews the verdict."""
+FIRST_GUESS_DEVIATIONS = 6.0
+"""Before the noise is known, so many median deviations (4 sds) off a line make a suspect."""
 
 # ---- Presence.
 
@@ -96,6 +112,8 @@ TYPICAL_SIGNAL_TO_NOISE = 100.0
 that a trace is never unlikely beforehand. Chosen on benchmarks/sorption_twin.py."""
 UNLIKELY, LIKELY = 0.25, 0.9
 """Between these probabilities, an analyte may or may not be there."""
+SETTLING_TIME_CONSTANTS = math.log(100)
+"""A response has settled when it is within 1 % of its end."""
 PATIENCE_TIME_CONSTANTS = math.log(10)
 """With no level stated, nothing is absent before the slowest analyte's t90."""
 INSEPARABLE_CORRELATION, INSEPARABLE_SHARE = -0.95, 0.2
@@ -104,22 +122,27 @@ INSEPARABLE_CORRELATION, INSEPARABLE_SHARE = -0.95, 0.2
 # ---- Effort. These trade time against accuracy, and were chosen to cost none that shows.
 
 NEGLIGIBLE_LOG_ODDS = 4.0
-"""A ladder of hypotheses is left once it falls, and is this far behind the best."""
+"""A ladder of hypotheses is left once it falls, and its next rung is this far behind the best."""
 CONTENDING_LOG_ODDS = 3.0
 """Shapes and colours that are further behind the best wait for the next survey."""
-NOMINATED_LOG_ODDS, MOST_COLOURS = 5.0, 4
-"""A survey gives so many colours, this close to the best, a trial with every drift."""
+MOST_COLOURS = 4
+"""So many of the colours that contend are tried with every drift."""
 FIT_GROWTH_EXPOSED, FIT_GROWTH_IDLE = 50, 2
 """Without a surprise, the next fit waits for the phase to grow by one part in so many."""
 MOST_READINGS_BETWEEN_FITS = 64
-STRAINED_VARIANCE_RATIO = 1.3
-"""Surveys come sooner once the noise seems to have grown by this."""
+SURVEY_GROWTH, MISFIT_SURVEY_GROWTH = 1.0, 0.25
+"""The next survey waits for the phase to grow by this share: the second if an exposure misfits."""
+LEAST_READINGS_BETWEEN_SURVEYS = 3
+MISFIT_VARIANCE_RATIO = 1.3
+"""The readings count as misfitting once the noise seems to have grown by this."""
 MOST_STEPS = 25
 """Of Gauss and Newton's method, in one fit."""
+STEP_RECOVERY = 1.3
+"""A step that turns back halves the next ones. Each that goes on lengthens them by this again."""
 LINEAR_STRIDES = 0.15
 """A step of under one sd and under this share of a stride needs no new linearisation."""
-NOISE_TOLERANCE = 0.04
-"""The noise's variance and the fit are found in turns, until it changes by less than this."""
+NOISE_TOLERANCE, MOST_NOISE_ROUNDS = 0.04, 5
+"""The noise's variance and the fit are found in turns, until it changes by less than this share."""
 VAGUE_WIDTH = 3.0
 """A parameter with no prior counts as having had one this many times as wide as itself."""
 DAMPING = 1e-11

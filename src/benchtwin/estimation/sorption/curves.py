@@ -126,6 +126,8 @@ def linearise(history: History, curve: Curve, layout: Layout, columns: Floats) -
         steps, nudged = _nudges(times)
         for row in range(len(bins)):
             time_s, half_width_s = bins[row].time_s, bins[row].half_width_s
+            if not term.film and time_s + half_width_s <= times.onset_s:
+                continue  # The sample has not come yet.
             held = _held(term, times, time_s, half_width_s)
             columns[row, c] -= amplitude * held
             if by_amplitude >= 0:

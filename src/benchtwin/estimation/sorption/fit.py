@@ -8,7 +8,7 @@ import numpy as np
 from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.sorption import constants
 from benchtwin.estimation.sorption.curves import PARAMETER, Curve, Layout, lay_out, linearise
-from benchtwin.estimation.sorption.history import History, Indices, Records
+from benchtwin.estimation.sorption.history import History, Records
 from benchtwin.estimation.sorption.regression import Noise, Posterior, regress
 from benchtwin.estimation.sorption.whitening import STATE, Whitened, whiten
 
@@ -29,9 +29,19 @@ class Fit(NamedTuple):
     covariance: Floats
 
 
+class _Linearised(NamedTuple):
+    """The curve as a linear regression, about the parameters' present values."""
+
+    layout: Layout
+    priors: Records
+    """Of the unknowns."""
+    columns: Floats
+
+
 class _Trials(NamedTuple):
     """A row for each hypothesis."""
 
+    log_likelihoods: Floats
     scores: Floats
     freedoms: Floats
     steps: Floats
@@ -47,65 +57,95 @@ def fit(
     The curve's parameters, the `noise` and each coating's `baseline` are left as the best
     hypothesis has them.
     """
-    coatings, count = len(baseline), len(hypotheses)
-    layout = lay_out(curve, coatings)
-    size, shape = len(layout.unknowns), (len(history.bins), len(layout.coating))
+    layout, count = lay_out(curve, len(baseline)), len(hypotheses)
+    size = len(layout.unknowns)
     priors = np.empty(size, PARAMETER)
     for u in range(size):
         priors[u] = curve.parameters[layout.unknowns[u]]
-    columns = np.empty(shape)
-    whitened = Whitened(np.empty(shape), np.empty(shape), np.empty(shape[1], STATE))
+    linear = _Linearised(layout, priors, np.empty((len(history.bins), len(layout.coating))))
     trials = _Trials(
-        np.empty(count), np.zeros(count), np.zeros((count, size)), np.empty((count, size, size))
+        log_likelihoods=np.empty(count),
+        scores=np.empty(count),
+        freedoms=np.empty(count),
+        steps=np.empty((count, size)),
+        covariances=np.empty((count, size, size)),
     )
-    trial_noise = Noise(np.empty((coatings, coatings)), noise.earlier, noise.floor)
-    likelihoods, is_promising = np.empty(count), np.empty(count)
-    last_step, caution, reach = np.zeros(size), 1.0, 0.0
-    live = 0
-    for c in range(coatings):
-        live += noise.floor[c] != constants.SILENT_VARIANCE
-    for iteration in range(constants.MOST_STEPS):
-        is_last = iteration == constants.MOST_STEPS - 1
-        linearise(history, curve, layout, columns)
-        _copy(noise.estimate, trial_noise.estimate)
-        trials.scores.fill(-math.inf)
-        likelihoods.fill(-math.inf)
-        is_promising.fill(False)
-        first, reach = best, 0.0
-        for turn in range(-1, count):
-            h = first if turn < 0 else turn
-            milder = hypotheses[h].milder
-            if turn == first or not (h == first or milder < 0 or is_promising[milder]):
-                continue
-            posterior = Posterior(trials.steps[h], trials.covariances[h])
-            log_variances, slope_variance = whiten(history, columns, hypotheses[h], whitened)
-            log_evidence, trials.freedoms[h] = regress(
-                history.bins, whitened, layout, priors, trial_noise, posterior
-            )
-            likelihoods[h] = log_evidence - live * log_variances / 2
-            trials.scores[h] = score = likelihoods[h] + hypotheses[h].log_prior
-            if score > -math.inf and score >= trials.scores[best]:
-                best, reach = h, _reach(priors, posterior)
-                _copy(trial_noise.estimate, noise.estimate)
-                _find_baseline(history, whitened.states, layout, priors, posterior, baseline)
-                for c in range(coatings):
-                    baseline[c].slope_variance += slope_variance * noise.estimate[c, c]
-            if turn < 0 and reach and not is_last:
-                break
-            is_close = score > trials.scores[best] - constants.NEGLIGIBLE_LOG_ODDS
-            is_promising[h] = milder < 0 or is_close or likelihoods[h] > likelihoods[milder]
-        if not reach or is_last:
+    last_step, damping, reach = np.zeros(size), 1.0, 0.0
+    for steps_left in range(constants.MOST_STEPS - 1, -1, -1):
+        linearise(history, curve, layout, linear.columns)
+        best, reach = _try(history, linear, noise, baseline, hypotheses, best, steps_left, trials)
+        if not (reach and steps_left):
             break
-        step = trials.steps[best]
-        onward = 0.0
+        step, onward = trials.steps[best], 0.0
         for u in range(size):
             onward += step[u] * last_step[u] / priors[u].stride ** 2
-        caution = caution / 2 if onward < 0 else min(1.3 * caution, 1.0)
+        damping = damping / 2 if onward < 0 else min(constants.STEP_RECOVERY * damping, 1.0)
         for u in range(size):
             last_step[u] = step[u]
-            priors[u].value += step[u] * caution / max(reach, 1.0)
+            priors[u].value += step[u] * damping / max(reach, 1.0)
             curve.parameters[layout.unknowns[u]].value = priors[u].value
-    return _average(curve.parameters, layout.unknowns, priors, hypotheses, trials, best, not reach)
+    return _average(curve.parameters, linear, hypotheses, trials, best, not reach)
+
+
+@kernel
+def _try(
+    history: History,
+    linear: _Linearised,
+    noise: Noise,
+    baseline: Records,
+    hypotheses: Records,
+    first: int,
+    steps_left: int,
+    trials: _Trials,
+) -> tuple[int, float]:
+    """Try the `first` hypothesis and, unless it calls for another step, all that show promise.
+
+    Returns the best, and the `_reach` of its step.
+    """
+    layout, priors, columns = linear
+    whitened = Whitened(
+        np.empty(columns.shape), np.empty(columns.shape), np.empty(columns.shape[1], STATE)
+    )
+    trial_noise = Noise(np.empty(noise.estimate.shape), noise.earlier, noise.floor)
+    _copy(noise.estimate, trial_noise.estimate)
+    trials.scores.fill(-math.inf)
+    trials.log_likelihoods.fill(-math.inf)
+    live_coatings = 0
+    for floor in noise.floor:
+        live_coatings += floor != constants.SILENT_VARIANCE
+    best, reach = first, 0.0
+    for turn in range(-1, len(hypotheses)):
+        h = first if turn < 0 else turn
+        if turn == first or not (h == first or _shows_promise(hypotheses, h, first, best, trials)):
+            continue
+        posterior = Posterior(trials.steps[h], trials.covariances[h])
+        log_variances, slope_variance = whiten(history, columns, hypotheses[h], whitened)
+        log_evidence, trials.freedoms[h] = regress(
+            history.bins, whitened, layout, priors, trial_noise, posterior
+        )
+        trials.log_likelihoods[h] = log_evidence - live_coatings * log_variances / 2
+        trials.scores[h] = score = trials.log_likelihoods[h] + hypotheses[h].log_prior
+        if score > -math.inf and score >= trials.scores[best]:
+            best, reach = h, _reach(priors, posterior)
+            _copy(trial_noise.estimate, noise.estimate)
+            _find_baseline(history, whitened.states, linear, posterior, baseline)
+            for c in range(len(baseline)):
+                baseline[c].slope_variance += slope_variance * noise.estimate[c, c]
+        if h == first and reach and steps_left:
+            break
+    return best, reach
+
+
+@kernel
+def _shows_promise(hypotheses: Records, h: int, first: int, best: int, trials: _Trials) -> bool:
+    """Whether the likelihood is still rising up this ladder, or is high enough for `h` to count."""
+    milder = h - hypotheses[h].rows_to_milder
+    below = milder - hypotheses[milder].rows_to_milder
+    if below == milder or milder == first:
+        return True
+    likelihoods, least = trials.log_likelihoods, trials.scores[best] - constants.NEGLIGIBLE_LOG_ODDS
+    is_rising: bool = likelihoods[milder] > likelihoods[below]
+    return is_rising or likelihoods[milder] + hypotheses[h].log_prior > least
 
 
 @kernel
@@ -122,14 +162,10 @@ def _reach(priors: Records, posterior: Posterior) -> float:
 
 @kernel
 def _find_baseline(
-    history: History,
-    states: Records,
-    layout: Layout,
-    priors: Records,
-    posterior: Posterior,
-    out: Records,
+    history: History, states: Records, linear: _Linearised, posterior: Posterior, out: Records
 ) -> None:
     """Each coating's line, plus the drift that the filter finds in its residuals."""
+    layout, priors, _ = linear
     coatings, now_s, step = len(out), history.bins[len(history.bins) - 1].time_s, posterior.step
     for c in range(coatings):
         level, slope = c, coatings + c
@@ -148,22 +184,21 @@ def _find_baseline(
 @kernel
 def _average(
     parameters: Records,
-    unknowns: Indices,
-    priors: Records,
+    linear: _Linearised,
     hypotheses: Records,
     trials: _Trials,
     best: int,
     has_converged: bool,
 ) -> Fit:
     """The moments of the hypotheses' mixture. The parameters take the best one's last step."""
-    scores, steps = trials.scores, trials.steps
+    unknowns, scores, steps = linear.layout.unknowns, trials.scores, trials.steps
     mean, covariance = np.empty(len(parameters)), np.zeros((len(parameters), len(parameters)))
     if scores[best] == -math.inf:
         mean.fill(math.nan)
         return Fit(-math.inf, best, scores, 0.0, mean, covariance)
     weights, total = np.empty(len(scores)), 0.0
     for h in range(len(scores)):
-        weights[h] = math.exp(scores[h] - scores[best])
+        weights[h] = math.exp(scores[h] - scores[best]) if scores[h] > -math.inf else 0.0
         total += weights[h]
     step = np.zeros(len(unknowns))
     for h in range(len(scores)):
@@ -173,9 +208,9 @@ def _average(
     for h in range(len(scores)):
         if not weights[h]:
             continue
-        freedom = trials.freedoms[h]
-        student = freedom / (freedom - 2) if freedom > 2.5 else 5.0
-        own = _inflated(trials.covariances[h], priors, hypotheses[h].inflation)
+        freedom = max(trials.freedoms[h], 2.5)
+        student = freedom / (freedom - 2)  # The variance of Student's t.
+        own = _inflated(trials.covariances[h], linear.priors, hypotheses[h].inflation)
         for u in range(len(unknowns)):
             for v in range(len(unknowns)):
                 apart = (steps[h, u] - step[u]) * (steps[h, v] - step[v])

@@ -29,11 +29,23 @@ class Forecaster(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Readings, and their rows of estimates."""
+    """Readings, and their rows of estimates.
+
+    A row ends with each coating's baseline, then each one's fit, and then 1 for an outlier.
+    """
 
     time_s: Floats
     readings: Floats
     out: Floats
+
+
+class Scales(NamedTuple):
+    """An entry for each coating."""
+
+    noise_floor: Floats
+    """The least variance of its noise."""
+    excursion: Floats
+    """How far its signal has moved since the sample arrived."""
 
 
 @kernel
@@ -47,7 +59,8 @@ def take_in(
     coatings, stored = len(channels), 0
     reading = np.empty(coatings)
     for row in range(len(batch.time_s)):
-        expected = forecast(fitted, batch.time_s[row], batch.out[row])
+        forecast(fitted, batch.time_s[row], batch.out[row])
+        _, expected = _baselines_and_fits(batch.out[row], coatings)
         absent, is_complete, is_surprise = 0, True, False
         for c in range(coatings):
             absent += math.isnan(batch.readings[row, c])
@@ -73,13 +86,9 @@ def take_in(
 
 
 @kernel
-def forecast(fitted: Forecaster, time_s: float, estimate: Floats) -> Floats:
-    """End an `estimate` with each coating's baseline, then its fit, then 0 for no outlier.
-
-    Returns the fits.
-    """
-    coatings = len(fitted.baseline)
-    baselines, fits = estimate[-2 * coatings - 1 : -coatings - 1], estimate[-coatings - 1 : -1]
+def forecast(fitted: Forecaster, time_s: float, estimate: Floats) -> None:
+    """Fill the end of one row of a `Batch`'s estimates, taking the reading for no outlier."""
+    baselines, fits = _baselines_and_fits(estimate, len(fitted.baseline))
     estimate[-1] = 0.0
     for c, last in enumerate(fitted.baseline):
         ahead_s = time_s - last.time_s
@@ -89,28 +98,30 @@ def forecast(fitted: Forecaster, time_s: float, estimate: Floats) -> Floats:
         fits[term.coating] += signal
         if term.analyte == CREEP:
             baselines[term.coating] += signal
-    return fits
 
 
 @kernel
-def scales(history: History, channels: Records) -> tuple[Floats, Floats]:
-    """Each coating's least noise variance, and how far it has moved since the sample came."""
+def _baselines_and_fits(estimate: Floats, coatings: int) -> tuple[Floats, Floats]:
+    curves = estimate[-2 * coatings - 1 : -1]
+    return curves[:coatings], curves[coatings:]
+
+
+@kernel
+def find_scales(history: History, channels: Records, out: Scales) -> None:
     bins, values = history.bins, history.values
-    floor, excursion = np.empty(len(channels)), np.empty(len(channels))
     for c, channel in enumerate(channels):
-        low, high, before, excursion[c] = math.inf, -math.inf, values[0, c], 0.0
+        low, high, before, excursion = math.inf, -math.inf, values[0, c], 0.0
         for row in range(len(bins)):
             if bins[row].count:
                 low, high = min(low, values[row, c]), max(high, values[row, c])
                 before = values[row, c] if bins[row].time_s <= history.onset_s else before
-                excursion[c] = max(excursion[c], abs(values[row, c] - before))
-        least = max(constants.RELATIVE_NOISE_FLOOR * (high - low), 1e-14 * abs(high), 1e-30)
-        if channel.repeats > 2:
-            least = max(least, channel.quantum / math.sqrt(12))
-        floor[c], excursion[c] = least**2, max(excursion[c], least)
-        if channel.missing == constants.MISSING_UNTIL_SILENT:
-            floor[c] = constants.SILENT_VARIANCE
-    return floor, excursion
+                excursion = max(excursion, abs(values[row, c] - before))
+        least_sd = max(constants.RELATIVE_NOISE_FLOOR * (high - low), 1e-14 * abs(high), 1e-30)
+        if channel.repeats >= constants.REPEATS_UNTIL_ROUNDED:
+            least_sd = max(least_sd, channel.quantum / math.sqrt(12))
+        is_silent = channel.missing == constants.MISSING_UNTIL_SILENT
+        out.noise_floor[c] = constants.SILENT_VARIANCE if is_silent else least_sd**2
+        out.excursion[c] = max(excursion, least_sd)
 
 
 @kernel

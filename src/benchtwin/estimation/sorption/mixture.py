@@ -11,13 +11,17 @@ from benchtwin.errors import InputError, unknown
 from benchtwin.estimation.coating_calibration import CoatingCalibration, choose
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sorption import constants
-from benchtwin.estimation.sorption.base import SETTLING_TIME_CONSTANTS, SorptionEstimator
-from benchtwin.estimation.sorption.history import Records
+from benchtwin.estimation.sorption.amounts import noise_equivalents, read_amounts
+from benchtwin.estimation.sorption.base import SorptionEstimator
+from benchtwin.estimation.sorption.curves import TERM
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.presence import MOST_ANALYTES, weigh_subsets
 from benchtwin.estimation.sorption.priors import Sensor
 
-_PARTS = {"_ppb": "ppb", "_ppb_sd": "ppb", "_ppb_sd_total": "ppb"} | {
+_PARTS = {
+    "_ppb": "ppb",
+    "_ppb_sd": "ppb",
+    "_ppb_sd_total": "ppb",
     "_ppb_detection_limit": "ppb",
     "_probability": "",
 }
@@ -58,8 +62,8 @@ class MixtureEstimator(SorptionEstimator):
             inputs=[f"{coating}_hz" for coating in coatings],
         )
         sensor = _sensor(calibration, coatings, names)
-        self._strangers = [name for name in known if name not in names]
-        self._stranger_sensor = _sensor(calibration, coatings, self._strangers)
+        self._unsought = [name for name in known if name not in names]
+        self._unsought_sensor = _sensor(calibration, coatings, self._unsought)
         self._lookalikes: list[str] = []
         # An array shows how its sensitivities differ, but never the error that they have in common.
         precision = np.maximum(sensor.log_gain_sd, 1e-12) ** -2.0
@@ -69,11 +73,16 @@ class MixtureEstimator(SorptionEstimator):
         # Of all the compounds, as last found.
         self._ppb = self._probability = np.zeros(len(names))
         self._covariance = np.eye(len(names))
-        weigh_subsets(np.ones(1), np.eye(1), np.ones(1))  # Compiles it.
         self._set_sensor(sensor)
 
+    def _compile(self) -> None:
+        super()._compile()
+        one = np.ones((1, 1))
+        read_amounts(np.empty(0, TERM), one, one[0], one)
+        weigh_subsets(one[0], one, noise_equivalents(one, one))
+
     def settling_time_s(self) -> float:
-        return self._time_to_sorb_s(SETTLING_TIME_CONSTANTS)
+        return self._time_to_sorb_s(constants.SETTLING_TIME_CONSTANTS)
 
     def within(
         self,
@@ -135,12 +144,12 @@ class MixtureEstimator(SorptionEstimator):
     def _remarks_on_lookalikes(self) -> list[str]:
         """Of calibrated compounds that were not asked for, and could be taken for a finding."""
         return [
-            f"{stranger} would explain the readings as well as {analyte}. If it may be there, name"
+            f"{compound} would explain the readings as well as {analyte}. If it may be there, name"
             " it as an interferent"
             for k, analyte in enumerate(self.findings)
-            for n, stranger in enumerate(self._strangers)
+            for n, compound in enumerate(self._unsought)
             if self._probability[k] >= constants.LIKELY
-            and self._tracker.log_odds_of_swap(k, self._stranger_sensor, n) > 0
+            and self._tracker.log_odds_of_swap(k, self._unsought_sensor, n) > 0
         ]
 
     def _remarks_on_presence(self) -> list[str]:
@@ -163,22 +172,12 @@ class MixtureEstimator(SorptionEstimator):
     def _time_to_sorb_s(self, time_constants: float) -> float:
         return self._inlet.delay_s + self._inlet.mixing_s + time_constants * self._slowest_s
 
-    def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
-        coatings, analytes = self._sensor.gain.shape
-        terms = terms[: coatings * analytes]
-        matrix = np.zeros((analytes, len(model.parameters)))
-        matrix[terms["analyte"], terms["amplitude"]] = 1.0
-        if coatings > 1:
-            weights = model.mean[terms["amplitude"]] * self._gain_weights.ravel()
-            matrix[terms["analyte"], terms["log_gain"]] = weights
-        cross = matrix @ model.covariance
-        # The fit is linear in each log time constant; this adds the moments of the next order.
-        bend = constants.CURVATURE_PER_SLOPE * cross[:, terms["log_tau"]]
-        return matrix @ model.mean + bend.sum(axis=1) / 2, cross @ matrix.T + bend @ bend.T / 2
+    def _read_out(self, model: Model) -> tuple[Floats, Floats]:
+        return read_amounts(model.rising_terms, self._gain_weights, model.mean, model.covariance)
 
     def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
-        faintest = (1 / self._found_by[0].noise.diagonal() @ self._sensor.gain**2) ** -0.5
-        self._ppb, self._probability = weigh_subsets(mean, covariance, faintest)
+        noise_ppb = noise_equivalents(self._sensor.gain, self._found_by[0].noise)
+        self._ppb, self._probability = weigh_subsets(mean, covariance, noise_ppb)
         self._covariance = covariance
         found = []
         for k, ppb in enumerate(self._ppb[: len(self.findings)].tolist()):

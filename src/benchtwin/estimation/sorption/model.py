@@ -21,7 +21,7 @@ from benchtwin.estimation.sorption.hypotheses import (
     every_colour,
     every_drift,
 )
-from benchtwin.estimation.sorption.intake import Forecaster
+from benchtwin.estimation.sorption.intake import Forecaster, Scales
 from benchtwin.estimation.sorption.regression import Noise
 from benchtwin.estimation.sorption.turns import place_turns
 
@@ -38,14 +38,36 @@ class Evidence(NamedTuple):
     """What a model is fitted to."""
 
     history: History
-    noise_floor: Floats
-    """The least variance of each coating's noise."""
-    excursion: Floats
-    """How far each coating's signal has moved since the sample arrived."""
+    scales: Scales
+
+
+class _Time(NamedTuple):
+    """A logarithm of a time, which is expected to be a share of the time elapsed."""
+
+    parameter: int
+    log_share: float
+
+
+class _Delay(NamedTuple):
+    """A delay that is longer than the inlet's by some of the time elapsed."""
+
+    parameter: int
+    least_s: float
+
+
+class _Amplitude(NamedTuple):
+    """An amplitude whose sd is a share of one coating's excursion."""
+
+    parameter: int
+    coating: int
+    share: float
 
 
 class Model:
-    """Each `add_` method for a parameter returns its index, by which terms refer to it."""
+    """A line for each coating, to which parameters and terms are added.
+
+    Each `add_` method for a parameter returns its index, by which terms refer to it.
+    """
 
     def __init__(self, coatings: int) -> None:
         self.shape = Shape.EXPECTED
@@ -62,13 +84,15 @@ class Model:
         self.colours: tuple[int, ...] = (WHITE,)
         """Those that contend, with the likeliest first."""
         self.was_straight = False
+        """Whether the baseline was straight until the sample came."""
         self.log_odds = -math.inf
         self.freedom = 0.0
+        """The noise's degrees of freedom."""
         self.mean, self.covariance = np.empty(0), np.empty((0, 0))
         # With no scale of their own, these priors take theirs from the exposure so far.
-        self._times: tuple[tuple[int, float], ...] = ()
-        self._delays: tuple[tuple[int, float], ...] = ()
-        self._amplitudes: tuple[tuple[int, int, float], ...] = ()
+        self._times: tuple[_Time, ...] = ()
+        self._delays: tuple[_Delay, ...] = ()
+        self._amplitudes: tuple[_Amplitude, ...] = ()
 
     def branch(self, shape: Shape | None = None, probability: float = 1.0) -> Self:
         """A copy that goes its own way."""
@@ -83,9 +107,14 @@ class Model:
         """A copy that has forgotten the drift and the times that it had settled on."""
         other = self.branch()
         other.drift = STRAIGHT
-        other.parameters["value"][[index for index, _ in self._times]] = math.nan
-        other.parameters["value"][[index for index, _ in self._delays]] = delay_s
+        other.parameters["value"][[time.parameter for time in self._times]] = math.nan
+        other.parameters["value"][[delay.parameter for delay in self._delays]] = delay_s
         return other
+
+    @property
+    def rising_terms(self) -> Records:
+        """Those of the latest sample. It is a view, so the model changes with it."""
+        return self.terms[self.first_rising :]
 
     @property
     def curve(self) -> Curve:
@@ -94,6 +123,10 @@ class Model:
     @property
     def forecaster(self) -> Forecaster:
         return Forecaster(self.curve, self.baseline, self.noise)
+
+    @property
+    def total_noise_variance(self) -> float:
+        return math.fsum(self.noise.diagonal().tolist())
 
     @property
     def delay_s(self) -> float:
@@ -109,17 +142,17 @@ class Model:
 
     def add_log_time(self, share_of_elapsed: float, sd: float) -> int:
         index = self.add_logarithm(math.nan, sd)
-        self._times += ((index, math.log(share_of_elapsed)),)
+        self._times += (_Time(index, math.log(share_of_elapsed)),)
         return index
 
     def add_delay(self, least_s: float) -> int:
         index = self.add_parameter(math.nan, 1.0)
-        self._delays += ((index, least_s),)
+        self._delays += (_Delay(index, least_s),)
         return index
 
     def add_amplitude(self, coating: int, share_of_excursion: float) -> int:
         index = self.add_parameter(0.0, 1.0)
-        self._amplitudes += ((index, coating, share_of_excursion),)
+        self._amplitudes += (_Amplitude(index, coating, share_of_excursion),)
         return index
 
     def add_term(self, **fields: float) -> None:
@@ -128,7 +161,7 @@ class Model:
     def try_out(self, evidence: Evidence) -> float:
         """The log odds under the best drift and colour so far, leaving the fit as it is."""
         hypothesis = self._drifts()[self.drift : self.drift + 1].copy()
-        hypothesis["milder"] = -1
+        hypothesis["rows_to_milder"] = 0
         return self.log_prior + self.branch()._fit(evidence, hypothesis, 0).log_evidence
 
     def weigh_drifts(self, evidence: Evidence) -> float:
@@ -140,17 +173,17 @@ class Model:
 
     def weigh_colours(self, evidence: Evidence) -> None:
         """Give every colour of noise another chance to contend."""
-        if (self.noise.diagonal() < 1.01 * evidence.noise_floor).all():
+        if (self.noise.diagonal() < 1.01 * evidence.scales.noise_floor).all():
             self.colours = (WHITE,)  # There is no noise to speak of.
             return
         found = self._fit(evidence, every_colour(self.drift), self.colours[0])
         scores = found.scores.reshape(-1, len(COLOURS)).max(axis=0)
-        self.colours = _contending(range(len(COLOURS)), scores, constants.NOMINATED_LOG_ODDS)
+        self.colours = _contending(range(len(COLOURS)), scores)
 
     def _weigh_drifts(self, evidence: Evidence) -> None:
         if len(self.baseline) > 1:
             # Among an array's many unknowns, an early and poor guess can become a trap.
-            rising = self.terms[self.first_rising :]
+            rising = self.rising_terms
             for role in ("amplitude", "log_gain", "log_tau"):
                 self.parameters["value"][rising[role]] = self.parameters["mean"][rising[role]]
         found = self._fit(evidence, self._drifts(), self.drift)
@@ -158,14 +191,14 @@ class Model:
         self.freedom, self.mean, self.covariance = found.freedom, found.mean, found.covariance
         if len(self.colours) > 1:
             scores = found.scores.reshape(-1, len(DRIFTS)).max(axis=1)
-            self.colours = _contending(self.colours, scores, constants.CONTENDING_LOG_ODDS)
+            self.colours = _contending(self.colours, scores)
 
     def _drifts(self) -> Records:
         return every_drift(self.colours, was_straight=self.was_straight)
 
     def _fit(self, evidence: Evidence, hypotheses: Records, best: int) -> Fit:
         self._scale_priors(evidence)
-        noise = Noise(self.noise, self.earlier_noise, evidence.noise_floor)
+        noise = Noise(self.noise, self.earlier_noise, evidence.scales.noise_floor)
         return fit(evidence.history, self.curve, noise, self.baseline, hypotheses, best)
 
     def _scale_priors(self, evidence: Evidence) -> None:
@@ -182,7 +215,7 @@ class Model:
             mean = least_s + sd / 4
             parameters[index] = (value if math.isfinite(value) else mean, mean, sd, sd)
         for index, coating, share in self._amplitudes:
-            parameters["sd"][index] = share * evidence.excursion[coating]
+            parameters["sd"][index] = share * evidence.scales.excursion[coating]
 
 
 def _extended(records: Records, row: tuple[float, ...]) -> Records:
@@ -191,8 +224,8 @@ def _extended(records: Records, row: tuple[float, ...]) -> Records:
     return longer
 
 
-def _contending(colours: Sequence[int], scores: Floats, log_odds: float) -> tuple[int, ...]:
-    """The colours whose scores are within these odds of the best, with the best first."""
+def _contending(colours: Sequence[int], scores: Floats) -> tuple[int, ...]:
+    """The colours whose scores are close to the best, with the best first."""
     ranked = sorted(zip(scores.tolist(), colours, strict=True), key=lambda pair: -pair[0])
-    close = [colour for score, colour in ranked if score >= ranked[0][0] - log_odds]
-    return tuple(close[: constants.MOST_COLOURS])
+    least = ranked[0][0] - constants.CONTENDING_LOG_ODDS
+    return tuple(colour for score, colour in ranked[: constants.MOST_COLOURS] if score >= least)

@@ -20,7 +20,8 @@ def off_the_line(values: Floats) -> Rows:
     slopes = (values[others] - values[rows]) / (others - rows)[..., np.newaxis]
     trend = rows * np.median(np.median(slopes, axis=1), axis=0)
     misses = np.abs(values - trend - np.median(values - trend, axis=0))
-    return frozenset(np.flatnonzero((misses > 6 * np.median(misses, axis=0)).any(axis=1)).tolist())
+    is_far = misses > constants.FIRST_GUESS_DEVIATIONS * np.median(misses, axis=0)
+    return frozenset(np.flatnonzero(is_far.any(axis=1)).tolist())
 
 
 def most_likely(

@@ -13,11 +13,11 @@ _SQRT_HALF_PI = math.sqrt(math.pi / 2)
 
 
 @kernel
-def weigh_subsets(mean: Floats, covariance: Floats, faintest: Floats) -> tuple[Floats, Floats]:
+def weigh_subsets(mean: Floats, covariance: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """The likeliest concentrations with none negative, and each analyte's probability.
 
-    `mean` and `covariance` are the posterior under a flat prior, and `faintest` the amounts whose
-    responses equal the noise. Beforehand every subset is as likely as any other.
+    `mean` and `covariance` are the posterior under a flat prior, and `noise` holds the amounts
+    whose responses equal the noise. Beforehand every subset is as likely as any other.
     """
     count = len(mean)
     scores, likeliest, probability = np.empty(1 << count), np.zeros(count), np.zeros(count)
@@ -39,8 +39,8 @@ def weigh_subsets(mean: Floats, covariance: Floats, faintest: Floats) -> tuple[F
         for k in range(count):
             if _holds(subset, k):
                 sd = math.sqrt(max(spread[k, k], 1e-14 * covariance[k, k]))
-                score += math.log(1e-300 + _mean_prior(amount[k] / faintest[k], sd / faintest[k]))
-                score -= math.log(faintest[k])
+                score += math.log(1e-300 + _mean_prior(amount[k] / noise[k], sd / noise[k]))
+                score -= math.log(noise[k])
                 is_possible &= amount[k] >= 0
         scores[subset] = score - misfit / 2
         best_score = max(best_score, scores[subset])

@@ -81,18 +81,18 @@ def _join_leftovers(sensor: Sensor, model: Model, arrival_s: float) -> None:
 
 
 def _late(late: Model, inlet: Inlet) -> Model:
-    rising = slice(late.first_rising, None)
-    late.terms["delay"][rising] = late.add_delay(inlet.delay_s)
+    rising = late.rising_terms
+    rising["delay"] = late.add_delay(inlet.delay_s)
     if inlet.mixing_s:
-        late.terms["log_mixing"][rising] = late.add_logarithm(math.log(inlet.mixing_s), 1.0)
+        rising["log_mixing"] = late.add_logarithm(math.log(inlet.mixing_s), 1.0)
     else:
-        late.terms["log_mixing"][rising] = late.add_log_time(*constants.UNKNOWN_LOG_MIXING)
+        rising["log_mixing"] = late.add_log_time(*constants.UNKNOWN_LOG_MIXING)
     return late
 
 
 def _other(other: Model, size: float, is_late: bool) -> Model:
     if is_late:
-        other.terms["delay"][other.first_rising :] = other.add_delay(other.delay_s)
+        other.rising_terms["delay"] = other.add_delay(other.delay_s)
     step = {name: other.terms[-1][name] for name in TERM.names or ()}
     step["log_gain"] = step["log_desorption_tau"] = other.add_parameter(0.0)
     step["turn_s"] = -math.inf
@@ -106,15 +106,15 @@ def _other(other: Model, size: float, is_late: bool) -> Model:
     return other
 
 
-def with_stranger(exposed: Model, analyte: int, other: Sensor, stranger: int) -> Model:
+def with_substitute(exposed: Model, analyte: int, other: Sensor, compound: int) -> Model:
     """A copy in which an analyte responds as one of the `other` sensor's does."""
     swapped = exposed.branch()
-    rising, priors = swapped.terms[swapped.first_rising :], swapped.parameters
+    rising, priors = swapped.rising_terms, swapped.parameters
     is_own = rising["analyte"] == analyte
     log_taus = rising["log_tau"][is_own]
-    rising["gain"][is_own] = other.gain[:, stranger]
-    priors["value"][log_taus] = priors["mean"][log_taus] = np.log(other.tau_s[:, stranger])
-    priors["sd"][log_taus] = other.log_tau_sd[:, stranger]
+    rising["gain"][is_own] = other.gain[:, compound]
+    priors["value"][log_taus] = priors["mean"][log_taus] = np.log(other.tau_s[:, compound])
+    priors["sd"][log_taus] = other.log_tau_sd[:, compound]
     return swapped
 
 

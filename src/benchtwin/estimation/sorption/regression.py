@@ -44,7 +44,7 @@ def regress(
     precision, scatter = np.empty((coatings, coatings)), np.empty((coatings, coatings))
     residuals = np.empty((coatings, len(bins)))
     log_evidence = freedom = 0.0
-    for _ in range(5):
+    for _ in range(constants.MOST_NOISE_ROUNDS):
         for a in range(coatings):
             for b in range(coatings):
                 precision[a, b] = noise.estimate[a, b]
@@ -63,18 +63,23 @@ def regress(
         freedom = rows - fitted / coatings
         if _learn_noise(scatter, max(freedom, 1.0), noise) < constants.NOISE_TOLERANCE:
             break
+    if rows - earlier < len(bins):
+        _find_residuals(data.innovations, layout, out.step, residuals)
+        log_evidence += _log_evidence_of_outliers(bins, residuals, noise.estimate)
+    return log_evidence, freedom
 
-    # An outlier is as likely to miss by 10 to 20 sds as by 100 to 200.
-    log_odds = constants.FIRST_OUTLIER_LOG_ODDS
+
+@kernel
+def _log_evidence_of_outliers(bins: Records, residuals: Floats, noise: Floats) -> float:
+    """An outlier is as likely to miss by 10 to 20 sds as by 100 to 200."""
+    log_evidence, log_odds = 0.0, constants.FIRST_OUTLIER_LOG_ODDS
     for row in range(len(bins)):
         if not bins[row].count:
-            if log_odds == constants.FIRST_OUTLIER_LOG_ODDS:
-                _find_residuals(data.innovations, layout, out.step, residuals)
             log_evidence += log_odds
-            for c in range(coatings):
-                log_evidence -= math.log(residuals[c, row] ** 2 + noise.estimate[c, c]) / 2
+            for c in range(len(noise)):
+                log_evidence -= math.log(residuals[c, row] ** 2 + noise[c, c]) / 2
             log_odds = constants.FURTHER_OUTLIER_LOG_ODDS
-    return log_evidence, freedom
+    return log_evidence
 
 
 @kernel
@@ -171,11 +176,12 @@ def _find_residuals(columns: Floats, layout: Layout, step: Floats, out: Floats) 
 def _learn_noise(scatter: Floats, freedom: float, noise: Noise) -> float:
     """Update the estimate, and return the largest relative change of a variance."""
     coatings, change = len(scatter), 0.0
+    # A correlation from few readings is mostly chance.
+    shrunk = freedom + constants.CORRELATION_SHRINKAGE * coatings / freedom
     for a in range(coatings):
         variance = math.hypot(scatter[a, a] / freedom, noise.floor[a])
         change = max(change, abs(variance / noise.estimate[a, a] - 1))
         for b in range(coatings):
-            # A correlation from few readings is mostly chance.
-            noise.estimate[a, b] = scatter[a, b] / (freedom + 3 * coatings / freedom)
+            noise.estimate[a, b] = scatter[a, b] / shrunk
         noise.estimate[a, a] = variance
     return change

@@ -1,4 +1,8 @@
-"""Keeps the readings since the last flush began, and the models that compete to explain them."""
+"""Keeps the readings since the last flush began, and the models that compete to explain them.
+
+A phase is a flush or an exposure. Most of its fits take only the contenders: the models that are
+not far behind the leader. Now and then a survey takes all models, and all colours of noise.
+"""
 
 import math
 
@@ -7,7 +11,14 @@ import numpy as np
 from benchtwin.estimation.coating_calibration import Inlet
 from benchtwin.estimation.sorption import constants
 from benchtwin.estimation.sorption.history import BIN, History
-from benchtwin.estimation.sorption.intake import CHANNEL, Batch, forecast, scales, take_in
+from benchtwin.estimation.sorption.intake import (
+    CHANNEL,
+    Batch,
+    Scales,
+    find_scales,
+    forecast,
+    take_in,
+)
 from benchtwin.estimation.sorption.model import Evidence, Model, Shape
 from benchtwin.estimation.sorption.outliers import Rows, most_likely, off_the_line
 from benchtwin.estimation.sorption.priors import (
@@ -15,12 +26,12 @@ from benchtwin.estimation.sorption.priors import (
     exposure_models,
     flush_models,
     share_kept,
-    with_stranger,
+    with_substitute,
 )
 
 
 class Tracker:
-    """Times are seconds from the first reading."""
+    """Decides when to fit, and which models. Times are seconds from the first reading."""
 
     def __init__(self, sensor: Sensor) -> None:
         coatings = len(sensor.gain)
@@ -30,6 +41,7 @@ class Tracker:
         self._history = History(self._bins, self._values, -math.inf, math.inf)
         self._size = 0
         self._channels = np.array([(math.nan, math.inf, 0, 0)] * coatings, CHANNEL)
+        self._scales = Scales(np.empty(coatings), np.empty(coatings))
         self._awaited: tuple[float, Inlet] | None = None
         """The start and the inlet of an exposure that has had no reading yet."""
         self.is_exposed = False
@@ -41,8 +53,10 @@ class Tracker:
         self._models = self.contenders = models
         self.leader = models[0]
         self._forecaster = self.leader.forecaster
-        self._calm_variance = constants.STRAINED_VARIANCE_RATIO * float(self.leader.noise.trace())
-        self._calm_drift = self.leader.drift
+        self._first_variance = self.leader.total_noise_variance
+        self._first_drift = self.leader.drift
+        self._misfits = False
+        """Whether it takes more to explain the readings than when the phase began."""
         self.readings = self.outliers = 0
         """Counted since the phase began."""
         self._next_fit, self._next_survey = 1, 1
@@ -54,7 +68,7 @@ class Tracker:
         return [int(c) for c in np.flatnonzero(is_silent)]
 
     def expose(self, start_s: float, inlet: Inlet) -> None:
-        """Call it when the sample is due at the sensor, having left the valve at `start_s`."""
+        """Begin an exposure whose sample left the valve at `start_s`, and is now due."""
         if self._size:
             self._survey(self._evidence())
             self.share_kept = max(self.share_kept, share_kept(self.contenders))
@@ -62,6 +76,7 @@ class Tracker:
         self._awaited, self.is_exposed = (start_s, inlet), True
 
     def flush(self, now_s: float) -> None:
+        """Begin a flush, whose carrier is now due. The readings so far are forgotten."""
         if self._awaited is None and self.leader.freedom > 0:
             self._begin_phase(flush_models(self._sensor, self.leader, now_s))
         else:
@@ -74,10 +89,7 @@ class Tracker:
         self._awaited, self.is_exposed, self._size = None, False, 0
 
     def take(self, batch: Batch) -> tuple[int, bool]:
-        """Take readings up to the next fit. Return how many, and whether the fit was made.
-
-        Their estimates end with each coating's baseline, then its fit, then 1 for an outlier.
-        """
+        """Take readings up to the next fit. Return how many, and whether the fit was made."""
         if self._awaited:
             self._next_fit = self.readings + 1
         most = self._next_fit - self.readings
@@ -96,9 +108,9 @@ class Tracker:
         last[-1] = self._bins["count"][self._size - 1] == 0
         return rows, True
 
-    def log_odds_of_swap(self, analyte: int, other: Sensor, stranger: int) -> float:
+    def log_odds_of_swap(self, analyte: int, other: Sensor, compound: int) -> float:
         """How much better the exposure is explained by one of `other`'s analytes in its place."""
-        swapped = with_stranger(self.leader, analyte, other, stranger)
+        swapped = with_substitute(self.leader, analyte, other, compound)
         evidence = self._evidence()
         return swapped.weigh_drifts(evidence) - self.leader.branch().weigh_drifts(evidence)
 
@@ -106,30 +118,36 @@ class Tracker:
         if self._size == 1:
             for model in self._models:
                 model.parameters["value"][: self._values.shape[1]] = self._values[0]
-        is_doubtful = not self._bins["count"][max(self._size - 3, 0) : self._size].all()
-        can_judge = (
-            self._size >= constants.UNMERGED and self.readings > self._sensor.gain.shape[1] + 1
-        )
-        is_bent = self.is_exposed and self.readings <= constants.UNMERGED and self._is_strained()
-        if can_judge and (
-            is_surprised or is_doubtful or is_bent or self._size == constants.UNMERGED
-        ):
-            is_doubtful = self._screen(self.readings if is_bent else 1)
-        evidence = self._evidence()
-        if self.readings >= self._next_survey:
-            self._survey(evidence)
-            growth = 0.25 if self.is_exposed and self._is_strained() else 1.0
-            self._next_survey = 3 + self.readings + int(growth * self.readings)
-        else:
-            was_strained = self._is_strained()
-            self._compare(self.contenders, evidence)
-            if self._is_strained() and not was_strained:
-                self._next_survey = 0
+        unknowns = self._sensor.gain.shape[1] + 1
+        can_screen = self._size >= constants.UNMERGED and self.readings > unknowns
+        if can_screen:
+            if self.is_exposed and self.readings <= constants.UNMERGED and self._misfits:
+                self._screen(unproven=self.readings)  # An outlier may have bent the curve to it.
+            elif is_surprised or self._has_recent_outlier() or self._size == constants.UNMERGED:
+                self._screen(unproven=1)
+        self._refit()
+        is_urgent = self._has_recent_outlier() or (self.is_exposed and not can_screen)
+        self._next_fit = self.readings + (1 if is_urgent else self._readings_until_fit())
+
+    def _readings_until_fit(self) -> int:
         parts = constants.FIT_GROWTH_EXPOSED if self.is_exposed else constants.FIT_GROWTH_IDLE
-        wait = 1 if is_doubtful or (self.is_exposed and not can_judge) else self.readings // parts
+        wait = min(self.readings // parts, constants.MOST_READINGS_BETWEEN_FITS)
         if self._size < constants.UNMERGED:  # The first search for outliers must not be missed.
             wait = min(wait, constants.UNMERGED - self._size)
-        self._next_fit = self.readings + min(max(wait, 1), constants.MOST_READINGS_BETWEEN_FITS)
+        return max(wait, 1)
+
+    def _refit(self) -> None:
+        if self.readings >= self._next_survey:
+            self._survey(self._evidence())
+            is_urgent = self.is_exposed and self._misfits
+            growth = constants.MISFIT_SURVEY_GROWTH if is_urgent else constants.SURVEY_GROWTH
+            wait = constants.LEAST_READINGS_BETWEEN_SURVEYS + int(growth * self.readings)
+            self._next_survey = self.readings + wait
+        else:
+            had_misfit = self._misfits
+            self._compare(self.contenders, self._evidence())
+            if self._misfits and not had_misfit:
+                self._next_survey = 0
 
     def _survey(self, evidence: Evidence) -> None:
         """Give every model, and every colour of noise, another chance."""
@@ -157,18 +175,22 @@ class Tracker:
 
     def _rank(self, models: list[Model]) -> None:
         ranked = sorted(models, key=lambda model: -model.log_odds)
-        self.leader, self._forecaster = ranked[0], ranked[0].forecaster
-        least = self.leader.log_odds - constants.CONTENDING_LOG_ODDS
+        self.leader = leader = ranked[0]
+        least = leader.log_odds - constants.CONTENDING_LOG_ODDS
         self.contenders = [model for model in ranked if model.log_odds >= least]
+        self._forecaster = leader.forecaster
+        self._misfits = (
+            leader is not self._models[0]
+            or leader.drift != self._first_drift
+            or leader.total_noise_variance > constants.MISFIT_VARIANCE_RATIO * self._first_variance
+        )
 
-    def _is_strained(self) -> bool:
-        """Whether it takes more to explain the readings than when the phase began."""
-        leader = self.leader
-        is_noisier = leader.noise.trace() > self._calm_variance
-        return is_noisier or leader is not self._models[0] or leader.drift != self._calm_drift
+    def _has_recent_outlier(self) -> bool:
+        first = max(self._size - constants.RECENT_READINGS, 0)
+        return 0 in self._bins["count"][first : self._size].tolist()
 
-    def _screen(self, unproven: int) -> bool:
-        """Review the outliers and so many new readings. Return whether a recent one is out."""
+    def _screen(self, unproven: int) -> None:
+        """Review the outliers, and so many of the latest readings."""
         rows = range(self._size - constants.UNMERGED, self._size)
         counts = self._bins["count"]
         before = frozenset(row for row in rows if not counts[row])
@@ -182,7 +204,7 @@ class Tracker:
             return self.leader.try_out(evidence)
 
         guess = before if rows.start else before | off_the_line(evidence.history.values)
-        most = min(constants.LONGEST_RUN + 1, 2 * self._size // 5)
+        most = min(constants.LONGEST_RUN + 1, int(constants.MOST_OUTLIER_SHARE * self._size))
         outliers = most_likely(log_odds_without, guess, rows[-unproven:], most)
         if len(outliers) > 1 and rows[-1] in outliers:
             # The leader may be what is wrong: another shape or a rougher drift may explain them.
@@ -196,10 +218,9 @@ class Tracker:
             if not self.is_exposed:
                 leave_out(outliers)
                 self._forget_before(first)
-                return False
+                return
         leave_out(outliers)
         self.outliers += len(outliers) - len(before)
-        return not outliers.isdisjoint(rows[-3:])
 
     def _forget_before(self, row: int) -> None:
         """The baseline has jumped, and what came before says nothing of it now."""
@@ -211,4 +232,5 @@ class Tracker:
     def _evidence(self) -> Evidence:
         bins, values, flush_s, onset_s = self._history
         history = History(bins[: self._size], values[: self._size], flush_s, onset_s)
-        return Evidence(history, *scales(history, self._channels))
+        find_scales(history, self._channels, self._scales)
+        return Evidence(history, self._scales)

@@ -8,9 +8,9 @@ from benchtwin.errors import InputError
 from benchtwin.estimation.coating_calibration import Inlet
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sorption import constants
-from benchtwin.estimation.sorption.base import SETTLING_TIME_CONSTANTS, SorptionEstimator
+from benchtwin.estimation.sorption.base import SorptionEstimator
 from benchtwin.estimation.sorption.curves import CREEP
-from benchtwin.estimation.sorption.history import Indices, Records
+from benchtwin.estimation.sorption.history import Indices
 from benchtwin.estimation.sorption.model import Model, Shape
 from benchtwin.estimation.sorption.priors import Sensor
 
@@ -39,10 +39,11 @@ class TransientEstimator(SorptionEstimator):
         self._set_sensor(sensor)
 
     def settling_time_s(self) -> float:
-        return self._delay_s() + SETTLING_TIME_CONSTANTS * self.latest["tau_s"]
+        return self._delay_s() + constants.SETTLING_TIME_CONSTANTS * self.latest["tau_s"]
 
-    def _read_out(self, model: Model, terms: Records) -> tuple[Floats, Floats]:
+    def _read_out(self, model: Model) -> tuple[Floats, Floats]:
         """The sum of the amplitudes, and the log of the time constant."""
+        terms = model.rising_terms
         is_creep = terms["analyte"] == CREEP
         creep, terms = terms["amplitude"][is_creep], terms[~is_creep]
         amplitudes, log_taus = terms["amplitude"], terms["log_tau"].copy()
@@ -63,7 +64,7 @@ class TransientEstimator(SorptionEstimator):
                 matrix[1, log_taus] = model.mean[amplitudes] * taus_s / area
         covariance = matrix @ model.covariance @ matrix.T
         if model.shape is Shape.OTHER:
-            covariance[0, 0] += _doubtful_drift(model, creep) ** 2
+            covariance[0, 0] += _ambiguous_drift(model, creep) ** 2
         return np.array([response, log_tau]), covariance
 
     def _describe(self, mean: Floats, covariance: Floats) -> list[float]:
@@ -72,7 +73,7 @@ class TransientEstimator(SorptionEstimator):
         return [mean[0], response_sd, tau_s, tau_s * log_tau_sd]
 
 
-def _doubtful_drift(model: Model, creep: Indices) -> float:
+def _ambiguous_drift(model: Model, creep: Indices) -> float:
     """How much of what counts as drift may as well be a slow part of the response."""
     crept = math.sqrt((model.mean[creep] ** 2 + model.covariance[creep, creep]).sum())
     level, slope = model.parameters["value"][:2]

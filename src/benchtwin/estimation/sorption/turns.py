@@ -5,9 +5,8 @@ from collections.abc import Iterable
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.film import Loads, turning_time_s
+from benchtwin.estimation.sorption import constants
 from benchtwin.estimation.sorption.curves import Curve, signal_at
-
-_CLEAR_SDS = 2.0
 
 
 def place_turns(curve: Curve, refills: Iterable[tuple[int, int]], covariance: Floats) -> bool:
@@ -31,7 +30,8 @@ def place_turns(curve: Curve, refills: Iterable[tuple[int, int]], covariance: Fl
         )
         was_falling = rising["turn_s"] == math.inf
         sd = math.sqrt(covariance[rising["amplitude"], rising["amplitude"]])
-        is_falling = loads.film - loads.supply > (0.0 if was_falling else _CLEAR_SDS * sd)
+        margin = 0.0 if was_falling else constants.CLEARLY_WEAKER_SDS * sd
+        is_falling = loads.film - loads.supply > margin
         turn_s = math.inf if is_falling else arrival_s
         if loads.cell < loads.film < loads.supply:
             turn_s += turning_time_s(loads, math.exp(values[left["log_desorption_tau"]]), mixing_s)

@@ -56,6 +56,11 @@ def whiten(
     The states in `out` and the slope's variance are per second.
     """
     bins, states = history.bins, out.states
+    for q in range(len(states)):
+        _store(states[q], State(0.0, 0.0, 0.0, 0.0, 0.0))
+    walks = hypothesis.level_step or hypothesis.slope_walk or hypothesis.jerk_walk
+    if not (walks or hypothesis.correlated_share):
+        return _weigh_by_counts(bins, columns, out), 0.0
     span_s = max(bins[len(bins) - 1].time_s - bins[0].time_s, 1e-9)
     readings = 0.0
     for row in range(len(bins)):
@@ -66,8 +71,6 @@ def whiten(
     walks_from_s = history.onset_s if hypothesis.is_fluctuation else -math.inf
     share, memory = hypothesis.correlated_share, hypothesis.correlation_readings / readings
     p = _diagonal(State(0.0, 0.0, jerk_rate, jerk_rate, share))
-    for q in range(len(states)):
-        _store(states[q], State(0.0, 0.0, 0.0, 0.0, 0.0))
     log_variances, product = 0.0, 1.0
     for row in range(len(bins)):
         time_s = bins[row].time_s
@@ -104,6 +107,20 @@ def whiten(
         states[q].slope /= span_s
         states[q].curvature /= span_s**2
     return log_variances - math.log(product), p.slope.slope / span_s**2
+
+
+@kernel
+def _weigh_by_counts(bins: Records, columns: Floats, out: Whitened) -> float:
+    """All that the filter does to white noise on a straight line, which is the commonest case."""
+    log_variances = 0.0
+    for row in range(len(bins)):
+        scale = math.sqrt(bins[row].count)
+        if bins[row].count > 1:
+            log_variances -= math.log(bins[row].count)
+        for q in range(columns.shape[1]):
+            out.innovations[row, q] = columns[row, q]
+            out.standardised[row, q] = columns[row, q] * scale
+    return log_variances
 
 
 # ---- The model's matrices.
