@@ -25,6 +25,20 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert run_examples(page)
 
 
+def test_the_example_of_a_bench_file_runs():
+    run_examples(ROOT / "docs/bench-file.md")
+    run = benchtwin.run_experiment(lambda run: run.wait(1), bench="bench.toml")
+    assert set(run.info["instruments"]) == {"pump", "valve"}
+
+
+def test_the_example_of_a_test_fails_as_shown(capsys):
+    page = ROOT / "docs/testing.md"
+    run_examples(page)
+    (shown,) = [code for kind, _, code in BLOCK.findall(text_of(page)) if kind == "console"]
+    assert pytest.main(["--import-mode=importlib"]) == pytest.ExitCode.TESTS_FAILED
+    assert shown.splitlines()[-1] in capsys.readouterr().out
+
+
 def test_links_lead_to_pages_and_headings():
     for page in PAGES:
         prose = re.sub("`[^`]*`", "", BLOCK.sub("", text_of(page)))
