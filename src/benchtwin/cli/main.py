@@ -4,7 +4,6 @@ import gc
 import pkgutil
 import sys
 from contextlib import nullcontext
-from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Annotated
@@ -12,32 +11,36 @@ from typing import Annotated
 import typer
 
 from benchtwin.cli import commands
+from benchtwin.cli.common.help import CommandsByTask, OptionsByPanel
 from benchtwin.cli.common.options import with_option_groups
-from benchtwin.cli.streams import guard_streams
+from benchtwin.cli.common.streams import guard_streams, tell
 from benchtwin.errors import BenchtwinError, InputError
 from benchtwin.files.guard import guarding
 
 _HELP = """Run one chemical-sensor experiment on the bench, or on its simulated twin.
 
 To see one at work, try `benchtwin run btex`. To start your own, see `benchtwin init --help`.
+
+Results go to standard output, and progress and warnings to standard error. The exit status is 0
+when done, 1 if a run failed, 2 on bad input and 130 if interrupted.
 """
 # What a user's script writes is its own affair: it may well renew a calibration that it read.
 _RUNS_A_SCRIPT = (["run"], ["replay"], ["resume"])
-# Python's own number has it search the libraries for garbage hundreds of times while they load.
+# At its default, Python searches the libraries for garbage hundreds of times while they load.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     guard_streams()
-    arguments, say = sys.argv[1:], partial(typer.echo, err=True)
+    arguments = sys.argv[1:]
     try:
-        with nullcontext() if arguments[:1] in _RUNS_A_SCRIPT else guarding(arguments, say):
+        with nullcontext() if arguments[:1] in _RUNS_A_SCRIPT else guarding(arguments, tell):
             program = _group(commands, _HELP)
-            program.callback()(_general_options)
+            program.callback(cls=CommandsByTask)(_general_options)
             program(prog_name="benchtwin")
     except (BenchtwinError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        tell(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)
@@ -60,6 +63,7 @@ def _general_options(
 
 
 def _group(package: ModuleType, help_text: str | None) -> typer.Typer:
+    """A command for each module of the package, and a group for each package in it."""
     # Plain help: loading Rich to draw it would take longer than all the rest.
     group = typer.Typer(
         help=help_text,
@@ -74,6 +78,6 @@ def _group(package: ModuleType, help_text: str | None) -> typer.Typer:
         if found.ispkg:
             group.add_typer(_group(module, module.__doc__), name=found.name)
         else:
-            command_class = getattr(module, "Command", None)
+            command_class = getattr(module, "Command", OptionsByPanel)
             group.command(found.name, cls=command_class)(with_option_groups(module.command))
     return group

@@ -10,18 +10,23 @@ def command(
     sources: Sources,
     signal: Signal,
     out: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="The curve; a folder, for several files.")
+        Path | None,
+        typer.Option(metavar="CSV", help="Write the curve here. For several files, name a folder."),
     ] = None,
     taus_s: Annotated[
         list[float] | None,
         typer.Option(
-            "--tau", metavar="S", help="An averaging time; by default, octaves. Repeatable."
+            "--tau",
+            metavar="S",
+            help="An averaging time to try. Repeatable. By default they double, from the time"
+            " between readings.",
         ),
     ] = None,
 ) -> None:
-    """Find the Allan deviation of a steady signal.
+    """Find the best averaging time and the detection limit.
 
-    It gives the best averaging time and the detection limit.
+    Both come from the Allan deviation. Use a stretch at one concentration, since steps and spikes
+    count as noise.
     """
     import pandas as pd
 

@@ -7,9 +7,12 @@ from benchtwin.cli.common.options import RunFolder
 
 def command(
     run: RunFolder,
-    text: Annotated[str, typer.Argument(help="The answer, if the script asked for one.")] = "",
+    text: Annotated[
+        str,
+        typer.Argument(metavar="TEXT", help="Leave it out to say that a step is done."),
+    ] = "",
 ) -> None:
-    """Answer the prompt that a run is waiting at."""
+    """Answer a run that is waiting for you."""
     from benchtwin import steer_run
 
     steer_run(run, "answer", text)

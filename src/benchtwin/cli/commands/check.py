@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from benchtwin.cli.common.options import BenchArgument
+from benchtwin.cli.common.streams import tell, user_agrees
 from benchtwin.errors import InputError
 
 
@@ -25,16 +26,16 @@ def command(
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask before moving anything.")] = False,
 ) -> None:
-    """Ask each instrument who it is. Without --thorough, nothing is changed."""
+    """Ask each real instrument who it is.
+
+    Without --thorough, nothing is changed.
+    """
     from benchtwin import check_bench
     from benchtwin.cli.common.outcomes import print_outcomes
 
     def confirm(moves: list[str]) -> bool:
-        typer.echo("\n  ".join(["This check moves things:", *moves]), err=True)
-        try:
-            return yes or typer.confirm("Go on?", err=True)
-        except typer.Abort:
-            return False
+        tell("\n  ".join(["This check moves things:", *moves]))
+        return yes or user_agrees()
 
     if not thorough:
         if out or yes:
@@ -43,5 +44,5 @@ def command(
         return
     out = out or Path("check.json")
     outcomes = check_bench(bench, thorough=True, out=out, confirm=confirm)
-    typer.echo(f"The verdicts and the traffic are in {out}. Please send us that file.", err=True)
+    tell(f"The verdicts and the traffic are in {out}. ")
     print_outcomes(outcomes)

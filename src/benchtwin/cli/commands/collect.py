@@ -1,11 +1,11 @@
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from benchtwin.cli.common.brokers import Access, Duration
-from benchtwin.cli.common.denoising import Method, find_method
+from benchtwin.cli.common.options import DenoiseMethod, NewRunFolder
+from benchtwin.estimation.methods import DENOISE_METHODS
 
 _MOST_RESULTS_SHOWN = 60
 
@@ -26,7 +26,13 @@ def command(
     ] = None,
     access: Access,
     client_id: Annotated[
-        str | None, typer.Option(help="Needed for a second collector of a topic on one computer.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The name under which your broker keeps messages for this collector. Two"
+            " collectors of one topic on one computer need different ones, or they throw each"
+            " other out.",
+        ),
     ] = None,
     max_nodes: Annotated[
         int | None, typer.Option(metavar="N", help="The most nodes to accept. By default 2000.")
@@ -35,13 +41,11 @@ def command(
         float | None,
         typer.Option(metavar="N", help="The highest rate to accept from a node. By default 50."),
     ] = None,
-    method: Method = "default",
+    method: DenoiseMethod = "default",
     duration: Duration = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run's folder. By default under runs/.")
-    ] = None,
+    out: NewRunFolder = None,
 ) -> None:
-    """Store and filter what e-nose nodes publish over MQTT. Ctrl-C ends it."""
+    """Store and de-noise what nodes publish over MQTT, until Ctrl-C."""
     from benchtwin import collect
     from benchtwin.cli.common.compiling import announce_compilation
     from benchtwin.cli.common.progress import Progress
@@ -54,7 +58,7 @@ def command(
         run = collect(
             out=out,
             duration_s=duration,
-            estimator=find_method(method),
+            estimator=DENOISE_METHODS.find(method),
             observer=progress,
             broker=broker,
             listen=listen,

@@ -5,13 +5,13 @@ import typer
 
 
 def command(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="The folders of the runs.")],
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN", help="The folders of the runs.")],
     out: Annotated[
         Path,
         typer.Option(metavar="FILE", help="A page (.html), or a figure (.png, .svg or .pdf)."),
     ],
 ) -> None:
-    """Overlay runs' exposures, with their results side by side."""
+    """Draw several runs together, with their results side by side."""
     from benchtwin.cli.common.summary import print_table
     from benchtwin.reports.comparison import compare_runs
     from benchtwin.reports.page import write_report

@@ -9,10 +9,15 @@ from benchtwin.cli.common.recordings import Sources
 def command(
     sources: Sources,
     out: Annotated[
-        Path, typer.Option(metavar="CSV", help="The file to write; a folder, for several files.")
+        Path,
+        typer.Option(metavar="CSV", help="The file to write. For several files, name a folder."),
     ],
 ) -> None:
-    """Write any recording as clean CSV. It has time_s, then the columns under their own names."""
+    """Write an instrument's log as clean CSV.
+
+    It has the time in seconds, as time_s, and then the other columns. Use it to see how the other
+    commands will read your file.
+    """
     for path, target in zip(sources.files, sources.targets(out), strict=True):
         recording = sources.read(path)
         recording.to_csv(target)

@@ -15,8 +15,7 @@ def command(
         bool,
         typer.Option(
             "--traces",
-            help="Also write each sweep of the analyzer as a Touchstone file, in PATH/traces or,"
-            " for NAME.mat or NAME.xlsx, in NAME-traces.",
+            help="Also write each sweep of the network analyzer as a Touchstone file.",
         ),
     ] = False,
 ) -> None:

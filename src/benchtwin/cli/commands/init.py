@@ -2,10 +2,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+
+from benchtwin.cli.common.help import OptionsByPanel
+from benchtwin.cli.common.streams import tell
 
 
-class Command(TyperCommand):
+class Command(OptionsByPanel):
     """Lists the experiments in its help, and looks for them only when that is asked for."""
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
@@ -16,12 +18,17 @@ class Command(TyperCommand):
 
 
 def command(
-    experiment: Annotated[str, typer.Argument(help="One of those listed below.")],
+    experiment: Annotated[
+        str, typer.Argument(metavar="EXPERIMENT", help="One of those listed below.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the files.")],
 ) -> None:
-    """Copy an example's script, bench file and test, to edit."""
+    """Start your own experiment from a bundled one.
+
+    This copies its script, its bench file and a test. Nothing is overwritten.
+    """
     from benchtwin import init_experiment
 
     for path in init_experiment(experiment, folder):
         print(path)
-    typer.echo(f"Try: benchtwin run {folder / 'experiment.py'}", err=True)
+    tell(f"Try: benchtwin run {folder / 'experiment.py'}")

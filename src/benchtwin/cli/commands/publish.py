@@ -5,18 +5,21 @@ import typer
 
 from benchtwin.cli.common.brokers import Access, Duration
 from benchtwin.cli.common.options import BenchArgument, Seed
+from benchtwin.cli.common.streams import tell
 
 
 def command(
     bench: BenchArgument,
-    broker: Annotated[str, typer.Option(metavar="ADDRESS", help="HOST:PORT or mqtts://HOST:PORT.")],
+    broker: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="The broker: HOST:PORT or mqtts://HOST:PORT.")
+    ],
     access: Access,
     duration: Duration = None,
     seed: Seed = 0,
 ) -> None:
-    """Publish simulated e-nose nodes to a broker, in real time. Ctrl-C ends it."""
+    """Send a broker the messages of simulated nodes, until Ctrl-C."""
     from benchtwin import publish_nodes
 
-    typer.echo("Publishing simulated nodes.", err=True)
+    tell("Publishing simulated nodes.")
     sent = publish_nodes(bench, broker, duration_s=duration, seed=seed, **asdict(access))
     print(f"The broker acknowledged all {sent} simulated messages.")

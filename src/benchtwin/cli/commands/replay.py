@@ -14,10 +14,13 @@ if TYPE_CHECKING:
 def command(
     run: RunFolder,
     script: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Try this script in the stored one's place.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Check that this script does the same as the stored one."
+        ),
     ] = None,
 ) -> None:
-    """Run a script again on what a run recorded. No instruments are needed.
+    """Take a script through a stored run again, with no instruments.
 
     This executes the Python script stored in the run. Even with --script, it imports the run's
     own drivers and parts. So replay only runs that you trust.
@@ -44,12 +47,12 @@ def command(
 
 
 def _print_side_by_side(outcome: "Replay") -> None:
-    rows = [("", "Recorded", "Now")] + [
+    from benchtwin.cli.common.summary import print_table
+
+    rows = [
         (name, str(outcome.recorded.get(name, "absent")), str(outcome.results.get(name, "absent")))
         for name in outcome.recorded | outcome.results
     ]
-    name_width, width = (max(len(row[column]) for row in rows) for column in (0, 1))
-    for name, recorded, now in rows:
-        print(f"  {name:<{name_width}}   {recorded:<{width}}   {now}")
+    print_table([("", "Recorded", "Now"), *rows], indent="  ")
     for departure in outcome.departures:
         print(f"Note: {departure}.")

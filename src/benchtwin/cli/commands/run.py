@@ -1,5 +1,4 @@
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,33 +7,40 @@ from benchtwin.cli.common.options import (
     Assignments,
     BenchOption,
     Experiment,
+    NewRunFolder,
+    ResultsAsJson,
     Seed,
+    Watch,
     parse_assignments,
 )
+from benchtwin.cli.common.streams import tell
 
 
 def command(
     experiment: Experiment,
     bench: BenchOption = None,
-    hardware: Annotated[bool, typer.Option("--hardware", help="Use the instruments.")] = False,
+    hardware: Annotated[bool, typer.Option("--hardware", help="Use the real instruments.")] = False,
     seed: Seed = 0,
     assignments: Assignments = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run's folder. By default under runs/.")
-    ] = None,
+    out: NewRunFolder = None,
     speed: Annotated[
-        float | None, typer.Option(metavar="X", help="Hold the twin to X times real time.")
+        float | None,
+        typer.Option(metavar="X", help="Slow the twin to X times real time. No result changes."),
     ] = None,
-    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page of the run.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
+    watch: Watch = False,
+    as_json: ResultsAsJson = False,
     tags: Annotated[
         list[str] | None,
         typer.Option("--tag", metavar="KEY=VALUE", help="A label to find the run by. Repeatable."),
     ] = None,
 ) -> None:
-    """Run an experiment: on the twin, unless --hardware is given."""
+    """Run an experiment, on the simulated twin or on hardware.
+
+    It is simulated unless you give --hardware. The readings, the results and a report are stored in
+    a folder.
+    """
     from benchtwin import run_experiment
-    from benchtwin.cli.common.running import show_run, tell
+    from benchtwin.cli.common.running import show_run
 
     start = partial(
         run_experiment,

@@ -4,19 +4,20 @@ from typing import Annotated
 import typer
 
 from benchtwin.cli.common.options import split_assignment
+from benchtwin.cli.common.streams import tell, warn
 
 
 def command(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="FOLDER", help="Where to look. By default in runs, or else here."),
+        typer.Argument(metavar="FOLDER", help="Where to look. By default in runs/, or else here."),
     ] = None,
     where: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUE",
-            help="Keep the runs with this tag, parameter, sample, status, experiment or start, as"
-            " in chip=A7 or 'started=2026-03-*'. Repeat it to narrow the list.",
+            help="Keep the runs with this tag, parameter, sample, status, experiment or start time,"
+            " as in chip=A7 or 'started=2026-03-*'. Repeat it to narrow the list.",
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
@@ -30,13 +31,15 @@ def command(
     found = find_runs(folder)
     chosen = choose(found, conditions)
     (print_listing_as_json if as_json else print_listing)(chosen)
-    remarks = [f"warning: {run.error}" for run in found if run.status == "unreadable"]
+    for run in found:
+        if run.status == "unreadable":
+            warn(run.error)
     if not found:
-        remarks.append("There are no runs in that folder.")
+        tell("There are no runs in that folder.")
     elif not chosen:
         keys = {key for run in found for key, _ in run.keyed_values()}
         plain = sorted(key for key in keys if not key.startswith(("tag.", "parameter.")))
-        remarks += [f"warning: {unknown('key', k, plain)}" for k, _ in conditions if k not in keys]
-        remarks.append(f"No run matches, of {len(found)}.")
-    for remark in remarks:
-        typer.echo(remark, err=True)
+        for key, _ in conditions:
+            if key not in keys:
+                warn(unknown("key", key, plain))
+        tell(f"No run matches, of {len(found)}.")

@@ -4,20 +4,25 @@ from typing import Annotated
 import typer
 
 from benchtwin.cli.common.options import BenchArgument, Seed
+from benchtwin.cli.common.streams import tell
 
 
 def command(
     bench: BenchArgument,
     write: Annotated[
         Path,
-        typer.Option(metavar="FILE", help="Where to write a bench file with the new addresses."),
+        typer.Option(metavar="FILE", help="Write a bench file with the served addresses here."),
     ],
     speed: Annotated[
         float, typer.Option(metavar="X", help="Run the twin X times as fast as real time.")
     ] = 1.0,
     seed: Seed = 0,
     host: Annotated[
-        str, typer.Option(help="The address to listen on. There is no login: keep to loopback.")
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Where to listen. There is no login, so anyone who reaches it has control.",
+        ),
     ] = "127.0.0.1",
     sockets_only: Annotated[
         bool, typer.Option("--sockets-only", help="Offer no simulated serial ports.")
@@ -25,11 +30,12 @@ def command(
     vxi11: Annotated[
         bool,
         typer.Option(
-            "--vxi11", help="Serve GPIB and USB instruments by VXI-11, with GPIB's rules."
+            "--vxi11",
+            help="Serve GPIB and USB instruments by VXI-11, which behaves like their bus.",
         ),
     ] = False,
 ) -> None:
-    """Serve the twin's instruments to any program. Ctrl-C ends it."""
+    """Let other programs talk to the twin's instruments, until Ctrl-C."""
     from benchtwin import ServedBench
     from benchtwin.experiments.interrupts import stop_signals_interrupt
 
@@ -39,6 +45,6 @@ def command(
     with served, stop_signals_interrupt():
         served.write_bench_file(write)
         for name, addresses in served.addresses.items():
-            typer.echo(f"{name:10}  {'  or  '.join(addresses)}")
-        typer.echo(f"Serving simulated instruments. Use: --hardware --bench {write}", err=True)
+            print(f"{name:10}  {'  or  '.join(addresses)}")
+        tell(f"Serving simulated instruments. Use: --hardware --bench {write}")
         served.serve()

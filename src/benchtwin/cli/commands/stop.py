@@ -1,11 +1,13 @@
-import typer
-
 from benchtwin.cli.common.options import RunFolder
+from benchtwin.cli.common.streams import tell
 
 
 def command(run: RunFolder) -> None:
-    """End a run as Ctrl-C would, with the bench safe. `resume` can take it up again."""
+    """End a run and make the bench safe, as Ctrl-C would.
+
+    You can resume it later.
+    """
     from benchtwin import steer_run
 
     steer_run(run, "stop")
-    typer.echo("The run will stop as soon as its script waits.", err=True)
+    tell("The run will stop as soon as its script waits.")

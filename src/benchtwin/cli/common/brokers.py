@@ -13,14 +13,20 @@ Duration = Annotated[
 
 @dataclass(frozen=True)
 class Access:
+    """How to reach the nodes' messages on a broker."""
+
     topic: Annotated[
-        str | None, typer.Option(help="Nodes publish to TOPIC/NAME. By default enose.")
+        str | None,
+        typer.Option(
+            "--topic", metavar="TOPIC", help="Nodes publish to TOPIC/NAME. By default enose."
+        ),
     ] = None
     username: Annotated[
-        str | None, typer.Option(help="Log in, with the password in BENCHTWIN_MQTT_PASSWORD.")
+        str | None,
+        typer.Option(metavar="NAME", help="Log in, with the password in BENCHTWIN_MQTT_PASSWORD."),
     ] = None
     password_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take the password from its first line.")
+        Path | None, typer.Option(metavar="FILE", help="Take the password from this file instead.")
     ] = None
     ca_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Trust these certificates, for mqtts://.")

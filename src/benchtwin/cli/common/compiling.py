@@ -1,10 +1,11 @@
 """Tells the user why the first run is slow."""
 
 import gc
-import sys
 from functools import cache
 
 from numba.core import event
+
+from benchtwin.cli.common.streams import tell
 
 
 @cache
@@ -17,7 +18,7 @@ def announce_compilation() -> None:
         def on_start(self, _: object) -> None:
             if not self.has_spoken:
                 self.has_spoken = True
-                print("Compiling the estimators; this happens only once.", file=sys.stderr)
+                tell("Compiling the estimators; this happens only once.")
 
         def on_end(self, _: object) -> None: ...
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from benchtwin.cli.common.recordings import Sources
+from benchtwin.cli.common.streams import warn
 from benchtwin.errors import InputError
 
 if TYPE_CHECKING:
-    from benchtwin import Estimator
+    from benchtwin import Estimator, Recording
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,18 @@ class Destination:
 
     out: Annotated[
         Path | None,
-        typer.Option(metavar="PATH", help="The CSV to write; a folder, for several files."),
+        typer.Option(
+            metavar="PATH",
+            help="Write the estimate at each reading to this CSV file. For several files, name a"
+            " folder.",
+        ),
     ] = None
     report: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE",
-            help="A page (.html) or a figure (.png, .svg or .pdf); a folder, for several files.",
+            metavar="PATH",
+            help="Draw it as a page (.html) or a figure (.png, .svg or .pdf). For several files,"
+            " name a folder.",
         ),
     ] = None
 
@@ -37,8 +43,13 @@ def estimate_each(
     new_estimator: Callable[[], "Estimator"],
     signals: Sequence[str],
     exposures: Sequence[tuple[float, float]] = (),
+    *,
+    prepare: Callable[["Recording"], "Recording"] = lambda recording: recording,
 ) -> None:
-    """Run a fresh estimator over each file, write its table and print its results."""
+    """Run a fresh estimator over each file, write its table and print its results.
+
+    `prepare` brings a recording into the columns and units that the estimator reads.
+    """
     from benchtwin import estimate_recording
     from benchtwin.cli.common.compiling import announce_compilation
     from benchtwin.cli.common.summary import print_results
@@ -50,14 +61,18 @@ def estimate_each(
     reports = sources.targets(destination.report, ".html") if destination.report else nowhere
     if shared := {p.resolve() for p in tables if p} & {p.resolve() for p in reports if p}:
         raise InputError(f"--out and --report both name {shared.pop()}. Change one.")
+    if destination.report:
+        from benchtwin.reports.document import require_drawable
+
+        require_drawable(destination.report)
     for path, table, report in zip(sources.files, tables, reports, strict=True):
-        recording = sources.read(path)
+        recording = prepare(sources.read(path))
         estimate = estimate_recording(new_estimator(), recording, signals, exposures)
         written = "" if table is None else f" -> {write_csv(estimate.table, table)}"
         print(f"{path}: {len(estimate.table)} readings{written}")
         print_results(estimate.results)
         for remark in estimate.remarks:
-            typer.echo(f"warning: {remark}", err=True)
+            warn(remark)
         if report is not None:
             from benchtwin import write_report
 

@@ -10,18 +10,28 @@ from typing import Annotated, Any
 import typer
 
 from benchtwin.errors import InputError
+from benchtwin.estimation.methods import DENOISE_METHODS
 from benchtwin.experiments.typed_values import Typed
+
+PaperOption = functools.partial(typer.Option, rich_help_panel="Options for the published methods")
 
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run.")]
 BenchArgument = Annotated[
     str, typer.Argument(metavar="BENCH", help="A bench file, or a bundled experiment's name.")
 ]
 Experiment = Annotated[
-    str, typer.Argument(help="A script, or the name of a bundled experiment such as btex.")
+    str,
+    typer.Argument(
+        metavar="EXPERIMENT", help="A script, or the name of a bundled experiment such as btex."
+    ),
 ]
 BenchOption = Annotated[
     str | None,
-    typer.Option(metavar="FILE", help="The bench file. By default, bench.toml beside the script."),
+    typer.Option(
+        metavar="FILE",
+        help="The bench file, or a bundled experiment's name. By default, bench.toml beside the"
+        " script.",
+    ),
 ]
 Assignments = Annotated[
     list[str] | None,
@@ -29,11 +39,24 @@ Assignments = Annotated[
         "--set",
         metavar="NAME=VALUE",
         help="Change a parameter of the script, or a key of the bench file such as"
-        " limits.max_duration_s. Repeat it for more.",
+        " limits.max_duration_s. Repeatable.",
     ),
 ]
 Seed = Annotated[
-    int, typer.Option(min=0, help="Picks the twin's noise. The same seed gives the same run.")
+    int,
+    typer.Option(min=0, metavar="N", help="Another seed gives the twin other noise."),
+]
+NewRunFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where to store the run. By default, a new folder in runs/."),
+]
+NewCalibration = Annotated[
+    Path, typer.Option(metavar="FILE", help="The calibration to write, as in sensor.toml.")
+]
+Watch = Annotated[bool, typer.Option("--watch", help="Show the run live, on a page for a browser.")]
+ResultsAsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+DenoiseMethod = Annotated[
+    str, typer.Option(metavar="NAME", help=f"The filter: {DENOISE_METHODS.describe()}")
 ]
 
 

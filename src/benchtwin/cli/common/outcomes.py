@@ -1,4 +1,4 @@
-"""A line for each instrument."""
+"""What `check` and `safe` print."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ from benchtwin.errors import BenchtwinError, RunError
 
 
 def print_outcomes(outcomes: Mapping[str, str | BenchtwinError]) -> None:
-    """Fail at the end if any outcome is an error."""
+    """Print a line for each instrument, and then fail if any of them did."""
     failed = [name for name, outcome in outcomes.items() if isinstance(outcome, BenchtwinError)]
     for name, outcome in outcomes.items():
         print(f"{'FAILED' if name in failed else 'ok':6}  {name:10}  {outcome}")

@@ -2,24 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from benchtwin.cli.common.streams import tell
 from benchtwin.errors import InputError
 from benchtwin.files.guard import require_replaceable
 
 if TYPE_CHECKING:
     from benchtwin import Recording
 
-Signal = Annotated[str, typer.Option(metavar="COL", help="The signal: a name, or a number from 1.")]
+_ReadingOption = partial(typer.Option, rich_help_panel="Options for reading the files")
+
+Signal = Annotated[
+    str, typer.Option(metavar="COL", help="The signal's column: its name, or its number from 1.")
+]
 Exposures = Annotated[
     list[str] | None,
     typer.Option(
         "--exposure",
         metavar="START:END",
-        help="In s. Repeatable. A run or an Octet file knows its own.",
+        help="When the sample flowed, in seconds. Repeatable. Not needed for a run or an Octet"
+        " file.",
     ),
 ]
 
@@ -31,66 +38,75 @@ class Sources:
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Logs, workbooks, instrument files, runs or folders of sweeps."
+            metavar="FILE", help="One or more logs, workbooks, runs or folders of analyzer sweeps."
         ),
     ]
-    time: Annotated[
-        str | None, typer.Option(metavar="COL", help="The time column, if it is not evident.")
-    ] = None
     start_s: Annotated[
-        float | None, typer.Option("--from", metavar="T", help="Skip readings before T s.")
+        float | None, _ReadingOption("--from", metavar="T", help="Skip readings before T seconds.")
     ] = None
     end_s: Annotated[
-        float | None, typer.Option("--to", metavar="T", help="Skip readings after T s.")
+        float | None, _ReadingOption("--to", metavar="T", help="Skip readings after T seconds.")
     ] = None
-    missing: Annotated[
-        list[str] | None,
-        typer.Option(metavar="VALUE", help="A value that means no reading. Repeatable."),
+    time: Annotated[
+        str | None,
+        _ReadingOption(metavar="COL", help="The time column. It then serves for all signals."),
     ] = None
     time_unit: Annotated[
         str | None,
-        typer.Option(metavar="UNIT", help="The unit of numeric times: ns, us, ms, s, min, h or d."),
+        _ReadingOption(
+            metavar="UNIT",
+            help="The unit of the times: ns, us, ms, s, min, h or d. For 12:34, that of the 12.",
+        ),
     ] = None
     interval_s: Annotated[
         float | None,
-        typer.Option(
-            "--interval", metavar="S", help="Seconds between readings that have no times."
+        _ReadingOption(
+            "--interval", metavar="S", help="The seconds between readings, if they have no times."
         ),
     ] = None
     date_order: Annotated[
-        str | None, typer.Option(metavar="ORDER", help="The order in dates: dmy, mdy or ymd.")
+        str | None,
+        _ReadingOption(metavar="ORDER", help="The order of day, month and year: dmy, mdy or ymd."),
+    ] = None
+    sort: Annotated[
+        bool, _ReadingOption("--sort", help="Sort the rows, even if the time seems to start again.")
+    ] = False
+    missing: Annotated[
+        list[str] | None,
+        _ReadingOption(metavar="VALUE", help="A value that stands for no reading. Repeatable."),
     ] = None
     decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The decimal mark: a point or a comma.")
+        str | None, _ReadingOption(metavar="MARK", help="The decimal mark: a point or a comma.")
+    ] = None
+    separator: Annotated[
+        str | None,
+        _ReadingOption(metavar="MARK", help="Also split the cells at this mark, such as a comma."),
     ] = None
     encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The text's code page, such as cp1251.")
+        str | None, _ReadingOption(metavar="NAME", help="The text's encoding, such as cp1251.")
     ] = None
     table: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="The sheet, TDMS group, MATLAB variable or run's stream."
+        _ReadingOption(
+            metavar="NAME", help="Which sheet, TDMS group, MATLAB variable or stream to read."
         ),
     ] = None
-    separator: Annotated[
-        str | None, typer.Option(metavar="MARK", help="A second mark that separates the cells.")
-    ] = None
-    sort: Annotated[
-        bool, typer.Option("--sort", help="Sort the rows, even if the time seems to start again.")
-    ] = False
+
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        """Those that were given."""
+        return {k: value for k, value in vars(self).items() if k != "files" and value is not None}
 
     def read(self, path: Path) -> "Recording":
         from benchtwin import read_recording
 
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        del given["files"]
-        recording = read_recording(path, **given)
+        recording = read_recording(path, **self.reading_options)
         for note in recording.notes:
-            typer.echo(f"{path}: {note}", err=True)
+            tell(f"{path}: {note}")
         return recording
 
     def targets(self, out: Path, suffix: str = ".csv") -> list[Path]:
-        """The file for each: `out` itself or, if that is a folder, `<stem><suffix>` in it."""
+        """Where each file's output goes: `out` or, if that is a folder, `<stem><suffix>` in it."""
         is_folder = len(self.files) > 1 or out.is_dir()
         targets = [out / f"{path.stem}{suffix}" for path in self.files] if is_folder else [out]
         self.refuse_to_overwrite(*targets)
@@ -100,7 +116,7 @@ class Sources:
         return targets
 
     def refuse_to_overwrite(self, *targets: Path) -> None:
-        """Check before the work starts, when not all the files have been read."""
+        """Refuse a target that is one of the files, before any of them has been read."""
         for target in targets:
             require_replaceable(target, self.files)
 

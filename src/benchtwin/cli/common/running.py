@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchtwin.cli.common.compiling import announce_compilation
 from benchtwin.cli.common.progress import Progress
+from benchtwin.cli.common.streams import tell, warn
 from benchtwin.cli.common.summary import print_run, print_run_as_json
 from benchtwin.experiments.terminal import unblocked_output
 from benchtwin.store.reader import StoredRun
@@ -41,27 +42,23 @@ def show_run(
 
 
 def _try_watch(pages: ExitStack, folder: Path) -> None:
-    """A run goes on without its live page."""
+    """Serve the live page, or warn: the run goes on without it."""
     from benchtwin import BenchtwinError, watch_run
 
     try:
         page = pages.enter_context(watch_run(folder))
         tell(f"Watch it at {page.url}\nSteer it at {page.steering_url}")
     except (BenchtwinError, OSError) as error:
-        tell(f"warning: there is no live page: {error}")
+        warn(f"there is no live page: {error}")
 
 
 def _try_report(run: StoredRun) -> Path | None:
-    """The run has succeeded, whatever becomes of its report."""
+    """Write the report, or warn: the run has succeeded all the same."""
     try:
         from benchtwin import write_report
 
         return write_report(run)
     except Exception as error:
-        tell(f"warning: no report was written: {error}")
+        warn(f"no report was written: {error}")
         tell(f"The results and the data are in {run.folder}.")
         return None
-
-
-def tell(text: str) -> None:
-    print(text, file=sys.stderr)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-import typer
+from benchtwin.cli.common.options import PaperOption
 
 
 @dataclass(frozen=True)
@@ -12,28 +12,29 @@ class Tuning:
 
     baseline: Annotated[
         str | None,
-        typer.Option(
+        PaperOption(
             metavar="NAME",
-            help="Sothivelr's baseline: constant or extrapolation; or interpolation, linear or"
-            " cubic, which look ahead.",
+            help="The baseline of Sothivelr's methods: constant, extrapolation, interpolation,"
+            " linear or cubic. The last three look ahead.",
         ),
     ] = None
     outlier_threshold: Annotated[
         float | None,
-        typer.Option(
+        PaperOption(
             metavar="X",
-            help="Sothivelr's filters and fits correct a reading this far from its prediction.",
+            help="Sothivelr's filters and fits take a reading for an outlier if it is this far"
+            " from their prediction.",
         ),
     ] = None
     noise_sd: Annotated[
         float | None,
-        typer.Option(
-            metavar="X", help="The noise, for the papers' methods; by default the baseline's."
+        PaperOption(
+            metavar="X", help="The noise's standard deviation. By default, the baseline's."
         ),
     ] = None
     delay_s: Annotated[
         float | None,
-        typer.Option(
+        PaperOption(
             "--delay",
             metavar="S",
             help="For Sothivelr's filters and fits: how long the sample takes to reach the sensor.",

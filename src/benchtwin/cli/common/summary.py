@@ -47,6 +47,7 @@ def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
 
 
 def where(run: StoredRun) -> str:
+    """Whether it ran on the twin or on hardware, in words."""
     if run.info["simulated"]:
         return f"simulated, seed {run.info['seed']}"
     parts = ", ".join(run.info.get("simulated_parts", ()))
@@ -82,7 +83,7 @@ def print_run_as_json(run: StoredRun) -> None:
 
 
 def print_listing(runs: Sequence[RunSummary]) -> None:
-    """A line for each run. Parameters that are the same for all of an experiment's are left out."""
+    """Print a line for each run, with only those parameters that tell it from others."""
     values = defaultdict(set)
     for run in runs:
         for key, value in run.parameters.items():
@@ -90,8 +91,9 @@ def print_listing(runs: Sequence[RunSummary]) -> None:
 
     def differences(run: RunSummary) -> Iterator[str]:
         for key, value in run.parameters.items():
-            is_told = key == "sample" and [value] == run.samples
-            if "." in key or (len(values[run.experiment, key]) > 1 and not is_told):
+            is_under_samples = key == "sample" and [value] == run.samples
+            is_bench_key = "." in key
+            if is_bench_key or (len(values[run.experiment, key]) > 1 and not is_under_samples):
                 yield f"{key}={value}"
 
     columns = {

@@ -1,1 +1,1 @@
-"""Fit a calibration: any sensor, SAW coatings, or MOX sensors."""
+"""Learn how a sensor responds, from known concentrations."""

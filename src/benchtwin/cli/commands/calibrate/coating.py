@@ -3,8 +3,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from benchtwin.cli.common.options import split_assignment
+from benchtwin.cli.common.options import NewCalibration, split_assignment
 from benchtwin.cli.common.recordings import Exposures, Sources, parse_exposures
+from benchtwin.cli.common.streams import warn
 from benchtwin.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,43 +18,51 @@ def _repeatable(name: str, metavar: str, text: str) -> object:
 
 def command(
     sources: Sources,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The calibration to write.")],
+    out: NewCalibration,
     samples: Annotated[
         list[str] | None,
-        _repeatable("--sample", "NAME=WHAT", "What a bottle or file held: low=benzene:500ppb."),
+        _repeatable(
+            "--sample", "NAME=WHAT", "What a bottle or a file held, as in low=benzene:500ppb."
+        ),
     ] = None,
     analytes: Annotated[
         list[str] | None,
-        _repeatable("--analyte", "NAME", "The analyte: once for all, or once for each in turn."),
+        _repeatable("--analyte", "NAME", "The analyte of all exposures, or of each in turn."),
     ] = None,
     concentrations: Annotated[
         list[str] | None,
         _repeatable(
             "--concentration",
             "AMOUNT",
-            "How much, as in 500ppb: once for all, or once for each in turn.",
+            "The concentration of all exposures, or of each in turn, as in 500ppb.",
         ),
     ] = None,
     exposures: Exposures = None,
     signals: Annotated[
         list[str] | None,
-        _repeatable("--signal", "COL=COATING", "A coating's frequency. A run knows its own."),
+        _repeatable(
+            "--signal",
+            "COL=COATING",
+            "The column of a coating's frequency, as in 2=PEA. Not needed for a run.",
+        ),
     ] = None,
     extend: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Add to this calibration, and keep its inlet."),
+        typer.Option(
+            metavar="FILE", help="Add to this calibration, and keep its delay and mixing time."
+        ),
     ] = None,
     ml_per_min: Annotated[
         float | None,
         typer.Option(
-            metavar="RATE", help="The flow, to store with the inlet. A run knows its own."
+            metavar="RATE", help="The flow rate of these exposures. Not needed for a run."
         ),
     ] = None,
 ) -> None:
     """Calibrate SAW coatings, from one analyte at a time.
 
-    It finds the sensitivities, the time constants and the inlet. A bottle or a file that is named
-    like benzene_500ppb needs no description.
+    It finds each sensitivity and time constant, and the inlet's delay and mixing time. A bottle or
+    a file with a name like benzene_500ppb needs no further description.
     """
     from benchtwin import CoatingCalibration, calibrate_coating, load_calibration, save_calibration
     from benchtwin.cli.common.compiling import announce_compilation
@@ -68,7 +77,7 @@ def command(
         exposures=parse_exposures(exposures),
         signals=_columns_by_coating(signals or []),
         extend=None if extend is None else load_calibration(extend, CoatingCalibration),
-        notify=lambda text: typer.echo(f"warning: {text}", err=True),
+        notify=warn,
     )
     if ml_per_min is not None:
         calibration = _with_flow(calibration, ml_per_min)
@@ -98,6 +107,7 @@ def _columns_by_coating(signals: list[str]) -> dict[str, str]:
 
 def _print(calibration: "CoatingCalibration") -> None:
     from benchtwin import Result
+    from benchtwin.cli.common.summary import print_table
 
     def desorption(each: "AnalyteResponse") -> str:
         tau_s = each.desorption_tau_s
@@ -116,6 +126,4 @@ def _print(calibration: "CoatingCalibration") -> None:
     delay = Result(inlet.delay_s, inlet.delay_sd, "s")
     name = f"inlet at {inlet.ml_per_min:g} mL/min" if inlet.ml_per_min else "inlet"
     rows.append((name, f"delay {delay}", f"mixing {Result(inlet.mixing_s, inlet.mixing_sd, 's')}"))
-    first, second = (max(len(row[column]) for row in rows) for column in (0, 1))
-    for row in rows:
-        print(f"  {row[0]:{first}}   {row[1]:{second}}   {row[2]}")
+    print_table(rows, indent="  ")

@@ -1,10 +1,11 @@
-from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from benchtwin.cli.common.options import NewCalibration
 from benchtwin.cli.common.recordings import Sources
+from benchtwin.cli.common.streams import warn
 
 if TYPE_CHECKING:
     from benchtwin import MoxCalibration
@@ -14,23 +15,29 @@ def command(
     sources: Sources,
     signals: Annotated[
         list[str],
-        typer.Option("--signal", metavar="COL", help="A MOX sensor. Repeat it for an array."),
+        typer.Option(
+            "--signal", metavar="COL", help="A MOX sensor's column. Repeat it for an array."
+        ),
     ],
     reference: Annotated[
-        str, typer.Option(metavar="COL", help="The concentration, from a fast instrument.")
+        str, typer.Option(metavar="COL", help="The column of the fast instrument's concentration.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The calibration to write.")],
+    out: NewCalibration,
     unit: Annotated[
         str | None,
         typer.Option(
-            "--unit", metavar="UNIT", help="The reference's: as in the file, or else ppm."
+            "--unit",
+            metavar="UNIT",
+            help="The unit of that concentration. By default the file's, or ppm.",
         ),
     ] = None,
     humidity: Annotated[
-        str | None, typer.Option(metavar="COL", help="The relative humidity in %, to correct for.")
+        str | None,
+        typer.Option(metavar="COL", help="Correct for this column of humidity, in % RH."),
     ] = None,
     temperature: Annotated[
-        str | None, typer.Option(metavar="COL", help="The temperature in °C, to correct for.")
+        str | None,
+        typer.Option(metavar="COL", help="Correct for this column of temperature, in °C."),
     ] = None,
 ) -> None:
     """Calibrate MOX sensors against a fast reference instrument.
@@ -73,7 +80,7 @@ def _print_sensors(calibration: "MoxCalibration") -> None:
             f" delay {sensor.delay_s:.2f} s, misfit {sensor.misfit:.1%} of its range"
         )
         if count := sensor.faulty_readings:
-            typer.echo(f"warning: {name}: left out {count} stuck or wild reading(s).", err=True)
+            warn(f"{name}: left out {count} stuck or wild reading(s).")
     for quantity, each in calibration.ambient.items():
         effect = median(map(abs, each.sensitivities.values()))
         print(
@@ -81,4 +88,4 @@ def _print_sensors(calibration: "MoxCalibration") -> None:
             f" by {effect:.2%} ± {each.sensitivity_sd:.2%}"
         )
     for name in calibration.unresponsive:
-        typer.echo(f"warning: {name} does not follow the reference, and is left out.", err=True)
+        warn(f"{name} does not follow the reference, and is left out.")

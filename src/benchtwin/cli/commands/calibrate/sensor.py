@@ -4,7 +4,10 @@ from typing import Annotated
 
 import typer
 
+from benchtwin.cli.common.options import NewCalibration
 from benchtwin.cli.common.recordings import Sources
+from benchtwin.cli.common.streams import warn
+from benchtwin.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -12,25 +15,35 @@ class Standards(Sources):
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="STANDARDS...",
-            help="Tables of standards, or runs that know what they delivered.",
+            metavar="STANDARDS",
+            help="Tables of standards, or the folders of runs in which benchtwin supplied them.",
         ),
     ]
 
 
 def command(
     standards: Standards,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The calibration to write.")],
+    out: NewCalibration,
     report: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The report to write. By default, HTML beside --out."),
+        typer.Option(
+            metavar="FILE",
+            help="The report: a page (.html), or a figure (.png, .svg or .pdf). By default, a"
+            " page beside the calibration.",
+        ),
     ] = None,
     signals: Annotated[
         list[str] | None,
-        typer.Option("--signal", metavar="COL", help="A run's signal, if not its first stream's."),
+        typer.Option(
+            "--signal",
+            metavar="COL",
+            help="For a run: the signal to calibrate. Repeatable. By default, those of the"
+            " first probe that it sampled.",
+        ),
     ] = None,
     reference: Annotated[
-        str | None, typer.Option(metavar="COL", help="A reference channel to subtract.")
+        str | None,
+        typer.Option(metavar="COL", help="A reference channel to subtract from every signal."),
     ] = None,
 ) -> None:
     """Calibrate any sensor from its standards.
@@ -39,27 +52,25 @@ def command(
     analyte, concentration and unit. The options for reading apply to the files that it names.
     """
     from benchtwin import calibrate_sensor, save_calibration
-    from benchtwin.errors import InputError
+    from benchtwin.cli.common.compiling import announce_compilation
+    from benchtwin.cli.common.summary import print_table
     from benchtwin.reports.calibration import document_of, figure_rows, summary
+    from benchtwin.reports.document import require_drawable
 
     page = report or out.with_suffix(".html")
     if page.resolve() == out.resolve():
         raise InputError(f"the calibration and its report would both be {out}. Name it NAME.toml.")
     standards.refuse_to_overwrite(out, page)
-    options = {name: value for name, value in vars(standards).items() if value is not None}
+    require_drawable(page)
+    announce_compilation()
     calibration = calibrate_sensor(
-        options.pop("files"),
+        standards.files,
         signals=signals or (),
         reference=reference,
-        notify=lambda text: typer.echo(f"warning: {text}", err=True),
-        **options,
+        notify=warn,
+        **standards.reading_options,
     )
     print(f"Calibration: {save_calibration(calibration, out)}")
     print(summary(calibration))
-    rows = figure_rows(calibration)
-    width = max(len(name) for name, _, _ in rows)
-    for name, value, _ in rows:
-        print(f"  {name:{width}}   {value}")
-    if report is None and page.exists():
-        typer.echo(f"replacing {page}", err=True)
+    print_table([(name, value) for name, value, _ in figure_rows(calibration)], indent="  ")
     print(f"Report: {document_of(calibration).write(page)}")

@@ -1,1 +1,1 @@
-"""Find concentrations or clean signals in recorded files."""
+"""Find concentrations, or a signal under noise, in recorded files."""

@@ -20,23 +20,27 @@ def command(
         typer.Option(
             "--signal",
             metavar="COL[=SENSOR]",
-            help="By default, the column that was calibrated. Repeat it for an array.",
+            help="The signal's column, if its name is not the calibration's. For an array,"
+            " repeat it and say which sensor each is.",
         ),
     ] = None,
     exposures: Exposures = None,
     references: Annotated[
         list[str] | None,
-        typer.Option("--reference", metavar="COL[=SENSOR]", help="The channel to subtract."),
+        typer.Option(
+            "--reference", metavar="COL[=SENSOR]", help="The reference channel to subtract."
+        ),
     ] = None,
     reference_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The file that holds that channel.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The file with that channel, if it is another."),
     ] = None,
 ) -> None:
-    """The concentration of each analyte, from any sensor.
+    """Find concentrations with any calibrated sensor.
 
     Each reading gets an estimate and its 95 % interval, in the unit of the standards.
     """
-    from benchtwin import ConcentrationEstimator, Estimator, Recording, load_calibration
+    from benchtwin import ConcentrationEstimator, Estimator, load_calibration
     from benchtwin.estimation.sensor.calibration import SensorCalibration
     from benchtwin.recordings.signals import as_calibrated
 
@@ -49,15 +53,13 @@ def command(
 
         new_estimator = partial(CoatingConcentrations, loaded)
         channels = {f"{name}_hz": ("Hz", None) for name in loaded.coatings}
-    other = sources.read(reference_file) if reference_file else None
-
-    class Calibrated(Sources):
-        def read(self, path: Path) -> Recording:
-            return as_calibrated(
-                sources.read(path), channels, signals or (), references or (), other
-            )
-
-    inputs = [*dict.fromkeys([*channels, *(name for _, name in channels.values() if name)])]
-    estimate_each(
-        Calibrated(**vars(sources)), destination, new_estimator, inputs, parse_exposures(exposures)
+    prepare = partial(
+        as_calibrated,
+        channels=channels,
+        signals=signals or (),
+        references=references or (),
+        reference_recording=sources.read(reference_file) if reference_file else None,
     )
+    inputs = [*dict.fromkeys([*channels, *(name for _, name in channels.values() if name)])]
+    periods = parse_exposures(exposures)
+    estimate_each(sources, destination, new_estimator, inputs, periods, prepare=prepare)

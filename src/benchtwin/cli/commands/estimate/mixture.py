@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,15 +16,20 @@ def command(
     signals: Annotated[
         list[str],
         typer.Option(
-            "--signal", metavar="COL[=COATING]", help="A frequency. Repeat it for an array."
+            "--signal",
+            metavar="COL[=COATING]",
+            help="The column of a coating's frequency, as in 2=PEA. Repeat it for an array.",
         ),
     ],
-    calibration: Annotated[Path, typer.Option(metavar="FILE", help="A coating calibration.")],
+    calibration: Annotated[
+        Path, typer.Option(metavar="FILE", help="What `calibrate coating` wrote.")
+    ],
     destination: Destination,
     tuning: Tuning,
     exposures: Exposures = None,
     analytes: Annotated[
-        str | None, typer.Option(metavar="A,B", help="By default, all that are calibrated.")
+        str | None,
+        typer.Option(metavar="A,B", help="What to look for. By default, all that are calibrated."),
     ] = None,
     interferents: Annotated[
         str | None,
@@ -32,24 +38,20 @@ def command(
     ml_per_min: Annotated[
         float | None,
         typer.Option(
-            metavar="RATE", help="The flow, if it was not the calibration's. A run knows its own."
+            metavar="RATE", help="The flow rate, if not the calibration's. Not needed for a run."
         ),
     ] = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help=MIXTURE_METHODS.describe())
     ] = "default",
 ) -> None:
-    """The concentration of each analyte in a mixture.
+    """Find each analyte of a mixture, with SAW coatings.
 
     The default method also writes each one's detection limit and the probability that it is there.
     """
-    from benchtwin import CoatingCalibration, Estimator, Recording, load_calibration
+    from benchtwin import CoatingCalibration, Estimator, load_calibration
     from benchtwin.estimation.estimator import ExposureEstimator
     from benchtwin.recordings.coatings import in_hertz
-
-    class Frequencies(Sources):
-        def read(self, path: Path) -> Recording:
-            return in_hertz(super().read(path), columns)
 
     kind = MIXTURE_METHODS.find(method, **vars(tuning), interferents=_names(interferents))
     loaded = load_calibration(calibration, CoatingCalibration)
@@ -64,8 +66,8 @@ def command(
             estimator.set_flow(ml_per_min)
         return estimator
 
-    frequencies = Frequencies(**vars(sources))
-    estimate_each(frequencies, destination, new_estimator, columns, parse_exposures(exposures))
+    periods, prepare = parse_exposures(exposures), partial(in_hertz, columns=columns)
+    estimate_each(sources, destination, new_estimator, columns, periods, prepare=prepare)
 
 
 def _names(text: str | None) -> list[str] | None:

@@ -16,26 +16,29 @@ if TYPE_CHECKING:
 
 def command(
     sources: Sources,
-    calibration: Annotated[Path, typer.Option(metavar="FILE", help="From `calibrate mox`.")],
+    calibration: Annotated[Path, typer.Option(metavar="FILE", help="What `calibrate mox` wrote.")],
     destination: Destination,
     signals: Annotated[
         list[str] | None,
         typer.Option(
             "--signal",
             metavar="COL[=SENSOR]",
-            help="Repeat it for an array. By default, the columns that were calibrated.",
+            help="A sensor's column. Repeat it for an array. By default, the columns that were"
+            " calibrated.",
         ),
     ] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help=MOX_METHODS.describe())] = "default",
     humidity: Annotated[
         str | None,
-        typer.Option(metavar="COL", help="The humidity, if its column has another name here."),
+        typer.Option(
+            metavar="COL", help="The humidity's column, if its name is not the calibration's."
+        ),
     ] = None,
     temperature: Annotated[
         str | None, typer.Option(metavar="COL", help="The same for the temperature.")
     ] = None,
 ) -> None:
-    """The concentration at MOX sensors, without their lag.
+    """Find the concentration at MOX sensors, without their lag.
 
     If the calibration had humidity or temperature, the default method reads and corrects for them.
     """

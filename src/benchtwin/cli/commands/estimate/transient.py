@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from benchtwin.cli.common.estimating import Destination, estimate_each
+from benchtwin.cli.common.options import PaperOption
 from benchtwin.cli.common.recordings import Exposures, Signal, Sources, parse_exposures
 from benchtwin.cli.common.sorption_methods import Tuning
 from benchtwin.errors import InputError
@@ -29,14 +30,15 @@ def command(
     ] = "default",
     irreversible: Annotated[
         bool,
-        typer.Option(
-            "--irreversible", help="Wenzel's filters let a flush leave analyte behind for good."
+        PaperOption(
+            "--irreversible", help="Let Wenzel's filters allow for analyte that no flush removes."
         ),
     ] = False,
 ) -> None:
-    """Where one signal will settle, and its time constant.
+    """Find where a signal will settle, and its time constant.
 
-    A row of the CSV uses only the readings up to it, unless the method looks ahead.
+    It needs no calibration. Each estimate uses only the readings up to it, unless the method
+    looks ahead.
     """
     periods = parse_exposures(exposures)
     start_s, end_s = min(periods, default=(0, 0))
