@@ -8,13 +8,13 @@ from benchtwin import InputError, read_recording
 from benchtwin.files.tables import write_csv
 from benchtwin.recordings.readers.columns import side_by_side
 from benchtwin.store.export import file_stems
-from support.commands import benchtwin_command
+from support.commands import benchtwin_in_process
 
 
 def test_convert_writes_clean_csv_and_says_what_it_mended():
     log = "Date;Time;CO\n31.01.2024;10:00:05;-200\n31.01.2024;10:00:00;2,5\n"
     Path("log.txt").write_text(log, "utf-16")
-    done = benchtwin_command("convert", "log.txt", "--missing", "-200", "--out", "clean.csv")
+    done = benchtwin_in_process("convert", "log.txt", "--missing", "-200", "--out", "clean.csv")
     assert Path("clean.csv").read_text() == "time_s,CO\n0.0,2.5\n5.0,\n"
     assert done.stdout == "log.txt: 2 rows, 0 to 5 s after 31.01.2024 10:00:00 -> clean.csv\n"
     assert "log.txt: missing values: 1 in CO" in done.stderr
@@ -23,10 +23,10 @@ def test_convert_writes_clean_csv_and_says_what_it_mended():
 def test_a_command_spares_a_linked_input_and_says_what_it_replaced():
     Path("log.txt").write_text("t (s),y\n0,1\n")
     Path("link.csv").hardlink_to("log.txt")
-    refused = benchtwin_command("convert", "log.txt", "--out", "link.csv", status=2)
+    refused = benchtwin_in_process("convert", "log.txt", "--out", "link.csv", status=2)
     assert "link.csv is an input (log.txt)" in refused.stderr
     Path("log.csv").write_text("an earlier result")
-    assert benchtwin_command("convert", "log.txt", "--out", ".").stderr == "replaced log.csv\n"
+    assert benchtwin_in_process("convert", "log.txt", "--out", ".").stderr == "replaced log.csv\n"
 
 
 def test_a_run_is_a_recording_and_survives_csv_exactly(btex_run):

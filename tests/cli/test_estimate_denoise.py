@@ -1,13 +1,11 @@
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from benchtwin import allan_deviation
-from benchtwin.cli.main import main
 from benchtwin.estimation.papers.leleux import VarianceRatioFilter
 from denoise import FILTERS
+from support.commands import benchtwin_in_process
 
 
 @pytest.fixture
@@ -19,14 +17,11 @@ def log():
 
 
 @pytest.fixture
-def command(log, monkeypatch, capsys):
+def command(log):
     def call(line, status=0):
-        arguments = [*line.split(), "log.csv", "--signal", "2", "--out", "out.csv"]
-        monkeypatch.setattr(sys, "argv", ["benchtwin", *arguments])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        assert ending.value.code == status
-        return "".join(capsys.readouterr())
+        arguments = f"{line} log.csv --signal 2 --out out.csv".split()
+        done = benchtwin_in_process(*arguments, status=status)
+        return done.stdout + done.stderr
 
     return call
 

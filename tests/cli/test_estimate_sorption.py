@@ -12,11 +12,11 @@ from benchtwin import (
     export_run,
     read_recording,
 )
-from support.commands import benchtwin_command
+from support.commands import benchtwin_in_process
 
 
 def test_transient_on_a_measured_qcm_curve(data):
-    benchtwin_command(
+    benchtwin_in_process(
         *("estimate", "transient", data / "qcm-d/20230713_b2_combined_hex_50nM_slb.txt"),
         *("--time", "Time_1 [s]", "--signal", "f3_1 [Hz]", "--from", 3300, "--to", 5950),
         *("--exposure", "3600:6000", "--out", "out.csv"),
@@ -28,7 +28,7 @@ def test_mixture_on_an_exported_run_repeats_the_online_estimate(btex_run):
     export_run(btex_run, ".")
     Path("pea.toml").write_text(tomlkit.dumps(btex_run.info["bench"]["calibration"]))
     (exposure,) = btex_run.exposures
-    benchtwin_command(
+    benchtwin_in_process(
         *("estimate", "mixture", "shift.csv", "--signal", 2, "--calibration", "pea.toml"),
         *("--exposure", f"{exposure.start_s}:{exposure.end_s}", "--out", "out.csv"),
     )

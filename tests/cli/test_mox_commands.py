@@ -1,28 +1,15 @@
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import plume as benchmark
 from benchtwin import MoxCalibration, calibrate_mox, load_calibration, save_calibration
-from benchtwin.cli.main import main
 from benchtwin.simulator.physics.mox import MoxSettings
+from support.commands import benchtwin_in_process
 
 
-@pytest.fixture
-def benchtwin(monkeypatch, capsys):
-    """Runs a command line in this process, and gives what it printed."""
-
-    def run(line, *paths, status=0):
-        monkeypatch.setattr(sys, "argv", ["benchtwin", *line.split(), *map(str, paths)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = "".join(capsys.readouterr())
-        assert stop.value.code == status, printed
-        return printed
-
-    return run
+def benchtwin(line, *paths, status=0):
+    return benchtwin_in_process(*line.split(), *paths, status=status)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +30,7 @@ def log(recorded):
     return table
 
 
-def test_on_measured_methane_it_beats_a_straight_line(benchtwin, data):
+def test_on_measured_methane_it_beats_a_straight_line(data):
     path = data / "mox-ch4-laser/bubbles_raw_data.csv"
     benchtwin("calibrate mox --signal DIY_CH4 --reference LGR_CH4 --to 7800 --out mox.toml", path)
     benchtwin(
@@ -60,17 +47,15 @@ def test_on_measured_methane_it_beats_a_straight_line(benchtwin, data):
     assert benchmark.rms(unseen["concentration"] - unseen["LGR_CH4"]) <= 0.8 * line_error
 
 
-def test_calibrate_takes_columns_by_number_and_the_unit_from_the_file(benchtwin, log):
+def test_calibrate_takes_columns_by_number_and_the_unit_from_the_file(log):
     log.assign(dead=np.nan).rename(columns={"ppm": "PID (ppb)"}).to_csv("log.csv", index=False)
-    printed = benchtwin(
-        "calibrate mox log.csv --signal 3 --signal dead --reference 2 --out new.toml"
-    )
+    done = benchtwin("calibrate mox log.csv --signal 3 --signal dead --reference 2 --out new.toml")
     calibration = load_calibration("new.toml", MoxCalibration)
     assert (list(calibration.sensors), calibration.unit) == (["fast"], "ppb")
-    assert "dead does not follow the reference" in printed
+    assert "dead does not follow the reference" in done.stderr
 
 
-def test_each_filter_beats_the_raw_signal(benchtwin, log):
+def test_each_filter_beats_the_raw_signal(log):
     errors = []
     for method in ("default", "di-lello", "hard-switch", "raw"):
         benchtwin(f"estimate mox log.csv --calibration mox.toml --method {method} --out out.csv")
@@ -82,14 +67,12 @@ def test_each_filter_beats_the_raw_signal(benchtwin, log):
     assert len(set(errors)) == 4
 
 
-def test_humidity_is_read_from_its_column_under_any_name(benchtwin, log):
+def test_humidity_is_read_from_its_column_under_any_name(log):
     damp = log.assign(rh=45 + 20 * np.sin(log["time_s"] / 25))
     damp.assign(fast=log["fast"] * np.exp(-0.005 * (damp["rh"] - 45))).to_csv("a.csv", index=False)
     pd.read_csv("a.csv").rename(columns={"rh": "RH (%)"}).to_csv("b.csv", index=False)
-    printed = benchtwin(
-        "calibrate mox a.csv --signal fast --reference 2 --humidity rh --out h.toml"
-    )
-    assert "humidity from 25 to 65: each unit changes a signal by 0.5" in printed
+    done = benchtwin("calibrate mox a.csv --signal fast --reference 2 --humidity rh --out h.toml")
+    assert "humidity from 25 to 65: each unit changes a signal by 0.5" in done.stdout
     benchtwin("estimate mox a.csv --calibration h.toml --out a-out.csv")
     benchtwin("estimate mox b.csv --calibration h.toml --humidity 5 --out b-out.csv")
     pd.testing.assert_frame_equal(pd.read_csv("a-out.csv"), pd.read_csv("b-out.csv"))
@@ -103,7 +86,7 @@ def test_humidity_is_read_from_its_column_under_any_name(benchtwin, log):
         "--signal 4=slow --signal 3=fast",
     ],
 )
-def test_columns_find_their_sensors(benchtwin, log, signals):
+def test_columns_find_their_sensors(log, signals):
     benchtwin("estimate mox log.csv --calibration mox.toml --out all.csv")
     benchtwin(f"estimate mox log.csv --calibration mox.toml --out named.csv {signals}")
     pd.testing.assert_frame_equal(pd.read_csv("named.csv"), pd.read_csv("all.csv"))
@@ -122,5 +105,5 @@ def test_columns_find_their_sensors(benchtwin, log, signals):
         ("calibrate mox log.csv --signal 3 --reference 2 --out new.toml --to 5", "at least 50"),
     ],
 )
-def test_bad_input_is_explained(benchtwin, log, line, complaint):
-    assert complaint in benchtwin(line, status=2)
+def test_bad_input_is_explained(log, line, complaint):
+    assert complaint in benchtwin(line, status=2).stderr

@@ -1,10 +1,8 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from support.commands import benchtwin_command
+from support.commands import benchtwin_command, benchtwin_in_process
 
 
 def test_the_main_job_prints_results_and_writes_a_report():
@@ -13,13 +11,13 @@ def test_the_main_job_prints_results_and_writes_a_report():
         assert expected in done.stdout
     assert "exposing to sample" in done.stderr
     assert "ethylbenzene" in Path("run/report.html").read_text(encoding="utf-8")
-    assert "shift.csv" in benchtwin_command("export", "run", "--out", "csv").stdout
+    assert "shift.csv" in benchtwin_in_process("export", "run", "--out", "csv").stdout
 
 
 def test_init_writes_a_test_that_passes_and_overwrites_nothing():
-    benchtwin_command("init", "btex", "lab")
-    subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd="lab", check=True)
-    assert "exists already" in benchtwin_command("init", "btex", "lab", status=2).stderr
+    benchtwin_in_process("init", "btex", "lab")
+    assert pytest.main(["--import-mode=importlib", "lab"]) == pytest.ExitCode.OK
+    assert "exists already" in benchtwin_in_process("init", "btex", "lab", status=2).stderr
 
 
 @pytest.mark.parametrize(
@@ -32,7 +30,9 @@ def test_init_writes_a_test_that_passes_and_overwrites_nothing():
 )
 def test_a_faulty_script_gets_its_line_and_no_traceback(source, status, message):
     Path("mine.py").write_text(source)
-    assert message in benchtwin_command("run", "mine.py", "--bench", "btex", status=status).stderr
+    assert (
+        message in benchtwin_in_process("run", "mine.py", "--bench", "btex", status=status).stderr
+    )
 
 
 def test_missing_hardware_is_named():
@@ -40,5 +40,5 @@ def test_missing_hardware_is_named():
     Path("bench.toml").write_text(
         '[instruments.pump]\nmodel = "Reglo Digital"\naddress = "ASRLabsent::INSTR"'
     )
-    done = benchtwin_command("run", "mine.py", "--hardware", status=1)
+    done = benchtwin_in_process("run", "mine.py", "--hardware", status=1)
     assert "pump (Reglo Digital at ASRLabsent::INSTR): cannot be opened" in done.stderr

@@ -1,12 +1,11 @@
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchtwin.cli.main import main
 from benchtwin.estimation.methods import MIXTURE_METHODS, TRANSIENT_METHODS
+from support.commands import benchtwin_in_process
 
 COMMON = "a.csv --signal 2 --exposure 600:1200 --out out.csv"
 TRANSIENT = f"estimate transient {COMMON}"
@@ -15,23 +14,15 @@ FEATURES = {"relative": 0.75, "fractional": -0.25, "log-relative": np.log(0.75)}
 
 
 @pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs in this process, on a fall of 0.5 kHz from 2 kHz, and gives the standard error."""
+def command():
+    """Runs a command on a fall of 0.5 kHz from 2 kHz, and gives the standard error."""
     t = np.arange(0, 3000, 6.0)
     fall = np.exp(-np.maximum(t - [[600], [1200]], 0) / 60)
     khz = np.random.default_rng(0).normal(2 + (fall[0] - fall[1]) / 2, 0.001)
     pd.DataFrame({"time_s": t, "shift [kHz]": khz}).to_csv("a.csv", index=False)
     Path("pea.toml").write_text("[coatings.PEA.toluene]\nsensitivity_hz_per_ppm=500\ntau_s=60")
 
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["benchtwin", *line.split()])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        said = capsys.readouterr().err
-        assert ending.value.code == status, said
-        return said
-
-    return run
+    return lambda line, status=0: benchtwin_in_process(*line.split(), status=status).stderr
 
 
 def at_the_end(column):
