@@ -44,5 +44,5 @@ def command(
         return
     out = out or Path("check.json")
     outcomes = check_bench(bench, thorough=True, out=out, confirm=confirm)
-    tell(f"The verdicts and the traffic are in {out}. ")
+    tell(f"The verdicts and the traffic are in {out}.")
     print_outcomes(outcomes)
