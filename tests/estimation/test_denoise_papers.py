@@ -87,6 +87,8 @@ def test_each_sensor_has_its_own_ratio_and_its_strength_comes_from_its_curve():
 
     for sensor, ratio in (("h2s", 70), ("amines", 65)):
         filtered = SlidingWindowFilter(ratio=ratio).update_all(TIME_S, kohm)
+        by_channel = SlidingWindowFilter(channel=f"{sensor}_kohm").update_all(TIME_S, kohm)
+        np.testing.assert_array_equal(by_channel["value"], filtered["value"])
         ppm = (60 / filtered["value"]) ** 2
         np.testing.assert_allclose(found[sensor], ppm)
         np.testing.assert_allclose(

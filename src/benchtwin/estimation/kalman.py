@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -76,6 +75,15 @@ def correct(
         for k in range(i + 1):
             covariance[i, k] = covariance[k, i] = covariance[i, k] - leftover * scratch[1, k]
     return variance
+
+
+@kernel
+def correct_scalar(
+    mean: float, variance: float, innovation: float, noise_variance: float
+) -> tuple[float, float]:
+    """`correct` for a single state that is read directly: its new mean and variance."""
+    gain = variance / (variance + noise_variance) if variance > 0 else 0.0
+    return mean + gain * innovation, variance * (1 - gain)
 
 
 def gaussian_dtype(size: int) -> np.dtype[np.void]:
@@ -173,7 +181,7 @@ def _record(**arrays: Floats) -> NDArray[np.void]:
 
 
 @inlined
-def _step(model: Any, reading: Any, estimate: Floats) -> None:
+def _step(model: Record, reading: Floats | tuple[float], estimate: Floats) -> None:
     mean, covariance, scratch = model.mean, model.covariance, model.scratch
     size = len(mean)
     predict(mean, covariance, model.transition, scratch)

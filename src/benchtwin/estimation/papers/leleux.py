@@ -10,8 +10,10 @@ import numpy as np
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.denoise import window as ring
 from benchtwin.estimation.estimator import Estimator
+from benchtwin.estimation.kalman import correct_scalar
+from benchtwin.estimation.papers import window as ring
+from benchtwin.estimation.papers.window import Window
 from benchtwin.estimation.spectra import Retrieval, retrieve
 
 __all__ = ["FixedKalmanFilter", "MovingAverage", "Retrieval", "VarianceRatioFilter", "retrieve"]
@@ -70,7 +72,7 @@ class MovingAverage(Estimator):
 
 @kernel
 def _variance_ratio(
-    prediction: Floats, window: Floats, ratio: float, readings: Floats, out: Floats
+    prediction: Floats, window: Window, ratio: float, readings: Floats, out: Floats
 ) -> None:
     value, variance = prediction
     for row in range(len(readings)):
@@ -82,10 +84,8 @@ def _variance_ratio(
         variance = (noise if math.isnan(variance) else variance) + noise / ratio
         if math.isnan(value):
             value = reading
-        elif not math.isnan(reading) and variance > 0:
-            gain = variance / (variance + noise)
-            value += gain * (reading - value)
-            variance *= 1 - gain
+        elif not math.isnan(reading):
+            value, variance = correct_scalar(value, variance, reading - value, noise)
         if ring.size(window) < 2:
             variance = math.nan
         out[row] = value, math.sqrt(variance)
@@ -96,19 +96,18 @@ def _variance_ratio(
 
 @kernel
 def _fixed(
-    prediction: Floats, window: Floats, ratio: float, noise_sd: float, readings: Floats, out: Floats
+    prediction: Floats, window: Window, ratio: float, noise_sd: float, readings: Floats, out: Floats
 ) -> None:
     value, variance = prediction  # in units of the noise's
     for row in range(len(readings)):
         reading = readings[row, _SIGNAL]
         if not math.isnan(reading):
-            if ring.size(window) < len(window) - 1:
+            if ring.size(window) < len(window.values):
                 ring.push(window, reading)
             if math.isnan(value):
                 value, variance = reading, 1.0
             else:
-                variance /= variance + 1  # which is also the gain
-                value += variance * (reading - value)
+                value, variance = correct_scalar(value, variance, reading - value, 1.0)
         noise = ring.variance(window) if math.isnan(noise_sd) else noise_sd**2
         out[row] = value, math.sqrt(variance * noise)
         variance += 1 / ratio
@@ -116,7 +115,7 @@ def _fixed(
 
 
 @kernel
-def _moving_average(window: Floats, readings: Floats, out: Floats) -> None:
+def _moving_average(window: Window, readings: Floats, out: Floats) -> None:
     for row in range(len(readings)):
         if not math.isnan(readings[row, _SIGNAL]):
             ring.push(window, readings[row, _SIGNAL])

@@ -8,14 +8,17 @@ import numpy as np
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats, kernel
-from benchtwin.estimation.denoise import window as ring
 from benchtwin.estimation.estimator import Estimator
+from benchtwin.estimation.kalman import correct_scalar
+from benchtwin.estimation.papers import window as ring
+from benchtwin.estimation.papers.window import Window
 
 __all__ = ["SENSOR_RATIOS", "OdourEstimator", "SlidingWindowFilter"]
 
 SENSOR_RATIOS = {"butane": 100.0, "h2s": 70.0, "amines": 65.0, "air": 120.0}
 """Table 2: the variance ratio that suited each sensor, by what Table 1 says that it senses."""
 
+_USUAL_RATIO = 100.0
 _LEAST_NOISE_SHARE = 0.01
 _STRENGTH_COLUMNS = ("", "_sd", "_below", "_above")
 
@@ -24,13 +27,16 @@ class SlidingWindowFilter(Estimator):
     """Equations 30 to 37. Each reading is one step, whatever its time.
 
     The noise variance and a `bias` come from the last `window` residuals, and the process variance
-    is `ratio` times smaller than the noise's.
+    is `ratio` times smaller than the noise's. By default that is the ratio in `SENSOR_RATIOS` for
+    the sensor of a `channel` such as `h2s_kohm`, or else 100.
     """
 
-    def __init__(self, *, ratio: float = 100.0, window: int = 10) -> None:
+    def __init__(self, *, ratio: float | None = None, window: int = 10, channel: str = "") -> None:
         super().__init__(
             columns={"value": None, "value_sd": None, "bias": None}, findings={"value": "value"}
         )
+        if ratio is None:
+            ratio = SENSOR_RATIOS.get(_sensor(channel), _USUAL_RATIO)
         self._ratio = ring.checked_ratio(ratio)
         self._errors, self._squares = ring.new_window(window), ring.new_window(window)
         self._state = np.full(3, math.nan)
@@ -57,15 +63,14 @@ class OdourEstimator(Estimator):
         unit: str = "ppm",
         new_filter: Callable[[], Estimator] | None = None,
     ) -> None:
-        sensors = [channel.rpartition("_")[0] or channel for channel in curves]
+        sensors = [_sensor(channel) for channel in curves]
         if not 0 < len(sensors) == len(set(sensors)):
             raise InputError("give the curve of at least one sensor, and of each only once.")
         columns = {sensor + part: unit for sensor in sensors for part in _STRENGTH_COLUMNS}
         super().__init__(columns, {sensor: sensor for sensor in sensors}, list(curves))
         self._curves = [_log_curve(channel, curve) for channel, curve in curves.items()]
         self._filters = [
-            new_filter() if new_filter else SlidingWindowFilter(ratio=SENSOR_RATIOS.get(each, 100))
-            for each in sensors
+            new_filter() if new_filter else SlidingWindowFilter(channel=each) for each in curves
         ]
 
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
@@ -75,6 +80,11 @@ class OdourEstimator(Estimator):
         ):
             filtered = each.update_all(time_s, np.where(signal > 0, signal, math.nan))
             part.T[:] = _strength(curve, filtered["value"], filtered["value_sd"])
+
+
+def _sensor(channel: str) -> str:
+    """A channel's name without its unit."""
+    return channel.rpartition("_")[0] or channel
 
 
 def _log_curve(channel: str, curve: Mapping[float, float]) -> Floats:
@@ -89,7 +99,7 @@ def _log_curve(channel: str, curve: Mapping[float, float]) -> Floats:
 
 
 def _strength(curve: Floats, resistance: Floats, sd: Floats) -> list[Floats]:
-    """The `_STRENGTH_COLUMNS`."""
+    """Read the strength off a curve, as the `_STRENGTH_COLUMNS`."""
     log_resistances, log_strengths = curve
     at = np.log(np.maximum(resistance, math.ulp(0)))
     log_strength = np.interp(at, log_resistances, log_strengths)
@@ -103,7 +113,7 @@ def _strength(curve: Floats, resistance: Floats, sd: Floats) -> list[Floats]:
 
 @kernel
 def _filter(
-    state: Floats, errors: Floats, squares: Floats, ratio: float, readings: Floats, out: Floats
+    state: Floats, errors: Window, squares: Window, ratio: float, readings: Floats, out: Floats
 ) -> None:
     value, variance, process_variance = state
     for row in range(len(readings)):
@@ -119,9 +129,7 @@ def _filter(
             if math.isnan(variance):
                 variance = mean_square / 2  # The first two readings are equally uncertain.
             noise = max(mean_square - variance, _LEAST_NOISE_SHARE * mean_square)  # eq. 33
-            gain = variance / (variance + noise) if variance > 0 else 0.0
-            variance *= 1 - gain
-            value += gain * innovation
+            value, variance = correct_scalar(value, variance, innovation, noise)
             process_variance = noise / ratio  # eq. 37
             ring.push(errors, reading - value - bias)  # eq. 18
         out[row] = value, math.sqrt(variance), bias
