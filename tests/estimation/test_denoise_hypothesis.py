@@ -25,7 +25,8 @@ def test_with_no_spikes_each_model_is_a_kalman_filter():
         mean, covariance = h["mean"].copy(), h["covariance"].copy()
         for intervals, value in zip(random.uniform(0.5, 3, 8), random.normal(size=8), strict=True):
             hypothesis.predict(h, model, intervals, 1.0)
-            hypothesis.correct(h, model, hypothesis.Reading(value, 1.0, 0.0, 1.0), np.empty((3, 2)))
+            reading = hypothesis.Reading(value, 1.0, 0.0, 1.0)
+            hypothesis.correct(h, model, reading, np.empty(hypothesis.SCRATCH_SHAPE))
 
             transition, process, observation = matrices(model, intervals)
             mean, covariance = transition @ mean, transition @ covariance @ transition.T + process

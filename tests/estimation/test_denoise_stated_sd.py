@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchtwin import DenoiseEstimator
-from support.commands import benchtwin_command
+from support.commands import benchtwin_in_process
 
 TIME_S = 60.0 * np.arange(1000)
 
@@ -51,5 +51,5 @@ def test_the_command_takes_it_from_a_column(tmp_path):
     log, out = tmp_path / "log.csv", tmp_path / "out.csv"
     pd.DataFrame({"time_s": TIME_S, "NH3": readings, "error": sd}).to_csv(log, index=False)
     options = "--signal", "NH3", "--stated-sd", "error", "--out", out
-    benchtwin_command("estimate", "denoise", log, *options)
+    benchtwin_in_process("estimate", "denoise", log, *options)
     assert pd.read_csv(out)["value"].to_numpy() == pytest.approx(denoised(readings, sd), abs=1e-5)

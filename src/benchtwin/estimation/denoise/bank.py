@@ -18,7 +18,7 @@ SHARED = np.dtype(
         ("texture", texture.TEXTURE),
         ("spike_rate", "f8"),
         ("mean_weights", "f8", len(MODELS)),  # of each model, over the recent readings
-        ("scratch", "f8", (3, 2)),
+        ("scratch", "f8", hypothesis.SCRATCH_SHAPE),
     ]
 )
 """What the hypotheses have in common."""
@@ -93,7 +93,7 @@ def take(
 def _predict(
     bank: Record, value: float, intervals: float, stretch: float, least_variance: float
 ) -> tuple[float, float, float]:
-    """Move all on, and average their distance from the reading, their slope and their spread."""
+    """Predict each hypothesis. Returns their mean distance from the reading, slope and spread."""
     leap = slope = spread = 0.0
     for m in range(len(MODELS)):
         least = hypothesis.noise_variance_at(MODELS[m], least_variance)

@@ -11,6 +11,8 @@ from benchtwin.estimation.denoise import constants
 
 LEVEL, OTHER = 0, 1
 """The second state is the slope, or the noise if that is correlated."""
+SCRATCH_SHAPE, _OBSERVATION_ROW = (3, 2), 2
+"""The first two rows are for `kalman.correct`."""
 
 HYPOTHESIS = np.dtype(
     [
@@ -103,7 +105,7 @@ def predict(h: Record, model: Record, intervals: float, stretch: float) -> None:
 @kernel
 def correct(h: Record, model: Record, reading: Reading, scratch: Floats) -> float:
     """Take a reading as far as it is no spike, and return its probability density."""
-    observation, p = scratch[2], h.covariance
+    observation, p = scratch[_OBSERVATION_ROW], h.covariance
     observation[LEVEL], observation[OTHER] = 1.0, 0.0
     predicted, noise = p[LEVEL, LEVEL], reading.variance
     if model.correlation:  # A usual reading's noise is all in the second state.

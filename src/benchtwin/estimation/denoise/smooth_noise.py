@@ -27,6 +27,7 @@ SMOOTH_NOISE = np.dtype(
 
 @kernel
 def note_level(noise: Record, level: float, least_variance: float) -> None:
+    """Take the filters' latest level, and its bend over either span."""
     levels, now = noise.levels, noise.count
     levels[now % len(levels)] = level
     noise.count += 1

@@ -27,7 +27,10 @@ _FIRST_SQUARE_SUM = 5.0
 
 @kernel
 def relative_variance(stated: Record, sd: float, error: float) -> float:
-    """1 for a usual reading, and for one with no `sd`. Its `error` counts from the next one on."""
+    """A reading's variance over the usual one; 1 if it has no `sd`.
+
+    Its `error` is learned from, and counts from the next reading on.
+    """
     if not sd > 0:
         return 1.0
     excess = math.log(sd) - stated.mean_log_sd if stated.count else 0.0
@@ -37,10 +40,8 @@ def relative_variance(stated: Record, sd: float, error: float) -> float:
     )
     if abs(error) > 0:
         stated.count += 1
-        pace, kept = (
-            1 / min(stated.count, constants.STATED_READINGS),
-            1 - 1 / constants.STATED_READINGS,
-        )
+        pace = 1 / min(stated.count, constants.STATED_READINGS)
+        kept = 1 - 1 / constants.STATED_READINGS
         surprise = math.log(abs(error)) - stated.mean_log_error
         stated.mean_log_sd += pace * (math.log(sd) - stated.mean_log_sd)
         stated.mean_log_error += pace * surprise

@@ -9,6 +9,8 @@ from benchtwin.estimation.denoise import constants
 
 _MEDIAN_OF_CHI_SQUARE = 0.455
 _GEOMETRIC_MEAN_OF_CHI_SQUARE = 0.281
+_FADE = 40.0
+"""How fast noise takes away the bias of rounding: 4 π², from its first Fourier term."""
 
 TEXTURE = np.dtype(
     [
@@ -22,11 +24,7 @@ TEXTURE = np.dtype(
         ("coarseness", "f8"),  # the share of recent changes that were that small
         ("repeats", "i8"),  # of the latest value
         ("earlier_repeats", "i8"),  # of the value before it
-        (
-            "bends",
-            "f8",
-            constants.ROUGHNESS_READINGS,
-        ),  # squared distances of readings from their neighbours' chord
+        ("bends", "f8", constants.ROUGHNESS_READINGS),  # squared, from the neighbours' chord
         ("roughness", "f8"),  # the variance of white noise that would bend them as much
         ("usual_log_roughness", "f8"),
     ]
@@ -63,6 +61,7 @@ def _note_change(texture: Record, change: float) -> None:
 
 @kernel
 def note_reading(texture: Record, time_s: float, value: float, variance: float) -> None:
+    """Take a new reading into the last three, the usual interval and the roughness."""
     times_s, values, variances = texture.times_s, texture.values, texture.variances
     times_s[2], times_s[1], times_s[0] = times_s[1], times_s[0], time_s
     values[2], values[1], values[0] = values[1], values[0], value
@@ -106,7 +105,7 @@ def least_variance(texture: Record) -> float:
 def rounding_bias_variance(texture: Record, noise_variance: float) -> float:
     """The rounding error that averaging leaves, where too little noise dithers the converter."""
     dither = max(noise_variance / texture.resolution**2 - 1 / 8, 0.0) if texture.changes else 0.0
-    return float(texture.coarseness * texture.resolution**2 / 12 * math.exp(-40 * dither))
+    return float(texture.coarseness * texture.resolution**2 / 12 * math.exp(-_FADE * dither))
 
 
 @kernel

@@ -12,7 +12,7 @@ from benchtwin.estimation.mox.least_squares import minimise
 from benchtwin.estimation.mox.reference import Reference
 from benchtwin.estimation.mox.response import follow
 from benchtwin.estimation.papers.di_lello.scaling import to_concentration, to_input, to_state
-from benchtwin.estimation.papers.di_lello.switching import SwitchingFilter
+from benchtwin.estimation.papers.di_lello.switching import MEAN, SwitchingFilter
 
 _FULL_SCALE = 10.0
 _FURTHEST = 6.0
@@ -79,7 +79,7 @@ def _tuned(model: PaperModel, time_s: Floats, x: Floats, reference: Reference) -
 
     @cache
     def error(candidate: PaperModel, is_hard: bool) -> float:
-        estimate = SwitchingFilter(candidate, is_hard=is_hard).advance(time_s, x)[:, 0]
+        estimate = SwitchingFilter(candidate, is_hard=is_hard).advance(time_s, x)[:, MEAN]
         on_logarithm = np.mean((np.maximum(estimate, 0) - u) ** 2)
         as_it_is = np.mean((to_concentration(estimate, model.knee, reference.highest) - gas) ** 2)
         return float(on_logarithm**3 * as_it_is)

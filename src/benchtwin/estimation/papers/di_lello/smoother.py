@@ -11,10 +11,14 @@ from benchtwin.estimation.mox.calibration import MoxCalibration, PaperModel
 from benchtwin.estimation.papers.di_lello.estimators import RawEstimator, paper_model
 from benchtwin.estimation.papers.di_lello.scaling import to_estimate, to_state
 from benchtwin.estimation.papers.di_lello.switching import (
+    MEAN,
+    MOMENTS,
+    P_RISE,
     RECOVERY,
     RISE,
     TREND,
     SwitchingFilter,
+    U,
     chance_of_rise,
 )
 
@@ -38,11 +42,11 @@ def smooth(
 def smooth_input(model: PaperModel, time_s: Floats, x: Floats) -> Floats:
     """For each reading: the mean and variance of `u`, and the probability of a rise."""
     forward = SwitchingFilter(model)
-    out, history = np.empty((len(x), 3)), np.empty((len(x), 2), forward.phases.dtype)
+    out, history = np.empty((len(x), len(MOMENTS))), np.empty((len(x), 2), forward.phases.dtype)
     for row in range(len(x)):
         out[row] = forward.advance(time_s[row : row + 1], x[row : row + 1])[0]
         history[row] = forward.phases
-    rows = np.flatnonzero(np.isfinite(out[:, 0]))
+    rows = np.flatnonzero(np.isfinite(out[:, MEAN]))
     if not len(rows):
         return out
     trends = history["state"]["mean"][..., TREND]
@@ -51,7 +55,7 @@ def smooth_input(model: PaperModel, time_s: Floats, x: Floats) -> Floats:
     transitions = history["transition"][..., _X_AND_U, _X_AND_U]
     process_covariances = history["process_covariance"][..., _X_AND_U, _X_AND_U]
     means, covariances = filtered_means[-1], filtered_covariances[-1]
-    chances = np.array([out[-1, 2], 1 - out[-1, 2]])
+    chances = np.array([out[-1, P_RISE], 1 - out[-1, P_RISE]])
     for row in rows[-2::-1]:
         # The first axis is the phase at this reading, and the second that at the next.
         mean, covariance = filtered_means[row, :, None], filtered_covariances[row, :, None]
@@ -64,14 +68,15 @@ def smooth_input(model: PaperModel, time_s: Floats, x: Floats) -> Floats:
         pair_covariances = covariance + gain @ (covariances - predicted) @ gain.swapaxes(-1, -2)
 
         rise = [chance_of_rise(p, trends[row, p], model.trend_per_s) for p in (RISE, RECOVERY)]
-        prior = np.array([[out[row, 2]], [1 - out[row, 2]]]) * [[p, 1 - p] for p in rise]
+        p_rise = out[row, P_RISE]
+        prior = np.array([[p_rise], [1 - p_rise]]) * [[p, 1 - p] for p in rise]
         misfit = np.einsum("ija,ijab,ijb->ij", surprise, precision, surprise)
         log_weights = np.log(prior + math.ulp(0)) - (misfit + np.linalg.slogdet(predicted)[1]) / 2
         weights = softmax(log_weights, axis=0) * chances + 1e-300
         chances = weights.sum(axis=1)
         means, covariances = _collapse(weights / chances[:, None], pair_means, pair_covariances)
         mean, covariance = _collapse(chances, means, covariances)
-        out[row] = mean[1], max(covariance[1, 1], 0), chances[RISE]
+        out[row] = mean[U], max(covariance[U, U], 0), chances[RISE]
     return out
 
 

@@ -16,6 +16,8 @@ from benchtwin.estimation.mox.calibration import PaperModel
 
 RISE, RECOVERY = 0, 1
 X, U, TREND = 0, 1, 2
+MOMENTS = MEAN, VARIANCE, P_RISE = 0, 1, 2
+"""The columns that the filter gives: two moments of `u`, and the probability of a rise."""
 
 _STAY = 0.9
 _LARGEST_BIAS = 0.8
@@ -60,7 +62,7 @@ class SwitchingFilter:
 
     def advance(self, time_s: Floats, x: Floats) -> Floats:
         """For each reading: the mean and variance of `u`, and the probability of a rise."""
-        out, paths = np.full((len(time_s), 3), math.nan), np.zeros((2, 2), _PATH)
+        out, paths = np.full((len(time_s), len(MOMENTS)), math.nan), np.zeros((2, 2), _PATH)
         self._last_s = _advance(self.phases, paths, self._last_s, time_s, x, out)
         return out
 
