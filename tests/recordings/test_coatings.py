@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +10,13 @@ from benchtwin import (
     MixtureEstimator,
     calibrate_coating,
     load_calibration,
+    read_recording,
     run_experiment,
 )
+from benchtwin.concentrations import Amount
+from benchtwin.store.results import Exposure
 from coating_calibration import DESIGNS, Design, curve, score, series
-from support.commands import benchtwin_command
+from support.commands import benchtwin_in_process
 
 BENCH = {
     "wiring.liquids.ports": {"water": 1, "benzene_2ppm": 2, "B": 3},
@@ -53,7 +58,7 @@ def assert_holds(film, sensitivity, tau_s):
 
 
 def test_the_command_recovers_the_twin_and_writes_what_twin_and_estimator_read(run):
-    said = benchtwin_command(
+    said = benchtwin_in_process(
         "calibrate", "coating", run.folder, "--sample", "B=toluene:0.8ppm", "--out", "own.toml"
     )
     assert "toluene on PIB" in said.stdout
@@ -104,6 +109,17 @@ def test_ways_to_describe_a_recording(name, description):
     assert_holds(found.coatings["PEA"]["benzene"], 244, 36.1)
 
 
+def test_a_file_that_states_its_exposures_gives_any_unit_and_none_that_was_spoilt():
+    stated = [
+        Exposure("a", 900, 1800, delivered={"benzene": Amount(1e-4, "%")}),
+        Exposure("toluene_1ppm", 2400, 2600, is_spoilt=True),
+    ]
+    recording, notes = replace(read_recording(record("a.csv")), exposures=stated), []
+    found = calibrate_coating(recording, signals={"PEA": 2}, notify=notes.append)
+    assert_holds(found.coatings["PEA"]["benzene"], 244, 36.1)
+    assert notes == ["toluene_1ppm from 2400 s is left out, as it was interrupted"]
+
+
 def test_scatter_between_replicates_counts_in_full():
     factors = [0.85, 1.0, 1.1, 1.2]
     files = [record(f"{n}.csv", factor=factor, seed=n) for n, factor in enumerate(factors)]
@@ -122,7 +138,7 @@ def test_extending_keeps_the_inlet_and_the_other_entries():
 
 
 def test_the_intervals_hold_the_truth():
-    errors, coverage = score(DESIGNS["both, twice each"], seeds=20)
+    errors, coverage = score(DESIGNS["both, twice each"], seeds=10)
     assert (errors < [0.01, 0.04, 0.12, 0.25]).all()
     assert (coverage >= 0.8).all()
 

@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any, NamedTuple, TypeAlias
+from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,23 +20,13 @@ from benchtwin.recordings.readers.recording import Recording, read_recording
 from benchtwin.recordings.readers.runs import is_run
 from benchtwin.recordings.signals import Column
 from benchtwin.store.reader import StoredRun, load_run
+from benchtwin.store.results import Exposure
 
 Source: TypeAlias = AnyPath | StoredRun | Recording
 
 _FEWEST_READINGS = 4
-_PPB = {"ppb": 1.0, "ppm": 1e3, "ug/l": 1.0, "μg/l": 1.0, "mg/l": 1e3}
-_AMOUNT = rf"(\d+\.?\d*(?:e\d+)?|\.\d+)[ _]?({'|'.join(_PPB)})"
+_AMOUNT = r"(\d+\.?\d*(?:e\d+)?|\.\d+)[ _]?(pp[bm]|[uμm]g/l)"
 _SAMPLE = re.compile(rf"(?P<analyte>.*?[^\W_])(?: *: *| +|[_-]){_AMOUNT}", re.IGNORECASE)
-
-
-class _Exposure(NamedTuple):
-    recording: int
-    bottle: str
-    """For a recording that is no run, the file's name without its suffix."""
-    start_s: float
-    end_s: float
-    ml_per_min: float | None = None
-    delivered: Mapping[str, Amount] | None = None
 
 
 def calibrate_coating(
@@ -51,31 +42,29 @@ def calibrate_coating(
 ) -> CoatingCalibration:
     """Fit sensitivities, time constants and the inlet to exposures to single analytes.
 
-    A run knows its exposures and coatings, and may know what it delivered.
-    For a recording, give the `exposures` in seconds, and
-    the column of each coating as `signals`. Say what each exposure held in one of three ways:
-    `analyte` and `concentration`, such as "500 ppb", once for all or once for each in turn;
-    `samples`, such as {"low": "benzene 500 ppb"}, by bottle or file; or by a bottle or a file
-    that is named like `benzene_500ppb`. To `extend` a calibration keeps its inlet, and the entries
-    that are not fitted anew. `notify` hears of exposures that are left out.
+    A run knows its exposures and coatings, and may know what it delivered. For a recording, give
+    the `exposures` in seconds, and the column of each coating as `signals`.
+
+    Say what each exposure held in one of three ways: `analyte` and `concentration`, such as
+    "500 ppb", once for all or once for each in turn; `samples`, such as {"low": "benzene 500 ppb"},
+    by bottle or file; or by a bottle or a file that is named like `benzene_500ppb`.
+
+    To `extend` a calibration keeps its inlet, and the entries that are not fitted anew. `notify`
+    hears of exposures that are left out.
     """
     if isinstance(sources, str | PathLike | StoredRun | Recording):
         sources = [sources]
     recordings = [_recording(source) for source in sources]
-    runs = [load_run(each.path) if is_run(each.path) else None for each in recordings]
+    by_recording = [each.exposures or _given(each, exposures) for each in recordings]
     found = [
-        _Exposure(number, *exposure)
-        for number, (recording, run) in enumerate(zip(recordings, runs, strict=True))
-        for exposure in _exposures(recording, run, exposures)
+        (r.path, each) for r, own in zip(recordings, by_recording, strict=True) for each in own
     ]
-    standards = _standards(found, recordings, samples or {}, analyte, concentration, notify)
+    standards = iter(_standards(found, samples or {}, analyte, concentration, notify))
     curves = []
-    for number, (recording, run) in enumerate(zip(recordings, runs, strict=True)):
-        own = [
-            s for s, exposure in zip(standards, found, strict=True) if exposure.recording == number
-        ]
-        for coating, column in (signals or _signals(recording, run)).items():
-            curves.append(_curve(in_hertz(recording, [column]), coating, column, own))
+    for recording, own in zip(recordings, by_recording, strict=True):
+        held = [next(standards) for _ in own]
+        for coating, column in (signals or _signals(recording)).items():
+            curves.append(_curve(in_hertz(recording, [column]), coating, column, held))
     fitted = fit_coatings(curves, notify, inlet=extend.inlet if extend else None)
     coatings = dict(extend.coatings) if extend else {}
     for coating, film in fitted.coatings.items():
@@ -102,62 +91,54 @@ def _recording(source: Source) -> Recording:
     return read_recording(source.folder if isinstance(source, StoredRun) else source)
 
 
-def _exposures(
-    recording: Recording, run: StoredRun | None, given: Sequence[tuple[float, float]]
-) -> list[tuple[Any, ...]]:
-    if run is not None and run.exposures:
-        return [(e.sample, e.start_s, e.end_s, e.ml_per_min, e.delivered) for e in run.exposures]
-    if not given:
+def _given(recording: Recording, times_s: Sequence[tuple[float, float]]) -> list[Exposure]:
+    """The exposures of a file that states none. Its name stands for their bottle's."""
+    if not times_s:
         raise InputError(
             f"{recording.path}: say when the sample flowed, with --exposure START:END."
         )
-    if not (np.diff(np.ravel(sorted(given))) >= 0).all():
+    if not (np.diff(np.ravel(sorted(times_s))) >= 0).all():
         raise InputError("each exposure must end after it begins, and before the next begins.")
-    return [(recording.path.stem, start_s, end_s) for start_s, end_s in given]
+    return [Exposure(recording.path.stem, start_s, end_s) for start_s, end_s in times_s]
 
 
-def _signals(recording: Recording, run: StoredRun | None) -> dict[str, str | int]:
-    coatings = run.info["bench"].get("wiring", {}).get("saw", {}).get("sensing", {}) if run else {}
+def _signals(recording: Recording) -> dict[str, str | int]:
+    """The column of each coating that a run's bench has."""
+    bench = load_run(recording.path).info["bench"] if is_run(recording.path) else {}
+    coatings = bench.get("wiring", {}).get("saw", {}).get("sensing", {})
     if read := [coating for coating in coatings if f"{coating}_hz" in recording.table]:
         return {coating: f"{coating}_hz" for coating in read}
     raise InputError(f"{recording.path}: name the column and its coating: --signal COL=COATING.")
 
 
 def _standards(
-    exposures: Sequence[_Exposure],
-    recordings: Sequence[Recording],
+    found: Sequence[tuple[Path, Exposure]],
     samples: Mapping[str, str],
     analyte: str | Sequence[str],
     concentration: str | Sequence[str],
     notify: Callable[[str], object],
 ) -> list[Standard]:
-    if not exposures:
+    """A standard for each exposure. One that is left out has no analyte."""
+    if not found:
         raise InputError("give at least one run or recording.")
-    paths = [recordings[exposure.recording].path for exposure in exposures]
-    names = [(e.bottle, str(p), p.name, p.stem) for e, p in zip(exposures, paths, strict=True)]
+    names = [(each.sample, str(path), path.name, path.stem) for path, each in found]
     for name in samples.keys() - {name for own in names for name in own}:
-        raise unknown("bottle or file", name, dict.fromkeys(own[0] for own in names))
-    analytes = _for_each("analyte", analyte, len(exposures))
-    amounts = _for_each("concentration", concentration, len(exposures))
+        raise unknown("bottle or file", name, dict.fromkeys(each.sample for _, each in found))
+    analytes = _for_each("analyte", analyte, len(found))
+    amounts = _for_each("concentration", concentration, len(found))
     standards, undescribed = [], dict[str, None]()
-    for exposure, own, given, amount in zip(exposures, names, analytes, amounts, strict=True):
-        if described := [samples[name] for name in own if name in samples]:
-            held, ppb = _parse_sample(described[0])
-        elif len(exposure.delivered or ()) == 1 and not (given or amount):
-            ((held, stated),) = dict(exposure.delivered or {}).items()
-            ppb = _parse_ppb(str(stated))
-        else:
-            named = _SAMPLE.fullmatch(exposure.bottle)
-            held, ppb = _parse_sample(named[0]) if named else ("", math.nan)
-            # In `PEA_benzene_500ppb` or `day2_benzene_1ppm`, the analyte's name is not evident.
-            held = given or ("" if re.search("[_ ]", held) else held)
-            ppb = _parse_ppb(amount) if amount else ppb
-        if not held or math.isnan(ppb):
-            held, undescribed[exposure.bottle] = "", None
-        standards.append(
-            Standard(exposure.start_s, exposure.end_s, held or None, ppb, exposure.ml_per_min)
-        )
+    for (_, each), own, given, amount in zip(found, names, analytes, amounts, strict=True):
+        described = [samples[name] for name in own if name in samples]
+        held, ppb = _parse_sample(described[0]) if described else _contents(each, given, amount)
+        if each.is_spoilt:
+            held = ""
+            notify(f"{each.sample} from {each.start_s:g} s is left out, as it was interrupted")
+        elif not held or math.isnan(ppb):
+            held, undescribed[each.sample] = "", None
+        standards.append(Standard(each.start_s, each.end_s, held or None, ppb, each.ml_per_min))
     if not any(standard.analyte for standard in standards):
+        if not undescribed:
+            raise InputError("every exposure was interrupted, so there is nothing to fit.")
         raise InputError(
             f"say what was in {', '.join(undescribed)}, as in --sample"
             f" '{next(iter(undescribed))}=benzene:500ppb', or with --analyte and --concentration."
@@ -165,6 +146,18 @@ def _standards(
     for bottle in undescribed:
         notify(f"{bottle} is left out, as nothing says what it held")
     return standards
+
+
+def _contents(exposure: Exposure, analyte: str, concentration: str) -> tuple[str, float]:
+    """The analyte and its ppb: as given, or else as the run or the bottle's name states them."""
+    if exposure.delivered and len(exposure.delivered) == 1 and not (analyte or concentration):
+        ((held, amount),) = exposure.delivered.items()
+        return held, _ppb(amount)
+    named = _SAMPLE.fullmatch(exposure.sample)
+    held, ppb = _parse_sample(named[0]) if named else ("", math.nan)
+    # In `PEA_benzene_500ppb` or `day2_benzene_1ppm`, the analyte's name is not evident.
+    held = analyte or ("" if re.search("[_ ]", held) else held)
+    return held, _parse_ppb(concentration) if concentration else ppb
 
 
 def _for_each(what: str, given: str | Sequence[str], count: int) -> list[str]:
@@ -189,7 +182,12 @@ def _parse_ppb(text: str) -> float:
         raise InputError(
             f"write a concentration with its unit, as in 500ppb, 0.5ppm or 0.5mg/L, not {text!r}."
         )
-    return float(match[1]) * _PPB[match[2]]
+    return _ppb(Amount(float(match[1]), match[2]))
+
+
+def _ppb(amount: Amount) -> float:
+    """In ppb. Coatings measure in water, where that is a µg/L."""
+    return amount.to("µg/L" if amount.unit.lower().endswith("l") else "ppb")
 
 
 def _curve(
