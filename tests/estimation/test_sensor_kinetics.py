@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from benchtwin.estimation.sensor.kinetics import Kinetics, respond_in_turn
+from benchtwin.estimation.sensor.kinetics import Exposures, Kinetics, respond_in_turn
 
 # By site and analyte: uptake, k_on, k_off, k_flush, exponent.
 SITES = np.array(
@@ -47,6 +47,7 @@ def test_the_closed_form_equals_an_integration(mixing_s):
     second = model.respond(LEVELS[1:], time_s, DURATION_S, left)[0]
     assert second == pytest.approx(integrated(time_s + 300, mixing_s), abs=0.01)
 
-    schedule = np.array([time_s, time_s]), np.full(2, DURATION_S), np.array([np.inf, REST_S])
-    in_turn = respond_in_turn(SITES[None], model.switch[None], LEVELS, *schedule)[0]
+    durations_s, rests_s = np.full(2, DURATION_S), np.array([np.inf, REST_S])
+    exposures = Exposures(LEVELS, durations_s, rests_s, np.array([time_s, time_s]))
+    in_turn = respond_in_turn(SITES[None], model.switch[None], exposures)[0]
     assert in_turn == pytest.approx(np.array([first, second]))

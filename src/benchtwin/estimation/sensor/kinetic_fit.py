@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -26,6 +26,7 @@ from benchtwin.estimation.sensor.kinetics import (
     K_OFF,
     K_ON,
     UPTAKE,
+    Exposures,
     Kinetics,
     respond_in_turn,
 )
@@ -42,32 +43,44 @@ class Solution:
     parameters: Floats = field(compare=False)
 
 
+class _Group(NamedTuple):
+    """Parameters that share a normal prior. With an `sd` of zero they are held at their mean."""
+
+    shape: tuple[int, ...]
+    mean: float | Floats
+    sd: float
+
+
 class KineticFit:
-    """The parameters are scaled by the exposure, the highest standards and the largest response."""
+    """Least squares with priors.
+
+    The parameters are scaled by the exposure, the highest standards and the largest response.
+    """
 
     def __init__(self, model: ModelName, series: Series, design: Design) -> None:
-        self._seen, self._design, self._exposure_s = series.whole, design, series.exposure_s
+        self._seen, self._exposure_s = series.whole, series.exposure_s
+        bins_s = [each.time_s for each in self._seen]
+        time_s = np.array([np.pad(each, (0, max(map(len, bins_s)) - len(each))) for each in bins_s])
+        self._exposures = Exposures(design.levels, design.duration_s, design.rest_s, time_s)
         self._highest = design.scale.highest
         self._height = max(series.heights[design.used], key=abs) or 1.0
         sites, analytes = 2 if model == "two sites" else 1, len(self._highest)
         apart = np.log([[1 / SITES_APART], [SITES_APART]]) if sites == 2 else 0.0
-        # Each group's shape, mean and standard deviation. Those with none are held at their mean.
-        groups = {
-            "height": ((sites, analytes), 1 / sites, 1.0),
-            "log_on": ((sites, analytes), apart, RATE.log_sd * (model != "linear")),
-            "log_off": ((sites, analytes), apart, RATE.log_sd),
-            "log_flush": ((sites, analytes), 0.0, FLUSH_RATIO.log_sd),
-            "log_exponent": ((1, analytes), 0.0, BINDING_ORDER.log_sd * (sites == 2)),
-            "bulk": ((analytes,), 0.0, STEP_SD * (model != "linear")),
-            "step": ((1,), 0.0, STEP_SD * (model != "linear")),
-            "log_inlet": ((2,), math.log(INLET_TIME.typical), INLET_TIME.log_sd),
-        }
         self._is_linear = model == "linear"
-        self._shapes = {name: shape for name, (shape, _, _) in groups.items()}
-        self._mean, self._sd = (
-            np.concatenate([np.broadcast_to(g[at], g[0]).ravel() for g in groups.values()])
-            for at in (1, 2)
-        )
+        step_sd = 0.0 if self._is_linear else STEP_SD
+        groups = {
+            "height": _Group((sites, analytes), 1 / sites, 1.0),
+            "log_on": _Group((sites, analytes), apart, RATE.log_sd * (not self._is_linear)),
+            "log_off": _Group((sites, analytes), apart, RATE.log_sd),
+            "log_flush": _Group((sites, analytes), 0.0, FLUSH_RATIO.log_sd),
+            "log_exponent": _Group((1, analytes), 0.0, BINDING_ORDER.log_sd * (sites == 2)),
+            "bulk": _Group((analytes,), 0.0, step_sd),
+            "step": _Group((1,), 0.0, step_sd),
+            "log_inlet": _Group((2,), math.log(INLET_TIME.typical), INLET_TIME.log_sd),
+        }
+        self._shapes = {name: group.shape for name, group in groups.items()}
+        self._mean = np.concatenate([np.full(g.shape, g.mean).ravel() for g in groups.values()])
+        self._sd = np.concatenate([np.full(g.shape, g.sd).ravel() for g in groups.values()])
         self._is_free = self._sd > 0
         names = np.repeat(list(groups), [math.prod(shape) for shape in self._shapes.values()])
         on, off = (names[self._is_free] == name for name in ("log_on", "log_off"))
@@ -80,16 +93,10 @@ class KineticFit:
 
     def fit(self, start: Floats, whiteners: Mapping[int, Floats]) -> Solution:
         """Fit the standards that have a whitener."""
-        design, seen = self._design, self._seen
+        seen = self._seen
 
         def errors(parameters: Floats) -> Floats:
-            expected = respond_in_turn(
-                *self._models(parameters),
-                design.levels,
-                self._time_s,
-                design.duration_s,
-                design.rest_s,
-            )
+            expected = respond_in_turn(*self._models(parameters), self._exposures)
             white = (
                 (expected[:, at, : len(seen[at].time_s)] - seen[at].response) @ matrix.T
                 for at, matrix in whiteners.items()
@@ -117,10 +124,8 @@ class KineticFit:
             group[name] = values[:, first : (first := first + math.prod(shape))].reshape(-1, *shape)
         on, off = np.exp(group["log_on"]) * (not self._is_linear), np.exp(group["log_off"])
         exponent, time_s = np.exp(group["log_exponent"]), self._exposure_s
-        per_level, sites = (
-            self._highest**-exponent / time_s,
-            np.empty((*on.shape, len(BINDING_FIELDS))),
-        )
+        per_level = self._highest**-exponent / time_s
+        sites = np.empty((*on.shape, len(BINDING_FIELDS)))
         # A site's height is its share of the highest standard's response when the exposure ends.
         sites[..., UPTAKE] = (
             self._height * group["height"] * per_level * (on + off) / -np.expm1(-on - off)
@@ -132,9 +137,3 @@ class KineticFit:
         step, bulk = self._height * group["step"], self._height * group["bulk"] / self._highest
         inlet_s = time_s * np.exp(group["log_inlet"])
         return sites, np.hstack([step, inlet_s, bulk])
-
-    @cached_property
-    def _time_s(self) -> Floats:
-        """By standard and bin, padded with zeros."""
-        most = max(len(each.time_s) for each in self._seen)
-        return np.array([np.pad(each.time_s, (0, most - len(each.time_s))) for each in self._seen])
