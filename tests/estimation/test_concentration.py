@@ -3,11 +3,13 @@
 import math
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from benchtwin import ConcentrationEstimator, InputError
+from benchtwin import ConcentrationEstimator, InputError, Recording, estimate_recording
 from benchtwin.estimation.sensor.description import fit_sensor
 from benchtwin.estimation.sensor.standards import Signal, Standard
 from sensors_made import Sensor, measure
@@ -143,6 +145,40 @@ def test_a_mislabelled_standard_is_named_and_left_out():
     assert reading_of(calibration, LINEAR, 30).latest["benzene"] == pytest.approx(30, rel=0.02)
 
 
+def test_a_strong_standard_that_was_exposed_briefly_contradicts_nothing():
+    random, brief = np.random.default_rng(1), replace(LINEAR, exposure_s=12)
+    standards = [standard(LINEAR, c, random) for c in (10, 20, 40)] + [standard(brief, 80, random)]
+    assert fit_sensor(standards, {"benzene": "ppm"}).warnings == ()
+
+
+def test_an_electrode_that_jumps_and_follows_nernst_is_read_from_its_own_curves():
+    random = np.random.default_rng(0)
+
+    def electrode(level, baseline_s):
+        time_s = np.arange(-baseline_s, 120.0)
+        arrived = level * -np.expm1(-time_s.clip(0) / 6)
+        mv = random.normal(59 * np.log10(0.3 + arrived), 0.2)
+        return Standard("", {"K": level}, 120, {"E": Signal(time_s, mv[:, None], "mV")})
+
+    # Baselines of different lengths end in bins at different times.
+    standards = map(electrode, [1, 10, 100, 1000, 10_000], [360, 200, 200, 200, 200])
+    estimator = ConcentrationEstimator(fit_sensor([*standards], {"K": "uM"}))
+    estimator.begin_exposure(0)
+    time_s, mv, *_ = electrode(300, 100).signals["E"]
+    assert estimator.update_all(time_s, mv)["K"][-1] == pytest.approx(300, rel=0.1)
+
+
+def test_an_exposure_in_a_gap_is_named_and_not_given_the_result_before_it(linear):
+    time_s, signal, starts_s = LINEAR.record([30, 90], np.random.default_rng(4))
+    table = pd.DataFrame({"time_s": time_s, "s": signal}).query("not 970 < time_s < 1170")
+    recording = Recording(Path("log.csv"), table, list(table), [])
+    exposures = [(start_s, start_s + 180) for start_s in starts_s]
+    found = estimate_recording(ConcentrationEstimator(linear), recording, ["s"], exposures)
+    values = [result.value for _, result in found.results]
+    assert values == pytest.approx([30, math.nan], rel=0.02, nan_ok=True)
+    assert found.remarks == ["there is no estimate: the exposure holds no readings (980 to 1160 s)"]
+
+
 def test_standards_in_no_order_cannot_support_a_calibration():
     calibration = calibrated(LINEAR, [80, 20, 160, 10, 40], stated=LEVELS)
     assert "cannot support a calibration" in calibration.warnings[0]
@@ -153,6 +189,7 @@ def test_standards_in_no_order_cannot_support_a_calibration():
     ("sensor", "levels", "cause"),
     [
         (LINEAR, [0, 10, 20], "2 exposure"),
+        (replace(LINEAR, interval_s=100), LEVELS, "reading.s. in its 180 s, and needs 3"),
         (LINEAR, [10, 10, 10], "1 level"),
         (replace(LINEAR, per_level=0), LEVELS, "no response stands out"),
     ],

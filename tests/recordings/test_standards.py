@@ -82,6 +82,12 @@ def test_devices_are_averaged_and_a_reference_goes_along(gathered):
     assert at_start(found) == {"Cu": [1510, pytest.approx(3010)]}
 
 
+def test_an_analyte_may_be_typed_in_either_case(gathered):
+    notes = []
+    _, units = gathered("a.csv,R1,10,20,NO2,1,ppm", "a.csv,R1,50,60,No2,2,ppm", notify=notes.append)
+    assert (units, notes) == ({"NO2": "ppm"}, ["No2 is taken to be NO2"])
+
+
 def test_a_spreadsheets_title_headings_and_commas_are_read(gathered):
     header = "Monday's standards;;\nFile;Signal;Start (s);End (s);Analyte;Concentration;Unit;Note"
     (found,), units = gathered("a.csv;R1;10;20,5;IgG;0,25;µg/ml;fresh", header=header)
@@ -93,6 +99,7 @@ def test_a_spreadsheets_title_headings_and_commas_are_read(gathered):
     [
         (["a.csv,R1,10,20,NO2,ten,ppm"], "line 2: concentration: 'ten' is not a number"),
         (["a.csv,R1,10,20,NO2,0,5,ppm"], "line 2: it has more cells than the header"),
+        (["a.csv,R1,9:10,9:20,NO2,1,ppm"], "line 2: start_s: write 9:10 as seconds"),
         (["a.csv,R1,20,10,NO2,1,ppm"], "line 2: the exposure ends at 10 s"),
         (["a.csv,R1,10,20,NO2,-1,ppm"], "line 2: a concentration cannot be -1"),
         (["a.csv,R1,10,20,NO2,1,"], "line 2: its unit is empty"),
@@ -122,6 +129,8 @@ def test_an_unknowns_columns_are_matched_to_the_sensors(gathered):
         assert table.iloc[0].to_dict() == pytest.approx({"time_s": 0, "Cu": 1000, "Ni": 3000})
     with pytest.raises(InputError, match="also needs Ni"):
         as_calibrated(recording, array, ["R1=Cu"])
+    with pytest.raises(InputError, match=r"unknown column 'Cu'.*--signal COL"):
+        as_calibrated(recording, array)
     with pytest.raises(InputError, match="had a reference subtracted"):
         as_calibrated(recording, {"Cu": ("ohm", "blank")}, ["R1"])
 

@@ -1,6 +1,7 @@
 """Runs an estimator over a recording."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,8 @@ from benchtwin.notebooks import DisplaysAsReport
 from benchtwin.recordings.readers.recording import Recording
 from benchtwin.store.results import Exposure, Result, quote
 
+_NO_READINGS = "there is no estimate: the exposure holds no readings"
+
 
 @dataclass(frozen=True)
 class RecordingEstimate(DisplaysAsReport):
@@ -21,6 +24,7 @@ class RecordingEstimate(DisplaysAsReport):
     results: list[tuple[str, Result]]
     """At the end of each exposure or, without any, of the recording."""
     remarks: list[str]
+    """One that holds for only some of the exposures names them."""
     recording: Recording
     signal_units: dict[str, str]
     """By the name of each column that was read."""
@@ -44,20 +48,28 @@ def estimate_recording(
     readings = inputs.to_numpy()
     scheduled = _schedule(estimator, recording, exposures)
     estimator.preview(time_s, readings)
-    ends_s: dict[str | None, float] = {each.sample: each.end_s for each in scheduled}
-    parts, results, remarks, row = [], [], [], 0
-    for exposure, end_s in (ends_s or {None: math.inf}).items():
-        stop = int(np.searchsorted(time_s, end_s, side="right"))
+    parts, results, row = [], [], 0
+    remarked_at: defaultdict[str, list[str]] = defaultdict(list)
+    for each in scheduled or [Exposure("", -math.inf, math.inf)]:
+        first, stop = time_s.searchsorted([each.start_s, each.end_s], side="right")
         parts.append(estimator.update_all(time_s[row:stop], readings[row:stop]))
+        row = stop
+        # With no reading of its own, the latest estimate is still that of the exposure before.
+        is_read = first < stop
         for name, column in estimator.findings.items():
             result = quote(estimator, column, signal_unit=recording.unit(signals[0]))
-            results.append((name, replace(result, exposure=exposure, time_s=time_s[stop - 1])))
-        remarks += estimator.remarks()
-        row = stop
+            result = result if is_read else Result(math.nan, math.nan, result.unit)
+            result = replace(result, exposure=each.sample or None, time_s=time_s[stop - 1])
+            results.append((name, result))
+        for remark in estimator.remarks() if is_read else [_NO_READINGS]:
+            remarked_at[remark].append(each.sample)
     parts.append(estimator.update_all(time_s[row:], readings[row:]))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in estimator.columns}
     table = pd.DataFrame({"time_s": time_s, **columns})
-    remarks = list(dict.fromkeys(remarks))
+    remarks = [
+        f"{remark} ({', '.join(own)})" if len(own) < len(scheduled) else remark
+        for remark, own in remarked_at.items()
+    ]
     return RecordingEstimate(table, results, remarks, recording, units, estimator, scheduled)
 
 
@@ -79,9 +91,10 @@ def _schedule(
         if not isinstance(estimator, ExposureEstimator):
             raise InputError("this estimator takes no exposures.")
         if not (start_s < end_s and first_s < end_s and start_s < last_s):
+            advice = " It must end after it begins." if end_s <= start_s else ""
             raise InputError(
-                f"{recording.path}: the exposure {start_s:g}:{end_s:g} holds none of the readings,"
-                f" which run from {first_s:g} to {last_s:g} s."
+                f"{recording.path}: the exposure {start_s:.12g}:{end_s:.12g} holds none of the"
+                f" readings, which run from {first_s:.12g} to {last_s:.12g} s.{advice}"
             )
         if each.ml_per_min is not None:
             estimator.set_flow(each.ml_per_min)

@@ -22,7 +22,7 @@ class Column(NamedTuple):
         return self.recording.unit(self.name)
 
     def values(self, unit: str) -> Floats:
-        """In this unit. If it or the column's own is not stated, they are taken to be the same."""
+        """The readings in this unit. If it or their own is not stated, they are taken as equal."""
         values = np.asarray(self.recording.signal(self.name), np.float64)
         if not (unit and self.unit) or unit == self.unit:
             return values
@@ -34,7 +34,7 @@ class Column(NamedTuple):
         return values * factor
 
     def at(self, time_s: Floats, unit: str) -> Floats:
-        """Interpolated to other times. It is NaN outside its own."""
+        """The readings, interpolated to other times. They are NaN outside their own."""
         values, own_s = self.values(unit), times_s(self.recording)
         is_read = np.isfinite(values)
         return np.interp(time_s, own_s[is_read], values[is_read], np.nan, np.nan)
@@ -71,10 +71,10 @@ def as_calibrated(
     columns_subtracted = _by_sensor(references, subtracted, "--reference") if references else {}
     table, units, source = {"time_s": time_s}, {"time_s": "s"}, reference_recording or recording
     for name, (unit, _) in channels.items():
-        table[name], units[name] = (
-            averaged([Column(recording, c) for c in columns[name]], unit),
-            unit,
-        )
+        devices = [Column(recording, each) for each in columns[name]]
+        if not signals:
+            _require_calibrated_column(devices[0])
+        table[name], units[name] = averaged(devices, unit), unit
     has_reading = np.isfinite([table[name] for name in channels]).any(axis=0)
     for name in subtracted:
         unit, reference = channels[name][0], str(channels[name][1])
@@ -90,6 +90,15 @@ def as_calibrated(
         table[reference], units[reference] = Column(source, column).at(time_s, unit), unit
     rows = pd.DataFrame({name: values[has_reading] for name, values in table.items()})
     return replace(recording, table=rows, file_columns=list(table), units=units)
+
+
+def _require_calibrated_column(column: Column) -> None:
+    try:
+        column.recording.unit(column.name)
+    except InputError as error:
+        raise InputError(
+            f"{error} Name the calibrated sensor's column with --signal COL."
+        ) from None
 
 
 def _by_sensor(given: Sequence[str], sensors: list[str], option: str) -> dict[str, list[str]]:

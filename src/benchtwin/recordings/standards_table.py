@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from benchtwin.concentrations import Amount
@@ -81,7 +81,7 @@ def read_standards_table(path: Path, notify: Callable[[str], object]) -> list[Li
                     rows.append(_row(by_name, table, path, line))
         if not rows:
             raise InputError("it lists no standards.")
-    return list(_exposures(rows))
+    return list(_exposures(_with_one_spelling(rows, notify)))
 
 
 def _header(table: PlainTable) -> tuple[int, list[str]]:
@@ -114,10 +114,18 @@ def _row(cells: dict[str, str], table: PlainTable, path: Path, line: int) -> Row
         with blaming(name):
             return table.number(cell)
 
+    def seconds(name: str) -> float:
+        if ":" in cells[name]:
+            raise InputError(
+                f"{name}: write {cells[name]} as seconds. In a file with clock times, they count"
+                " from its first reading."
+            )
+        return number(name)
+
     def file(name: str) -> Path:
         return path.parent / text(name).replace("\\", "/")
 
-    start_s, end_s, level = number("start_s"), number("end_s"), number("concentration")
+    start_s, end_s, level = seconds("start_s"), seconds("end_s"), number("concentration")
     if end_s <= start_s:
         raise InputError(f"the exposure ends at {end_s:g} s, before it begins at {start_s:g} s.")
     if level < 0:
@@ -137,6 +145,15 @@ def _row(cells: dict[str, str], table: PlainTable, path: Path, line: int) -> Row
         cells["signal_unit"],
         cells["time"],
     )
+
+
+def _with_one_spelling(rows: Sequence[Row], notify: Callable[[str], object]) -> list[Row]:
+    """Analytes whose names differ only in case are one, spelt as it first is."""
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(row.analyte for row in rows):
+        if (first := spellings.setdefault(name.casefold(), name)) != name:
+            notify(f"{name} is taken to be {first}")
+    return [replace(row, analyte=spellings[row.analyte.casefold()]) for row in rows]
 
 
 def _exposures(rows: Sequence[Row]) -> Iterator[Listed]:

@@ -93,7 +93,7 @@ def without_baseline(seen: Observation, noise: Floats) -> Floats:
 
 
 def priors(white: float, exposure_s: float) -> dict[str, Prior]:
-    """Of each part's standard deviation, in seconds and the response's unit."""
+    """The prior of each part's standard deviation, in seconds and the response's unit."""
     powers = {"correlated": 0, "step": 0, "walk": 0.5, "slope": 1, "slope_walk": 1.5}
     typical, log_sd = BASELINE_PART
     found = {name: Prior(typical * white / exposure_s**n, log_sd) for name, n in powers.items()}

@@ -44,7 +44,8 @@ class Curves:
         place = np.interp(time_s, self._time_s, np.arange(len(self._time_s)))
         later = np.ceil(place).astype(int)
         rise = rows[..., later] - rows[..., later - 1]
-        return np.asarray(rows[..., later] - (later - place) * rise)
+        # Else the rise from the baseline's last bin would begin before the sample came.
+        return np.asarray((rows[..., later] - (later - place) * rise) * (time_s > 0))
 
 
 Model: TypeAlias = Kinetics | Curves

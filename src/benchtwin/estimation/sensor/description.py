@@ -35,7 +35,7 @@ MOST_ANALYTES = 5
 
 
 def fit_sensor(standards: Sequence[Standard], units: Mapping[str, str]) -> stored.SensorCalibration:
-    """From standards in the order of their exposure, and the unit of each analyte."""
+    """Calibrate from standards in the order of their exposure, given each analyte's unit."""
     analytes = list(units)
     _require_enough(standards, analytes)
     contest = Contest(standards, analytes)
@@ -79,9 +79,11 @@ def fit_sensor(standards: Sequence[Standard], units: Mapping[str, str]) -> store
 
 def _require_enough(standards: Sequence[Standard], analytes: Sequence[str]) -> None:
     problem = "these standards cannot support a calibration"
-    if not 0 < len(analytes) <= MOST_ANALYTES:
+    if not analytes:
+        raise InputError(f"{problem}: they are all blanks.")
+    if len(analytes) > MOST_ANALYTES:
         raise InputError(
-            f"{problem}: they must hold 1 to {MOST_ANALYTES} analytes, not {len(analytes)}."
+            f"{problem}: they hold {', '.join(analytes)}, and the most is {MOST_ANALYTES} analytes."
         )
     levels = np.array([[each.levels[name] for name in analytes] for each in standards])
     for name, own in zip(analytes, levels.T, strict=True):
@@ -183,24 +185,26 @@ def _out_of_order(calibration: stored.SensorCalibration, trial: Trial) -> Iterat
     (fit,), design = trial.fits.values(), trial.design
     if any(design.leftovers(fit.model)):
         return  # A film that still holds an earlier sample rightly responds less.
-    sizes = np.array(
-        [np.average(s.response, weights=s.count * s.is_exposed) for s in fit.series.whole]
-    )
-    sizes *= np.sign(sizes[design.used].sum())
-    levels, sds = design.levels[:, 0], SPIKE_SDS * fit.series.height_sds
+    levels, whole = design.levels[:, 0], fit.series.whole
+    sign, sds = np.sign(fit.series.heights[design.used].sum()), SPIKE_SDS * fit.series.height_sds
+
+    def size(at: int, beside: int) -> float:
+        """A standard's mean response, over as long as both were exposed."""
+        seen = whole[at]
+        weights = seen.count * seen.is_exposed * (seen.time_s <= whole[beside].duration_s)
+        return float(sign * (weights @ seen.response) / max(weights.sum(), 1))
+
     for at in sorted(design.used, key=levels.__getitem__):
-        weaker = max(
-            (i for i in design.used if levels[i] < levels[at]), key=sizes.__getitem__, default=at
-        )
-        if sizes[weaker] - sizes[at] > max(
-            LEAST_CONTRADICTION * abs(sizes[weaker]), sds[at], sds[weaker]
-        ):
+        excess = {i: size(i, at) - size(at, i) for i in design.used if levels[i] < levels[at]}
+        weaker = max(excess, key=excess.__getitem__, default=at)
+        own, expected = size(at, weaker), size(weaker, at)
+        if expected - own > max(LEAST_CONTRADICTION * abs(expected), sds[at], sds[weaker]):
             one, other = (calibration.standards[each].name for each in (at, weaker))
             yield f"{one} contradicts {other}: it holds more, and responds less. Both are used"
 
 
 def _rounded(value: Any) -> Any:
-    """To eight digits, which keeps a stored calibration readable."""
+    """Round every number to eight digits, which keeps a stored calibration readable."""
     if isinstance(value, dict):
         return {key: _rounded(each) for key, each in value.items()}
     if isinstance(value, tuple | list):

@@ -9,10 +9,7 @@ import numpy as np
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.constants import END_WEIGHT, MOST_FOLDS
 from benchtwin.estimation.sensor.curves import Model
-from benchtwin.estimation.sensor.kinetics import (
-    Kinetics,
-    Leftover,
-)
+from benchtwin.estimation.sensor.kinetics import Kinetics, Leftover
 from benchtwin.estimation.sensor.posterior import Scale, Support
 
 
@@ -28,7 +25,7 @@ class Fold(NamedTuple):
 
 
 class Design:
-    """Standards are known by their place in the order of exposure."""
+    """The standards' levels, times and folds. Each is known by its place in their order."""
 
     def __init__(
         self,
@@ -66,7 +63,7 @@ class Design:
         return found
 
     def _folds(self) -> list[Fold]:
-        """Replicates go out together, since an unknown has none among the standards."""
+        """Leave out each level in turn, with its replicates: an unknown has none either."""
         distinct, kinds = np.unique(self.levels[self.used], axis=0, return_inverse=True)
         if distinct.any(axis=1).sum() < 3:
             kinds = kinds.ravel().argsort().argsort()

@@ -20,15 +20,8 @@ from benchtwin.estimation.sensor.constants import (
     REFIT_GROWTH,
 )
 from benchtwin.estimation.sensor.inversion import Estimate, Inversion
-from benchtwin.estimation.sensor.kinetics import (
-    Kinetics,
-    Leftover,
-)
-from benchtwin.estimation.sensor.observation import (
-    Baseline,
-    measure_baseline,
-    observe,
-)
+from benchtwin.estimation.sensor.kinetics import Kinetics, Leftover
+from benchtwin.estimation.sensor.observation import Baseline, measure_baseline, observe
 
 _SUFFIXES = ["", *(f"_{field}" for field in Estimate._fields[1:])]
 
@@ -128,7 +121,8 @@ class ConcentrationEstimator(ExposureEstimator):
         if self._estimate is None:
             problem = f"it needs {validation.checks_s[0]:.3g} s and {FEWEST_READINGS} readings"
             if self._baselines == {}:
-                problem = "it needs a baseline" + " that is not zero" * self._calibration.relative
+                problem = "it needs a baseline: readings from just before the exposure"
+                problem += ", which must not be zero" if self._calibration.relative else ""
             return [f"there is no estimate: {problem}"] if self._start_s > -math.inf else []
         remarks = [
             f"the standards of {name} cannot support a calibration, so this is"

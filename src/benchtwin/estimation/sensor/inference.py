@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,9 @@ from benchtwin.estimation.sensor.covariance import (
     whitener,
 )
 from benchtwin.estimation.sensor.curves import Model
-from benchtwin.estimation.sensor.kinetics import (
-    Leftover,
-)
+from benchtwin.estimation.sensor.kinetics import Leftover
 from benchtwin.estimation.sensor.observation import Observation
-from benchtwin.estimation.sensor.posterior import Reading, Scale
+from benchtwin.estimation.sensor.posterior import Profile, Scale
 
 _FINE = np.sinh(np.linspace(-4.2, 4.2, 37))
 """Where the likelihood is taken around its peak, in standard deviations."""
@@ -39,18 +38,25 @@ class Evidence(NamedTuple):
 
 
 class Inference(NamedTuple):
-    readings: list[Reading]
+    profiles: list[Profile]
     """By analyte."""
     misfit: float
     """The mean squared residual at the best levels, in standard deviations."""
 
     @property
     def position(self) -> Floats:
-        return np.array([each.position for each in self.readings])
+        return np.array([each.position for each in self.profiles])
+
+
+class _NormalEquations(NamedTuple):
+    information: Floats
+    from_noise: Floats
+    """The part of the score's covariance that the baseline's noise causes."""
+    score: Floats
 
 
 class _Likelihood:
-    """One sensor's part. The scatter of its curve's shape is sized on one expected response."""
+    """The likelihood of one sensor's observation."""
 
     def __init__(self, evidence: Evidence, scale: Scale, exposure_s: float) -> None:
         self._evidence, self._scale, seen = evidence, scale, evidence.seen
@@ -60,6 +66,7 @@ class _Likelihood:
         self._gain_variance = evidence.sds["gain"] ** 2
 
     def expect(self, expected: Floats) -> None:
+        """Size the scatter of the curve's shape on this response. Call it before the rest."""
         seen, _, sds, _ = self._evidence
         self._whitener = whitener(self.noise + combined(shape_parts(seen, expected), sds))
         self._observed = self._whitener @ seen.response
@@ -76,19 +83,19 @@ class _Likelihood:
         explained = self._gain_variance * (white * errors).sum(1) ** 2 / freedom
         return np.array([(errors * errors).sum(1) - explained, np.log(freedom)])
 
-    def linearised(self, curves: Floats) -> Floats:
-        """From a curve and its nudged neighbours: the information, its part from noise, and a
-        last column with the score."""
+    def linearised(self, curves: Floats) -> _NormalEquations:
+        """The normal equations at a curve, which comes first, from its nudged neighbours."""
         white, slopes = self._whitener @ curves[0], (curves[1:] - curves[0]) / _NUDGE
         by_gain = self._gain_variance * white / (1 + self._gain_variance * white @ white)
         weights = slopes @ self._whitener.T
         weights = (weights - (weights @ white)[:, None] * by_gain) @ self._whitener
         errors = self._evidence.seen.response - curves[0]
-        return np.asarray(weights @ np.column_stack([slopes.T, self.noise @ weights.T, errors]))
+        from_noise = weights @ (self.noise @ weights.T)
+        return _NormalEquations(weights @ slopes.T, from_noise, weights @ errors)
 
 
-class _Array:
-    """All the sensors' parts together."""
+class _JointLikelihood:
+    """The likelihood of all the sensors' observations together."""
 
     def __init__(self, evidence: Sequence[Evidence], scale: Scale, exposure_s: float) -> None:
         self.each = [_Likelihood(each, scale, exposure_s) for each in evidence]
@@ -105,16 +112,17 @@ class _Array:
         return np.asarray(grid[self._deviance(grid)[0].argmin()])
 
     def weigh(self, best: Floats, covariance: Floats, noise_share: Floats) -> Inference:
-        scale, readings, misfits = self._scale, [], []
+        """Take each analyte's profile through the best position."""
+        scale, profiles, misfits = self._scale, [], []
         for at, variance in enumerate(covariance.diagonal()):
             axis = scale.axis(at, best[at] + math.sqrt(variance) * _FINE)
             deviance, misfit = self._deviance(_ridge(scale, best, covariance, at, axis))
-            readings.append(Reading.of(scale, at, axis, deviance, noise_share[at], self._level_sd))
+            profiles.append(Profile.of(scale, at, axis, deviance, noise_share[at], self._level_sd))
             misfits.append(misfit)
-        return Inference(readings, min(misfits))
+        return Inference(profiles, min(misfits))
 
     def _deviance(self, positions: Floats) -> tuple[Floats, float]:
-        """Also the misfit. A curve that fits badly is given larger variances."""
+        """Each position's deviance, and the least misfit. A bad fit is given larger variances."""
         squares, freedom = np.asarray(sum(each.squares(positions) for each in self.each))
         least = float(squares.min())
         enlarged = max(1.0, (MISFIT_FREEDOM + least) / (MISFIT_FREEDOM + self._bins))
@@ -128,7 +136,7 @@ def infer(
 
     The search starts `near` an earlier answer or, without one, from the best of a coarse grid.
     """
-    sensors = _Array(evidence, scale, exposure_s)
+    sensors = _JointLikelihood(evidence, scale, exposure_s)
     near = sensors.search() if near is None else near
     for _ in range(_MOST_TRIES):
         best, covariance, noise_share = _refine(sensors.each, near, scale)
@@ -151,8 +159,8 @@ def _refine(
         if turn in (0, 2):
             for sensor, own in zip(sensors, curves, strict=True):
                 sensor.expect(own[0])
-        totals = np.asarray(sum(map(_Likelihood.linearised, sensors, curves)))
-        information, from_noise, score = totals[:, :analytes], totals[:, analytes:-1], totals[:, -1]
+        by_sensor = zip(*map(_Likelihood.linearised, sensors, curves), strict=True)
+        information, from_noise, score = (reduce(np.add, each) for each in by_sensor)
         covariance = np.linalg.inv(information + scale.vagueness)
         step = covariance @ score
         best = np.clip(best + step / max(1, 2 * np.abs(step).max()), *scale.ends)

@@ -13,10 +13,7 @@ from benchtwin.estimation.sensor.covariance import combined, noise_parts, white_
 from benchtwin.estimation.sensor.curves import Curves, Model
 from benchtwin.estimation.sensor.design import Design
 from benchtwin.estimation.sensor.inference import Evidence, Inference, infer
-from benchtwin.estimation.sensor.kinetics import (
-    Kinetics,
-    Leftover,
-)
+from benchtwin.estimation.sensor.kinetics import Kinetics, Leftover
 from benchtwin.estimation.sensor.observation import Observation, planned
 from benchtwin.estimation.sensor.posterior import Z_95
 
@@ -57,7 +54,7 @@ class Inversion:
         left: Mapping[str, Leftover],
         near: Floats | None = None,
     ) -> Inference:
-        """From those sensors that have an observation."""
+        """Infer the levels from those sensors that have an observation."""
         evidence = [
             Evidence(each, self.models[name], self._sds[name], left.get(name))
             for name, each in seen.items()
@@ -65,16 +62,12 @@ class Inversion:
         return infer(evidence, self.design.scale, self.calibration.exposure_s, near)
 
     def estimate(self, inference: Inference, elapsed_s: float) -> Estimate:
+        """The levels and their intervals, so long into an exposure."""
         scale, support = self.design.scale, self.design.support
-        inflation, log_time = (
-            support.inflation(inference.position.clip(scale.inside[0])),
-            math.log(elapsed_s),
-        )
+        inflation = support.inflation(inference.position.clip(scale.inside[0]))
         posteriors = [
-            reading.posterior(
-                inflation * np.interp(log_time, self._log_checks, by_check), support.freedom
-            )
-            for reading, by_check in zip(inference.readings, self._widening, strict=True)
+            profile.posterior(inflation * self._widening_at(analyte, elapsed_s), support.freedom)
+            for analyte, profile in enumerate(inference.profiles)
         ]
         levels = scale.levels(np.transpose([each.quantiles() for each in posteriors]))
         (low, value, high), sides = levels.clip(0), np.array([each.side for each in posteriors])
@@ -91,7 +84,7 @@ class Inversion:
         return self.infer(seen, {}, near=self.design.scale.position(levels))
 
     def distances_from_blank(self, levels: Floats) -> Floats:
-        """Of the curve of each row of levels, in standard deviations of the baseline."""
+        """How far each row's curve lies from a blank's, in standard deviations of the baseline."""
         squares, exposure_s = np.zeros(len(levels)), self.calibration.exposure_s
         for name, model in self.models.items():
             seen = self._planned(name, exposure_s)
@@ -103,12 +96,15 @@ class Inversion:
     def expected_error(self, analyte: int, level: float, elapsed_s: float) -> float:
         """The relative standard deviation for one analyte by itself, whatever the range."""
         levels = level * np.eye(len(self._widening))[analyte]
-        reading = self.forecast(levels, elapsed_s).readings[analyte]
-        widening = np.interp(math.log(elapsed_s), self._log_checks, self._widening[analyte])
+        profile = self.forecast(levels, elapsed_s).profiles[analyte]
+        widening = self._widening_at(analyte, elapsed_s)
         support, scale = self.design.support, self.design.scale
         position = scale.position(levels.clip(scale.lowest))
-        sd = reading.reach(widening * support.inflation(position), support.freedom) / Z_95
+        sd = profile.half_width(widening * support.inflation(position), support.freedom) / Z_95
         return sd / math.tanh(position[analyte])
+
+    def _widening_at(self, analyte: int, elapsed_s: float) -> float:
+        return float(np.interp(math.log(elapsed_s), self._log_checks, self._widening[analyte]))
 
     def _planned(self, name: str, elapsed_s: float) -> Observation:
         noise, standards = self.calibration.sensors[name].noise, self.calibration.standards

@@ -1,29 +1,28 @@
 """The figures of merit that papers on sensors quote, each with its definition."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import cast
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.sensor.calibration import Figure, SensorCalibration
-from benchtwin.estimation.sensor.constants import DETECTION_SDS, QUANTIFICATION_SDS, WORKING_ERROR
+from benchtwin.estimation.sensor.constants import (
+    DETECTION_SDS,
+    FLUSH_SPAN,
+    QUANTIFICATION_SDS,
+    WORKING_ERROR,
+)
 from benchtwin.estimation.sensor.curves import Model
 from benchtwin.estimation.sensor.design import jackknife_sd
 from benchtwin.estimation.sensor.inversion import Inversion
-from benchtwin.estimation.sensor.kinetics import (
-    BINDING_FIELDS,
-    EXPONENT,
-    K_ON,
-    Kinetics,
-)
+from benchtwin.estimation.sensor.kinetics import BINDING_FIELDS, EXPONENT, K_ON, Kinetics
 
 
 def figures_of_merit(
     calibration: SensorCalibration, folds: Mapping[str, Sequence[Model]]
 ) -> list[Figure]:
-    """`folds` has each sensor's models with standards left out, which give the uncertainties."""
+    """All the figures. Their uncertainties come from each sensor's models in the `folds`."""
     inversion, figures = Inversion(calibration), []
     for at, analyte in enumerate(calibration.analytes):
         own = [*_limits(inversion, at)]
@@ -113,12 +112,9 @@ class _SensorMerit:
         definition = (
             f"The response after {exposure_s:.4g} s over the concentration, at the lowest standard."
         )
-        yield self._jackknifed(
-            "Sensitivity",
-            sensitivity,
-            f"{self._unit or 'units'} per {self._level_unit}",
-            definition,
-        )
+        unit = f"{self._unit or 'units'} per {self._level_unit}"
+        sd = jackknife_sd([sensitivity(each) for each in self._folds])
+        yield _figure("Sensitivity", sensitivity(self._model), sd, unit, definition)
         yield from self._times()
         yield self._repeatability()
         if isinstance(self._model, Kinetics):
@@ -138,7 +134,7 @@ class _SensorMerit:
                     _first_crossing(time_s[after] - end_s, 1 - response[after] / height, 0.9)
                 )
         rise = "Until 90 % of the response at the exposure's end, which need not be steady."
-        fall = "Until 90 % of that response has gone in the flush."
+        fall = f"Until 90 % of that response has gone, in a flush of up to {FLUSH_SPAN} exposures."
         for name, times_s, text in (("Response", rises_s, rise), ("Recovery", falls_s, fall)):
             reached = [each for each in times_s if each is not None]
             mean = float(np.mean(reached)) if reached else None
@@ -161,12 +157,10 @@ class _SensorMerit:
             misses = np.concatenate(
                 [np.divide(*each) - 1 for each in zip(found, truths, strict=True)]
             )
-            freedom, definition = (
-                len(misses),
-                (
-                    "There are no replicates, so this is the relative RMS error of the left-out"
-                    " standards, which includes the model's own."
-                ),
+            freedom = len(misses)
+            definition = (
+                "There are no replicates, so this is the relative RMS error of the left-out"
+                " standards, which includes the model's own."
             )
         percent = 100 * math.sqrt(misses @ misses / freedom)
         return _figure("Repeatability", percent, percent / math.sqrt(2 * freedom), "%", definition)
@@ -180,26 +174,17 @@ class _SensorMerit:
             "k_flush": ("s⁻¹", "The rate of release during the flush."),
             "exponent": ("", "The order n of binding, in k_on cⁿ."),
         }
+        if not model.sites[..., K_ON].any():
+            del rates["k_on"]
+        folds = np.array([each.sites for each in self._folds if isinstance(each, Kinetics)])
         for site in range(len(model.sites)):
             for field, (unit, definition) in rates.items():
-                if (field == "k_on" and not model.sites[..., K_ON].any()) or (
-                    field == "exponent" and (site or not has_exponent)
-                ):
-                    continue
-
-                def rate(each: Model, field: str = field, site: int = site) -> float:
-                    return float(
-                        cast(Kinetics, each).sites[site, self._analyte, BINDING_FIELDS.index(field)]
-                    )
-
+                if field == "exponent" and (site or not has_exponent):
+                    continue  # The sites share it.
+                place = site, self._analyte, BINDING_FIELDS.index(field)
                 name = f"{field}, site {site + 1}" if len(model.sites) > 1 and unit else field
-                yield self._jackknifed(name, rate, unit, definition)
-
-    def _jackknifed(
-        self, name: str, measure: Callable[[Model], float], unit: str, definition: str
-    ) -> Figure:
-        sd = jackknife_sd([measure(each) for each in self._folds])
-        return _figure(name, measure(self._model), sd, unit, definition)
+                sd = jackknife_sd([each[place] for each in folds])
+                yield _figure(name, model.sites[place], sd, unit, definition)
 
 
 def response_unit(calibration: SensorCalibration, sensor: str) -> tuple[str, float]:

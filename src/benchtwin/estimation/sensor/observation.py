@@ -50,7 +50,7 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Observation:
-    """The exposure begins at time zero. The first `before` bins are the baseline's."""
+    """One exposure in bins. It begins at time zero, and the first `before` are the baseline's."""
 
     time_s: Floats
     response: Floats
@@ -77,9 +77,10 @@ class Observation:
 def measure_baseline(
     time_s: Floats, values: Floats, exposure_s: float, rest_s: float, is_relative: bool
 ) -> Baseline | None:
-    """From rows of a signal and perhaps its reference. None if there is nothing to measure from.
+    """Bin the readings before time zero. None if there is nothing to measure from.
 
-    `rest_s` is the time since an earlier exposure ended.
+    `values` has a column for the signal and perhaps one for its reference. `rest_s` is the time
+    since an earlier exposure ended.
     """
     rows = _baseline_rows(time_s, exposure_s, rest_s)
     time_s, values = np.minimum(time_s[rows], 0), values[rows]
@@ -105,7 +106,7 @@ def measure_baseline(
 def observe(
     baseline: Baseline, time_s: Floats, values: Floats, duration_s: float, usual_white: float
 ) -> Observation:
-    """From the readings after time zero. Those after `duration_s` are the flush's."""
+    """Bin the readings after time zero. Those after `duration_s` are the flush's."""
     response = baseline.response(values)
     white = baseline.white if baseline.readings >= _READINGS_TO_TELL_NOISE else usual_white
     white = max(white, usual_white / 2)
@@ -178,13 +179,13 @@ def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:
 def _spikes(
     response: Floats, white: float, ends: Literal["mirror", "nearest"]
 ) -> NDArray[np.bool_]:
-    """A curve that only rises or falls equals its running median, however steep it is."""
+    """Which readings leave their running median. A curve that only rises or falls never does."""
     medians: Floats = median_filter(response, 5, mode=ends)
     return np.abs(response - medians) > SPIKE_SDS * white
 
 
 def white_noise(response: Floats) -> float:
-    """Zero if the readings are too few, or too even, to tell."""
+    """The noise of one reading. It is zero if they are too few, or too even, to tell."""
     if len(response) < 2 * FEWEST_READINGS:
         return 0.0
     if (noise := white_noise_sd(response)) > 1e-9 * np.ptp(response):
@@ -199,7 +200,7 @@ def white_noise(response: Floats) -> float:
 
 
 def _after_last_jump(time_s: Floats, response: Floats, exposure_s: float) -> int:
-    """A regeneration, a change of buffer or a new zero makes the readings before it useless."""
+    """The first row after the last jump, such as a regeneration, a new buffer or a new zero."""
     size = max(FEWEST_READINGS, int((time_s > time_s[-1] - exposure_s / 50).sum()))
     blocks = len(response) // size
     if blocks < 8:

@@ -89,8 +89,8 @@ class Posterior(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What the curves alone say of one analyte's position."""
+class Profile:
+    """One analyte's profile likelihood: what the curves alone say of its position."""
 
     position: float
     noise: Floats
@@ -117,13 +117,13 @@ class Reading:
         ends, inside = ((pair[0][analyte], pair[1][analyte]) for pair in (scale.ends, scale.inside))
         return cls(median, math.sqrt(noise_share) * sds, scatter, ends, inside)
 
-    def reach(self, widening: float, freedom: float) -> float:
+    def half_width(self, widening: float, freedom: float) -> float:
         """Half the width of the 95 % interval, before the prior narrows it."""
         sds, _, freedom = self._spread(widening, freedom)
         return float(stdtrit(freedom, 0.975) * sds.mean())
 
     def posterior(self, widening: float, freedom: float) -> Posterior:
-        """With the scatter that the left-out standards showed, to so many degrees of freedom."""
+        """The posterior, with the scatter that the left-out standards showed."""
         sds, share, freedom = self._spread(widening, freedom)
         steps = np.concatenate(
             [

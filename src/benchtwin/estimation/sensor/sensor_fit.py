@@ -66,7 +66,7 @@ class SensorFit:
             self.sds = self.sds | {"step": math.hypot(self.sds["step"], jackknife_sd(steps))}
 
     def evidence(self, at: int, check: int) -> Evidence:
-        """Of one standard, with a model that has not seen it."""
+        """One standard's observation at a check, with a model that has not seen it."""
         model = self._without[at][0] if at in self._without else self.model
         left = self._design.leftovers(model)[at]
         return Evidence(self.series.so_far[at][check], model, self.sds, left)
@@ -120,7 +120,7 @@ class SensorFit:
         return seen.response - curves[0], self._parts(at, curves, inflation)
 
     def _parts(self, at: int, curves: Floats, inflation: float = 1.0) -> Parts:
-        """From the expected curve, and those with each level nudged."""
+        """A standard's parts of covariance, from its expected curve and those of nudged levels."""
         seen = self.series.whole[at]
         height = (curves[0] - curves[0, seen.before - 1]) * (seen.time_s > 0)
         by_level = (curves[1:] - curves[0]) / _NUDGE

@@ -152,13 +152,18 @@ def _counts_at_checks(
 
 
 def _after_start(standard: Standard, sensor: str) -> tuple[Floats, Floats]:
+    """The times and values of the exposure, and of as much of its flush as is fitted."""
     time_s, values, *_ = standard.signals[sensor]
     is_exposed = (time_s > 0) & (time_s <= standard.duration_s)
-    if is_exposed.sum() < FEWEST_READINGS or time_s[-1] < standard.duration_s / 2:
+    if time_s[-1] < standard.duration_s / 2:
+        raise InputError(
+            f"{standard.name} lasts {standard.duration_s:g} s, but the readings end"
+            f" {time_s[-1]:g} s after its start. Check its start and end, which are seconds."
+        )
+    if is_exposed.sum() < FEWEST_READINGS:
         raise InputError(
             f"{standard.name} has {is_exposed.sum()} reading(s) in its {standard.duration_s:g} s,"
-            f" and they end {time_s[-1]:g} s after its start. Check its start and end, which are"
-            " seconds."
+            f" and needs {FEWEST_READINGS}. Check its start and end, which are seconds."
         )
     flush_s = min(standard.flush_s, FLUSH_SPAN * standard.duration_s)
     rows = (time_s > 0) & (time_s <= standard.duration_s + flush_s)

@@ -20,10 +20,11 @@ from benchtwin.estimation.sensor.constants import (
 )
 from benchtwin.estimation.sensor.design import Design
 from benchtwin.estimation.sensor.inference import infer
-from benchtwin.estimation.sensor.posterior import Posterior, Reading
+from benchtwin.estimation.sensor.posterior import Posterior, Profile
 from benchtwin.estimation.sensor.sensor_fit import SensorFit
 from benchtwin.estimation.sensor.standards import Series
 
+_MEDIAN = 1
 _PRIOR_SDS = np.linspace(-4, 5, 46)
 _LOG_WIDENINGS = math.log(WIDENING.typical) + WIDENING.log_sd * _PRIOR_SDS
 
@@ -35,9 +36,10 @@ class Candidate(NamedTuple):
 
 
 class Trial:
-    """Its tables have an axis for the standards, one for the checks and one for the analytes.
+    """Fits a candidate, and estimates each standard at each check with that standard left out.
 
-    They hold NaN where a standard has no estimate at a check.
+    Its tables have an axis for the standards, one for the checks and one for the analytes. They
+    hold NaN where a standard has no estimate at a check.
     """
 
     def __init__(self, candidate: Candidate, series: Mapping[str, Series], design: Design) -> None:
@@ -68,25 +70,27 @@ class Trial:
         self.widening = self._choose_widening()
         """By check and analyte."""
         self.posteriors: dict[tuple[int, int], list[Posterior]] = {}
-        self.quantiles, log_density = self._table(3), self._table()
+        self.quantiles = self._table(3)
         """A last axis holds the interval's lower end, the median and the upper end."""
-        for (at, check), (readings, _) in self._inferences.items():
+        log_density = self._table()
+        for (at, check), (profiles, _) in self._inferences.items():
             widenings = self.widening[check] * self._inflation[at]
             freedoms = repeat(design.support.freedom)
             found = self.posteriors[at, check] = list(
-                map(Reading.posterior, readings, widenings, freedoms)
+                map(Profile.posterior, profiles, widenings, freedoms)
             )
             self.quantiles[at, check] = [each.quantiles() for each in found]
             log_density[at, check] = list(map(Posterior.log_density, found, design.positions[at]))
         self._log_density = log_density.clip(LEAST_LOG_DENSITY)
         self.scores = _late_mean(self._log_density) * self.weights[:, 0]
         """By standard and analyte: the logarithm of the density that was given to the truth."""
-        self.errors = _late_mean(self.quantiles[:, -2:, :, 1] - design.positions[:, None])
+        self._late_errors = self.quantiles[:, -2:, :, _MEDIAN] - design.positions[:, None]
+        self.errors = _late_mean(self._late_errors)
         """By standard and analyte, as positions: among the standards, about relative errors."""
 
     @property
     def departure(self) -> float:
-        """Of the standards' curves from the kinetics. That of the flush counts half as much."""
+        """How far the standards' curves miss the kinetics. The flush counts half as much."""
         exposed = max(fit.departure for fit in self.fits.values())
         flushed = max(fit.sds["recovery"] for fit in self.fits.values())
         least = LEAST_DEPARTURE
@@ -94,15 +98,13 @@ class Trial:
 
     @property
     def typical_error(self) -> float:
-        """The median, over the last two checks."""
-        sizes = np.abs(self.quantiles[:, -2:, :, 1] - self.design.positions[:, None])
-        return float(
-            np.nanmedian(np.where(self.weights * self.design.levels[:, None], sizes, math.nan))
-        )
+        """The median relative error, at the last two checks."""
+        counts = self.weights * self.design.levels[:, None]
+        return float(np.nanmedian(np.where(counts, np.abs(self._late_errors), math.nan)))
 
     @property
     def usual_misfit(self) -> float:
-        """Four in five left-out curves fit better than this."""
+        """The misfit that four in five left-out curves stay under."""
         return float(np.quantile([each.misfit for each in self._inferences.values()], 0.8))
 
     @property
@@ -112,16 +114,14 @@ class Trial:
     @property
     def gain_over_guessing(self) -> Floats:
         """By analyte, at the best check: the mean score, less that of an even spread."""
-        (low, high), weights = (
-            self.design.scale.inside,
-            self.weights * np.isfinite(self._log_density),
-        )
+        low, high = self.design.scale.inside
+        weights = self.weights * np.isfinite(self._log_density)
         means = np.nansum(self._log_density * weights, 0) / weights.sum(0)
         return np.asarray(means.max(0) + np.log(high - low))
 
     @property
     def first_sound_check(self) -> int:
-        """The earliest from which on no standard is grossly missed. The last two always count."""
+        """The first check from which on no standard is grossly missed. The last two are sound."""
         inner = np.flatnonzero(self.weights[:, 0].min(1) == 1).tolist()
         early = range(len(self.checks) - 2)
         failed = [c for c in early if any(self.surprise(at, c) < GROSS_MISS for at in inner)]
@@ -134,21 +134,21 @@ class Trial:
         return min((2 * len(posteriors) * min(each, 1 - each) for each in under), default=1.0)
 
     def _choose_widening(self) -> Floats:
-        """What the misses make of a prior that takes the model's scatter as it is."""
+        """The factor on the model's scatter that the misses call for, under its prior."""
         misses, noise, log_scatter = self._table(), self._table(), self._table()
-        for (at, check), (readings, _) in self._inferences.items():
-            for analyte, (reading, truth) in enumerate(
-                zip(readings, self.design.positions[at], strict=True)
+        for (at, check), (profiles, _) in self._inferences.items():
+            for analyte, (profile, truth) in enumerate(
+                zip(profiles, self.design.positions[at], strict=True)
             ):
                 place = at, check, analyte
                 # The prior would bring an unknown's wild estimate back into the range.
-                low, high = reading.inside
+                low, high = profile.inside
                 found = (
-                    np.clip(reading.position, low, high) if low < truth < high else reading.position
+                    np.clip(profile.position, low, high) if low < truth < high else profile.position
                 )
                 misses[place] = miss = truth - found
-                noise[place] = reading.noise[int(miss > 0)]
-                log_scatter[place] = math.log(reading.scatter[int(miss > 0)] + 1e-9)
+                noise[place] = profile.noise[int(miss > 0)]
+                log_scatter[place] = math.log(profile.scatter[int(miss > 0)] + 1e-9)
         weights = self.weights * np.isfinite(misses)
         unblank = weights * (self.design.levels[:, None] > 0) + 1e-9
         usual = np.exp(np.nansum(unblank * log_scatter, 0) / unblank.sum(0))
@@ -170,6 +170,6 @@ class Trial:
 
 
 def _late_mean(table: Floats) -> Floats:
-    """Over the checks. The later ones count for more, as more results are taken then."""
+    """The mean over the checks. The later ones count for more, as more results are taken then."""
     weights = np.isfinite(table) * 2.0 ** np.arange(table.shape[1])[:, None]
     return np.asarray(np.nansum(table * weights, 1) / np.maximum(weights.sum(1), 1e-9))
