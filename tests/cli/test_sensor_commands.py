@@ -8,7 +8,7 @@ import pytest
 import sensors_measured
 from benchtwin import draw_figure, load_calibration
 from sensors_made import Sensor
-from support.commands import benchtwin_command
+from support.commands import benchtwin_in_process
 
 FORMATS = Path(__file__).parents[1] / "formats"
 
@@ -17,13 +17,13 @@ def test_a_measured_level_that_was_left_out_is_found_after_a_third(data):
     (series,) = sensors_measured.spr_series(data)
     (unknown,) = series.pop(4).rows
     pd.DataFrame([each.rows[0] for each in series]).to_excel("standards.xlsx", index=False)
-    calibrated = benchtwin_command("calibrate", "sensor", "standards.xlsx", "--out", "spr.toml")
+    calibrated = benchtwin_in_process("calibrate", "sensor", "standards.xlsx", "--out", "spr.toml")
     assert "k_on" in calibrated.stdout
     assert "How long must I expose" in Path("spr.html").read_text(encoding="utf-8")
     assert len(draw_figure(load_calibration("spr.toml")).axes) == 5
 
     options = ["--calibration", "spr.toml", "--time", "9", "--signal", "10", "--exposure", "0:180"]
-    done = benchtwin_command(
+    done = benchtwin_in_process(
         "estimate", "concentration", unknown["file"], *options, "--to", "60", "--out", "found.csv"
     )
     found = pd.read_csv("found.csv").iloc[-1]
@@ -39,11 +39,16 @@ def test_the_measured_standard_that_gives_a_third_too_little_is_named(data):
 
 
 @pytest.mark.parametrize(
-    ("series", "count", "most_error"),
-    [(sensors_measured.octet_series, 9, 0.12), (sensors_measured.mof_series, 1, 0.35)],
+    ("series", "which", "most_error"),
+    [
+        (sensors_measured.octet_series, range(0, 9, 4), 0.12),
+        (sensors_measured.mof_series, range(1), 0.35),
+    ],
 )
-def test_left_out_levels_of_other_instruments_are_found(data, series, count, most_error):
-    value, low, high, *_ = sensors_measured.leave_inner_levels_out(islice(series(data), count)).T
+def test_left_out_levels_of_other_instruments_are_found(data, series, which, most_error):
+    """The first, middle and last Octet cycle, and the first MOF film. The benchmark has all."""
+    chosen = islice(series(data), which.start, which.stop, which.step)
+    value, low, high, *_ = sensors_measured.leave_inner_levels_out(chosen).T
     assert np.median(np.abs(value - 1)) < most_error
     assert np.mean((low < 1) & (high > 1)) >= 0.88
 
@@ -58,7 +63,7 @@ def test_stored_calibrations_of_both_kinds_give_concentrations(calibration, inle
         "x.csv", index=False
     )
     options = ["--calibration", FORMATS / calibration, "--signal", "f", "--exposure", "900:1440"]
-    benchtwin_command("estimate", "concentration", "x.csv", *options, "--out", "found.csv")
+    benchtwin_in_process("estimate", "concentration", "x.csv", *options, "--out", "found.csv")
     found = pd.read_csv("found.csv").iloc[-1]
     assert found["benzene"] == pytest.approx(1500, rel=0.05)
     assert found["benzene_low"] < found["benzene"] < found["benzene_high"]
