@@ -10,7 +10,6 @@ from datetime import datetime
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from benchtwin.bench.twin import Twin
 from benchtwin.errors import BenchtwinError, InputError, unknown
@@ -113,8 +112,8 @@ class Journal:
         self._wants_reading: Callable[[], bool] = getattr(observer, "wants_reading", lambda: True)
         observer.on_start(self.writer)
 
-    def keep(self, *, record: Callable[[], list[Any]], traffic: Callable[[], list[Any]]) -> None:
-        """Store what these give with each commit, so that they agree with all else after a kill."""
+    def keep(self, *, record: Callable[[], bytes], traffic: Callable[[], bytes]) -> None:
+        """Store the JSON that these give with each commit, so that all agrees after a kill."""
 
         def add_entries() -> None:
             self.writer.add_entries("record", record())
@@ -221,14 +220,19 @@ class Journal:
                 self.writer.append(each.series, time_s, estimate.values())
                 if each.remarks and each.remarks.waiting:
                     self._warn_of(each.remarks.take())
+        if feed.reasons_missing or Missing in map(type, values.values()):
+            self._note_gaps(feed, values)
+        if self._wants_reading():
+            findings = {k: v for each in feed.subscriptions for k, v in each.findings().items()}
+            self._observer.on_reading(time_s, stream, findings)
+
+    def _note_gaps(self, feed: _Feed, values: Mapping[str, float]) -> None:
+        """Say why a channel has no value, once for each stretch."""
         reasons = {name: each.reason for name, each in values.items() if isinstance(each, Missing)}
         for name, reason in reasons.items():
             if feed.reasons_missing.get(name) != reason:
                 self.event("gap", f"no reading of {name}: {reason}", channel=name)
         feed.reasons_missing = reasons
-        if self._wants_reading():
-            findings = {k: v for each in feed.subscriptions for k, v in each.findings().items()}
-            self._observer.on_reading(time_s, stream, findings)
 
     def record_truth(self, time_s: float | None = None) -> None:
         if self.twin is not None and self._truth_series is not None:

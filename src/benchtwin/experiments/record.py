@@ -12,6 +12,8 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
+from pydantic_core import to_json
+
 from benchtwin.errors import InstrumentError
 from benchtwin.experiments.recorded_values import encode, encode_error, encode_values
 from benchtwin.instruments.clock import Clock
@@ -87,7 +89,8 @@ class Recorder:
         self._clock = clock
         # A twin's time must be advanced by one of a script's threads at a time.
         self._mutex = threading.RLock() if is_twin else nullcontext()
-        self._entries: deque[Any] = deque()
+        self._entries: deque[bytes] = deque()
+        """As JSON. Lists that waited for a commit would keep the garbage collector busy."""
         self._nesting = _Nesting()
         self._callers_error = sys.exception()
 
@@ -133,15 +136,16 @@ class Recorder:
 
     def mark_end(self) -> None:
         """A playback stops here. It cannot follow a script into its handling of a Ctrl-C."""
-        self._entries.append(("end", self._clock.now()))
+        self._entries.append(to_json(("end", self._clock.now())))
 
     def mark_resumption(self, since_s: float) -> float:
         """Note that the run goes on now, and return the time."""
-        self._entries.append(("resume", time_s := self._clock.now(), None, since_s))
+        self._entries.append(to_json(("resume", time_s := self._clock.now(), None, since_s)))
         return time_s
 
-    def take(self) -> list[Any]:
-        return [self._entries.popleft() for _ in range(len(self._entries))]
+    def take(self) -> bytes:
+        """The entries since the last time, as a JSON list."""
+        return b"[%b]" % b",".join([self._entries.popleft() for _ in range(len(self._entries))])
 
     def _add(self, entry: object) -> None:
         if (nested := self._nesting.entries) is not None:
@@ -149,7 +153,7 @@ class Recorder:
             return
         if isinstance(error := sys.exception(), KeyboardInterrupt) and error != self._callers_error:
             self.mark_end()
-        self._entries.append(entry)
+        self._entries.append(to_json(entry))
 
     def _attempt(self, subject: object, action: Callable[[], T]) -> T:
         try:

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic_core import to_json
 
 from benchtwin.errors import InputError, RunError
 from benchtwin.instruments.roles import Trace
@@ -170,9 +169,10 @@ class RunWriter:
     def add_last_event(self, kind: str, text: str) -> None:
         self.add_event(last_time_s(self._database.connection), kind, text, {})
 
-    def add_entries(self, table: Literal["record", "traffic"], entries: list[Any]) -> None:
-        if entries:
-            self._execute(f"INSERT INTO {table} VALUES (?)", (zlib.compress(to_json(entries), 1),))
+    def add_entries(self, table: Literal["record", "traffic"], entries: bytes) -> None:
+        """Add a JSON list."""
+        if entries != b"[]":
+            self._execute(f"INSERT INTO {table} VALUES (?)", (zlib.compress(entries, 1),))
 
     def add_result(self, name: str, result: Result) -> None:
         row = (name, *astuple(result))
