@@ -8,8 +8,6 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import to_json
-
 from benchtwin.bench.seam import Seam, hardware_seam, twin_seam
 from benchtwin.bench.station import Call, Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
@@ -133,7 +131,7 @@ def conduct(course: Course) -> StoredRun:
         station = Station(bench_file, traffic.seam, record)
         enter(station.reserved())
         journal = enter(course.open_journal(record, seam))
-        journal.keep(record=recorder.take, traffic=lambda: to_json(traffic.take()))
+        journal.keep(record=recorder.take, traffic=traffic.take_batch)
         sampler = Sampler(station, record, journal)
         if guardian:
             guardian.begin(station, journal.writer.folder)

@@ -8,7 +8,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from pydantic_core import to_json
+
 from benchtwin.bench.seam import PortCall, Seam, intercepted
+
+_VIRTUAL_BATCH = 500
+"""In virtual time, so many entries are stored at once. The seed makes again what a kill loses."""
 
 
 class TrafficLog:
@@ -16,6 +21,7 @@ class TrafficLog:
 
     def __init__(self, seam: Seam) -> None:
         self._clock = seam.clock
+        self._fewest_to_store = 1 if seam.is_real_time else _VIRTUAL_BATCH
         self._entries: list[Any] = []
         self.seam = replace(
             seam,
@@ -26,10 +32,15 @@ class TrafficLog:
 
     def mark_end_of_script(self) -> None:
         self._entries.append(None)
+        self._fewest_to_store = 1
 
     def take(self) -> list[Any]:
         entries, self._entries = self._entries, []
         return entries and [*entries, self._clock.now()]
+
+    def take_batch(self) -> bytes:
+        """The entries that are due to be stored, as a JSON list."""
+        return to_json(self.take() if len(self._entries) >= self._fewest_to_store else [])
 
     def _call(self, instrument: str, call: PortCall, method: str, *arguments: Any) -> bytes | None:
         given = (arguments[0].decode("latin-1"),) if method == "write" else arguments[:-1]

@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from types import GeneratorType
 from typing import Any, ClassVar, TypeAlias, TypeVar
@@ -12,7 +12,7 @@ from simpy import Event, Timeout
 
 from benchtwin.schema import Table
 from benchtwin.simulator.wire import Wire
-from benchtwin.simulator.world import World
+from benchtwin.simulator.world import World, deviates
 
 Answer: TypeAlias = str | bytes | None
 """Text is sent with the terminator, bytes as they are."""
@@ -73,6 +73,11 @@ class Emulator:
     def random(self) -> np.random.Generator:
         """This instrument's own noise, under the twin's seed."""
         return self.world.random(f"{self.name} noise")
+
+    @cached_property
+    def _deviates(self) -> Iterator[float]:
+        """The same noise, for an instrument that needs only standard normal numbers."""
+        return deviates(self.random)
 
     def power_on(self) -> None:
         """Take the state that the instrument has when it is switched on."""

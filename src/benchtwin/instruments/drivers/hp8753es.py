@@ -13,6 +13,8 @@ from benchtwin.instruments.link import Marker, Reply
 _POINTS = (3, 11, 21, 26, 51, 101, 201, 401, 801, 1601)
 _IF_BANDWIDTHS_HZ = (10, 30, 100, 300, 1000, 3000, 3700, 6000)
 _FORM3_POINT = np.dtype(">c16")
+_ERRORS_INTERVAL_S = 25.0
+"""A lost setting shows in the next sweep by itself, so the error queue only explains."""
 
 
 class HP8753ES(Analyzer):
@@ -22,6 +24,7 @@ class HP8753ES(Analyzer):
 
     settings: Settings
     error_query = "OUTPERRO;"
+    _errors_due_s = 0.0
     _headers = Headers(("STAR", "STOP", "POIN", "IFBW", "POWE"), source="SOUP", correction="CORR")
 
     def markers(self) -> tuple[Marker, Marker]:
@@ -49,6 +52,9 @@ class HP8753ES(Analyzer):
     def supervise(self) -> None:
         """Ask for errors here, since it cannot add them to the reply that ends a sweep."""
         super().supervise()
+        if self.clock.now() < self._errors_due_s:
+            return
+        self._errors_due_s = self.clock.now() + _ERRORS_INTERVAL_S
         for error in self.take_errors():
             self.may_have_lost_settings = True
             self.link.notify(f"{self.link.label} reports {error}")

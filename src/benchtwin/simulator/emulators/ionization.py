@@ -38,7 +38,7 @@ class IonizationEmulator(Emulator):
         for gas in air:
             ppm += air[gas] / factors[gas] if gas in factors else 0.0
         sd_ppm = noise_ppm + self.settings.relative_noise * abs(ppm)
-        return ppm + sd_ppm * self.random.standard_normal()
+        return ppm + sd_ppm * next(self._deviates)
 
     @cached_property
     def _factors(self) -> dict[str, float]:

@@ -167,7 +167,7 @@ class Keithley2000Emulator(ScpiEmulator):
         cycles = option("NPLC") * (option("AVER:COUN") if option("AVER:STAT") else 1)
         setup = Setup(function, full_scale, cycles)
         yield self.wait(self._delay_s + setup.duration_s())
-        value = setup.measure(self.terminals.inputs.get(channel), self.random.standard_normal())
+        value = setup.measure(self.terminals.inputs.get(channel), next(self._deviates))
         self._count += 1
         if abs(value) == OVERLOAD:
             return self._fields("+9.9E37", "", channel)

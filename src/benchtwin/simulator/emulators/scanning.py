@@ -80,8 +80,7 @@ class ScanningEmulator(ScpiEmulator):
         half_s, setups, template = self._plans.get(self._scan_list) or self._plan()
         yield self.wait(half_s)
         sources = map(self.terminals.inputs.get, self._scan_list)
-        deviates = self.random.standard_normal(len(setups)).tolist()
-        self._readings = template % tuple(map(Setup.measure, setups, sources, deviates))
+        self._readings = template % tuple(map(Setup.measure, setups, sources, self._deviates))
         yield self.wait(half_s)
         return None
 

@@ -65,6 +65,7 @@ class Plume:
         self._releases = [_Release(-math.inf, 0.0, 0.0, 0.0, 0.0)]
         self._starts_s = [-math.inf]
         self._changes_per_s = settings.air_changes_per_h / 3600
+        self._draught = settings.wind_m_per_s, settings.spread, settings.meander
 
     def release(self, *, ppm: float, sccm: float) -> None:
         """From now on, the source gives off this flow at this concentration."""
@@ -76,19 +77,19 @@ class Plume:
 
     def ppm(self, position: Position, time_s: float) -> float:
         """The concentration there, at any time up to now."""
-        settings, distance_m = self._settings, max(position.downwind_m, 0.0)
-        left_s = time_s - distance_m / settings.wind_m_per_s
+        wind_m_per_s, spread, meander = self._draught
+        downwind_m, sideways_m, upwards_m = position
+        left_s = time_s - downwind_m / wind_m_per_s if downwind_m > 0 else time_s
         release = self._releases[bisect_right(self._starts_s, left_s) - 1]
         room_ppm = self._room_ppm(release, left_s)
-        if not (release.ppm and release.m3_per_s) or position.downwind_m < 0:
+        if not (release.ppm and release.m3_per_s) or downwind_m < 0:
             return room_ppm
         # The width at the source is that at which the wind carries off just what is released.
-        source_m2 = release.m3_per_s / (math.tau * settings.wind_m_per_s)
-        width_m2 = source_m2 + (settings.spread * distance_m) ** 2
-        meander_m = settings.meander * distance_m
+        source_m2 = release.m3_per_s / (math.tau * wind_m_per_s)
+        width_m2 = source_m2 + (spread * downwind_m) ** 2
         off_centre_m = math.hypot(
-            position.sideways_m - meander_m * self._sideways(left_s),
-            position.upwards_m - meander_m * self._upwards(left_s),
+            sideways_m - meander * downwind_m * self._sideways(left_s),
+            upwards_m - meander * downwind_m * self._upwards(left_s),
         )
         whiff = self._log_sd * self._whiffs(left_s) - self._log_sd**2 / 2
         share = source_m2 / width_m2 * math.exp(whiff - off_centre_m**2 / (2 * width_m2))
