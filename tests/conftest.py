@@ -1,7 +1,6 @@
 import os
 import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
@@ -9,6 +8,7 @@ from hypothesis import settings
 
 import benchtwin
 from support.commands import BENCHTWIN
+from support.served import wait_for
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -57,9 +57,8 @@ def serve(tmp_path):
         written = tmp_path / f"served-{len(servers)}.toml"
         command = [*BENCHTWIN, "serve", bench, "--write", written, *map(str, options)]
         servers.append(subprocess.Popen(command, stdout=subprocess.DEVNULL))
-        while not written.exists():
-            assert servers[-1].poll() is None, "the server stopped"
-            time.sleep(0.05)
+        wait_for(lambda: written.exists() or servers[-1].poll() is not None)
+        assert written.exists(), "the server stopped"
         return written
 
     yield start

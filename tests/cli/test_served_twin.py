@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 from pymeasure.instruments.hp import HP8753E
 
-from benchtwin import InputError, load_run
+from benchtwin import InputError, load_run, run_experiment
 from benchtwin.experiments.script import find_bench_file
 from benchtwin.simulator.server import Server
 from benchtwin.simulator.world import World
+from support import short_btex
 from support.commands import BENCHTWIN, benchtwin_command
 from support.served import address, connect, pump_is_running, wait_for
 from support.stations import serving
@@ -31,14 +32,15 @@ def served_btex(tmp_path):
         yield lambda **options: stack.enter_context(serving(document, tmp_path, **options))[1]
 
 
-def test_one_script_agrees_in_virtual_time_and_over_vxi11(serve, btex_run):
+def test_one_script_agrees_in_virtual_time_and_over_vxi11(serve):
     served = serve("btex", "--speed", 100, "--vxi11", "--seed", 1)
     assert address(served, "analyzer").endswith("::inst0::INSTR")
-    done = benchtwin_command("run", "btex", "--json", "--hardware", "--bench", served)
+    virtual = run_experiment(short_btex.__file__, bench="btex", seed=1)
+    done = benchtwin_command("run", short_btex.__file__, "--json", "--hardware", "--bench", served)
     real = json.loads(done.stdout)
     assert not real["simulated"]
     for name in ("benzene", "ethylbenzene"):
-        one, other = btex_run.results[name], real["results"][name]
+        one, other = virtual.results[name], real["results"][name]
         assert "truth" not in other
         spread = math.hypot(one.sd_measurement, other["sd_measurement"])
         assert one.value == pytest.approx(other["value"], abs=4 * spread)

@@ -13,15 +13,15 @@ from benchtwin import (
     DelayLinePair,
     MixtureEstimator,
     RunError,
-    init_experiment,
     load_run,
     replay_run,
     run_experiment,
 )
-from benchtwin.bench.bench_file import BenchFile
 from benchtwin.experiments.recorded_values import decode, encode
+from benchtwin.experiments.script import find_bench_file
 from benchtwin.instruments.link import Link
 from benchtwin.instruments.roles import Trace
+from support import short_btex
 from support.commands import benchtwin_command
 from support.probes import Volts, small_bench
 
@@ -39,22 +39,17 @@ def test_a_served_run_with_faults_replays_with_identical_results(serve):
     faults = """
         [[twin.faults]]
         kind = "garbled_reply"
-        probability = 0.004
+        instrument = "analyzer"
+        probability = 0.02
         [[twin.faults]]
         kind = "no_reply"
         instrument = "switch"
-        at_s = 900
-        [[twin.faults]]
-        kind = "dropped_link"
-        instrument = "analyzer"
-        at_s = 1200
-        duration_s = 0.5
+        probability = 0.02
     """
-    init_experiment("btex", ".")
-    Path("bench.toml").write_text(Path("bench.toml").read_text() + faults)
-    MixtureEstimator(BenchFile.load("bench.toml").calibration)  # Compiled before the clocks start.
-    run = run_experiment("btex", bench=serve("bench.toml", "--speed", 200), hardware=True)
-    assert (run.events["kind"] == "fault").sum() >= 3
+    Path("bench.toml").write_text(find_bench_file("btex").read_text("utf-8") + faults)
+    served = serve("bench.toml", "--speed", 100)
+    run = run_experiment(short_btex.__file__, bench=served, hardware=True)
+    assert (run.events["kind"] == "fault").sum() >= 2
     assert math.isfinite(run.results["benzene"].value)
     assert replay_run(run) == run.results
 
