@@ -14,6 +14,15 @@ def test_the_tracker_follows_across_phase_wraps():
         assert tracker.follow(trace) == pytest.approx(103e6 + shift_hz, abs=0.01)
 
 
+def test_the_tracker_fits_a_line_to_a_noisy_phase_on_uneven_points():
+    random, tracker = np.random.default_rng(0), PhaseTracker(center_hz=103e6)
+    offset_hz = np.sort(np.linspace(-1e5, 1e5, 21) + random.normal(0, 1e3, 21))
+    first, second = (3 - 1.2e-5 * offset_hz + random.normal(shift, 0.02, 21) for shift in (0, 0.3))
+    found_hz = [tracker.follow(Trace(103e6 + offset_hz, np.exp(1j * p))) for p in (first, second)]
+    slope, intercept = np.polyfit(offset_hz, second, 1)
+    assert found_hz[1] == pytest.approx(103e6 + (first.mean() - intercept) / slope, abs=1e-3)
+
+
 def idle(run, bandwidth_hz=300):
     run.sample(DelayLinePair(run.bench, if_bandwidth_hz=bandwidth_hz), every=12)
     run.wait(3600)

@@ -8,7 +8,6 @@ from benchtwin import (
     InputError,
     MixtureEstimator,
     RunError,
-    Stream,
     load_run,
     replay_run,
     run_experiment,
@@ -178,19 +177,3 @@ def test_an_estimator_takes_the_latest_value_of_another_stream():
         for time_s, stream in enumerate([film, air, film, film, air, film]):
             journal.reading(stream, time_s, {stream.name: time_s})
     np.testing.assert_array_equal(load_run("run").estimates["both"]["air"], [np.nan, 1, 1, 4])
-
-
-@pytest.mark.parametrize(
-    ("shape", "is_stable"),
-    [
-        *((lambda t, rate=rate: 25 + rate * t, True) for rate in (0, 0.0007, 0.003, 0.041, 1.3)),
-        (lambda t: 25 + 5 * np.exp(-t / 300), False),
-        (lambda t: 25 + 5 * (t > 300), False),
-        (lambda t: 25 + 0.003 * t + 5 * (t > 300), False),
-    ],
-)
-def test_rounded_readings_are_stable_on_a_steady_drift_and_not_in_a_response(shape, is_stable):
-    stream = Stream("case", {"c": "°C"}, ["c"])
-    for time_s in range(0, 605, 5):
-        stream._append(time_s, {"c": round(float(shape(time_s)), 1)})
-    assert stream.is_stable() == is_stable

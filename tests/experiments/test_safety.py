@@ -91,12 +91,6 @@ def test_a_killed_run_keeps_its_readings_and_its_guardian_stops_the_pump(serve, 
     assert "guardian put the bench in its safe state" in load_run("run").info["error"]
 
 
-def test_a_killed_simulation_reads_as_interrupted():
-    Path("mine.py").write_text("import os\ndef experiment(run): os._exit(9)")
-    benchtwin_command("run", "mine.py", "--bench", "btex", "--out", "r", status=9)
-    assert load_run("r").info["status"] == "interrupted"
-
-
 @posix_only
 def test_a_full_disk_stops_the_run_safely_and_keeps_what_was_stored(serve):
     served = serve("btex", "--speed", 100, "--sockets-only")

@@ -16,6 +16,7 @@ from benchtwin.bench.rigs.supply import PATIENCE_S, Sample, Supply, amounts
 from benchtwin.errors import BenchtwinError, InputError, unknown
 from benchtwin.estimation.estimator import Estimator, ExposureEstimator
 from benchtwin.estimation.sensor.calibration import Calibration
+from benchtwin.experiments import conditions
 from benchtwin.experiments.journal import Journal, OpenExposure
 from benchtwin.experiments.sampler import Sampler, Source
 from benchtwin.experiments.steering import Steering
@@ -135,12 +136,10 @@ class Run:
                 " as in `until=shift.is_stable` or `until=lambda: btex.within(0.1)`."
             )
         _require_seconds("timeout", timeout)
-        goal = _describe(until)
+        goal = conditions.describe(until)
         self._journal.event("wait", f"waiting until {goal}")
-        is_silent = getattr(until, "__func__", None) is Stream.is_stable
-        is_met = self._sampler.run_until(
-            partial(_holds, until), self.time_s + timeout, hold, is_silent=is_silent
-        )
+        is_done, is_silent = partial(conditions.holds, until), conditions.is_silent(until)
+        is_met = self._sampler.run_until(is_done, self.time_s + timeout, hold, is_silent=is_silent)
         if not is_met:
             waited = minutes_and_seconds(timeout)
             self._journal.event("warning", f"gave up after {waited} of waiting until {goal}")
@@ -276,23 +275,6 @@ def _require_probe(probe: Probe) -> None:
         )
 
 
-def _holds(condition: Callable[[], object]) -> bool:
-    """A function that was not called counts as true in Python, and would end the wait at once."""
-    if callable(answer := condition()):
-        name = getattr(answer, "__name__", "function")
-        raise InputError(f"the condition gives `{name}` itself. Call it: `{name}(...)`.")
-    return bool(answer)
-
-
 def _require_seconds(name: str, value: object, at_least: float = 0.0) -> None:
     if not (isinstance(value, Real) and at_least <= float(value) < math.inf):
         raise InputError(f"`{name}` must be a positive number of seconds, not {value!r}.")
-
-
-def _describe(condition: Callable[[], object]) -> str:
-    """`shift.is_stable` reads "shift is stable"."""
-    name = getattr(condition, "__name__", "<lambda>").replace("_", " ").strip()
-    if name == "<lambda>":
-        return "the script's condition holds"
-    owner = getattr(condition, "__self__", None)
-    return f"{owner.name} {name}" if isinstance(owner, Stream) else name

@@ -125,7 +125,7 @@ class Sampler:
     ) -> bool:
         """Sample until `is_done()`, which is asked after every reading, or until the deadline.
 
-        `is_silent` promises that `is_done` runs none of the script's code.
+        `is_silent` promises that `is_done` passes no reading on.
         """
         until_s = deadline_s - self._station.script_clock.away_s
         now_s = self._record.now()
