@@ -48,7 +48,7 @@ def test_the_command_stores_simulated_nodes_as_an_ordinary_run():
     assert run.results["messages_stored"].value == sent >= 18
     assert "north_h2s" in printed
     north = run.readings["north"]
-    by_qu = SlidingWindowFilter().update_all(north["time_s"], north["h2s_kohm"])["value"]
+    by_qu = SlidingWindowFilter(ratio=70).update_all(north["time_s"], north["h2s_kohm"])["value"]
     np.testing.assert_allclose(run.estimates["north_filtered"]["h2s_kohm"], by_qu)
     assert "south" in benchtwin.write_report(run).read_text(encoding="utf-8")
     benchtwin.export_run(run, "csv")

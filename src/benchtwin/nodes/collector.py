@@ -17,6 +17,7 @@ from benchtwin.experiments.interrupts import stop_signals_interrupt
 from benchtwin.experiments.journal import Observer, open_journal
 from benchtwin.files.text import AnyPath
 from benchtwin.instruments.clock import WallClock
+from benchtwin.nodes.filters import compile_filter
 from benchtwin.nodes.intake import Intake, open_inbox
 from benchtwin.store.reader import StoredRun, load_run
 
@@ -29,15 +30,15 @@ def collect(
     out: AnyPath | None = None,
     duration_s: float | None = None,
     stop: Event | None = None,
-    estimator: Callable[[], Estimator] = DenoiseEstimator,
+    estimator: Callable[..., Estimator] = DenoiseEstimator,
     observer: Observer | None = None,
     **network: object,
 ) -> StoredRun:
     """Store and filter what nodes publish, until `duration_s` is over, `stop` is set or Ctrl-C.
 
-    `estimator` makes the filter of one channel. `network` takes the keys of `[wiring.nodes]`:
-    `broker`, `listen`, `topic`, `username`, `password_file`, `ca_file`, `client_id`, `max_nodes`,
-    `max_messages_per_s`.
+    `estimator` makes the filter of one channel, and is told its name if it has an argument
+    `channel`. `network` takes the keys of `[wiring.nodes]`: `broker`, `listen`, `topic`,
+    `username`, `password_file`, `ca_file`, `client_id`, `max_nodes`, `max_messages_per_s`.
     """
     settings = NetworkSettings.parse({k: v for k, v in network.items() if v is not None})
     if settings.broker and not settings.client_id:
@@ -46,7 +47,7 @@ def collect(
     interrupted = Event()
 
     def work() -> Path:
-        estimator().update(0.0, 0.0)  # It compiles now, and not while messages wait.
+        compile_filter(estimator)
         clock = WallClock()
         info = {"network": settings.model_dump(exclude_none=True)}
         with (

@@ -2,11 +2,23 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from inspect import signature
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.estimator import Estimator
 from benchtwin.nodes.message import split_unit
+
+
+def filter_for(channel: str, new_filter: Callable[..., Estimator]) -> Estimator:
+    """Make a channel's filter. If `new_filter` has an argument `channel`, it is given that name."""
+    is_told = "channel" in signature(new_filter).parameters
+    return new_filter(channel=channel) if is_told else new_filter()
+
+
+def compile_filter(new_filter: Callable[..., Estimator]) -> None:
+    """Have the filter compiled now, and not while messages wait."""
+    filter_for("", new_filter).update(0.0, 0.0)
 
 
 class ChannelFilters(Estimator):
@@ -15,8 +27,8 @@ class ChannelFilters(Estimator):
     A filter's finding takes its channel's name, and its other columns follow that name.
     """
 
-    def __init__(self, channels: Sequence[str], new_filter: Callable[[], Estimator]) -> None:
-        self._filters = [new_filter() for _ in channels]
+    def __init__(self, channels: Sequence[str], new_filter: Callable[..., Estimator]) -> None:
+        self._filters = [filter_for(channel, new_filter) for channel in channels]
         columns: dict[str, str | None] = {}
         findings = {}
         stems = Counter(split_unit(channel)[0] for channel in channels)

@@ -31,7 +31,7 @@ class Intake:
         inbox: Inbox,
         journal: Journal,
         settings: NetworkSettings,
-        new_filter: Callable[[], Estimator],
+        new_filter: Callable[..., Estimator],
     ) -> None:
         self.ledger = Ledger(journal, settings, new_filter)
         self._inbox = inbox

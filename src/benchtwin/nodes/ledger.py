@@ -44,7 +44,7 @@ class _Accepted(NamedTuple):
 
 class Ledger:
     def __init__(
-        self, journal: Journal, settings: NetworkSettings, new_filter: Callable[[], Estimator]
+        self, journal: Journal, settings: NetworkSettings, new_filter: Callable[..., Estimator]
     ) -> None:
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
         self.streams: dict[str, Stream] = {}

@@ -11,6 +11,7 @@ from benchtwin.estimation.denoise.estimator import DenoiseEstimator
 from benchtwin.estimation.estimator import Estimator
 from benchtwin.experiments.journal import Journal
 from benchtwin.experiments.stream import Stream
+from benchtwin.nodes.filters import compile_filter
 from benchtwin.nodes.inbox import Inbox
 from benchtwin.nodes.intake import Intake, open_inbox
 from benchtwin.simulator.physics.nodes import Nodes
@@ -24,7 +25,9 @@ class NodeNetwork:
     Simulated nodes publish to an embedded broker of their own, never to the bench file's.
     """
 
-    def __init__(self, bench: Bench, estimator: Callable[[], Estimator] = DenoiseEstimator) -> None:
+    def __init__(
+        self, bench: Bench, estimator: Callable[..., Estimator] = DenoiseEstimator
+    ) -> None:
         self._bench = bench
         self._settings: NetworkSettings = bench.wiring(NodeWiring)
         self._estimator = estimator
@@ -50,7 +53,7 @@ class NodeNetwork:
         if nodes:
             own = settings.model_dump(include={"topic", "max_nodes", "max_messages_per_s"})
             settings = NetworkSettings.parse({"listen": "127.0.0.1:0", **own})
-        self._estimator().update(0.0, 0.0)  # It compiles now, and not while messages wait.
+        compile_filter(self._estimator)
         with ExitStack() as resources:
             inbox = resources.enter_context(closing(open_inbox(settings, self._bench.clock)))
             self._intake = Intake(inbox, journal, settings, self._estimator)
