@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchtwin import InputError, MeterChannels, RunError, run_experiment
+from benchtwin import InputError, MeterChannels, RunError, load_run, run_experiment
 
 OWN_VESSELS = """
 import math
@@ -41,6 +41,11 @@ def returning(answer):
 
 Number, Misspelt = returning(3.0), returning({"ozon": 1})
 Negative, Text = returning({"ozone": -1}), returning({"ozone": "1"})
+
+class Poisoned(Pipe):
+    def step(self, duration_s, inflow, ml_per_min):
+        assert not inflow["ozone"], "poisoned"
+        return inflow
 
 class Unfinished(Vessel): ...
 
@@ -174,3 +179,10 @@ def test_a_class_that_does_not_fit_is_refused_before_the_run(part, keys, message
 def test_a_step_that_goes_wrong_is_named(part, message):
     with pytest.raises(RunError, match=message):
         exposed(part)
+
+
+def test_a_step_that_fails_during_a_reading_is_not_taken_for_a_loose_cable():
+    with pytest.raises(RunError, match="Poisoned of chamber"):
+        exposed("Poisoned")
+    run = load_run(next(Path("runs").iterdir()))
+    assert not run.events.text.str.contains("cable").any()

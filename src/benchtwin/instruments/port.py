@@ -18,6 +18,8 @@ from pyvisa.constants import (
 )
 from pyvisa.resources import MessageBasedResource, SerialInstrument
 
+from benchtwin.errors import RunError
+
 _MORE_TO_READ = StatusCode.success_max_count_read
 _STREAM_PIECE_BYTES = 64
 """Small, since pyvisa-py's sockets never time out while bytes trickle in."""
@@ -227,8 +229,10 @@ def _set_up_serial(port: SerialInstrument, framing: Framing) -> None:
         port.end_input = SerialTermination.none
 
 
-def _as_builtin(error: Exception) -> OSError:
+def _as_builtin(error: Exception) -> OSError | RunError:
     """Backends raise what they like, down to a bare Exception for a host that is not there."""
+    if isinstance(error, RunError):  # No fault of the line: a part of the twin has failed.
+        return error
     is_visa_timeout = getattr(error, "error_code", None) == StatusCode.error_timeout
     if is_visa_timeout or isinstance(error, TimeoutError):
         return TimeoutError()
