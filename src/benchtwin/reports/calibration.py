@@ -8,7 +8,7 @@ import numpy as np
 from benchtwin.estimation.sensor.calibration import Figure, SensorCalibration, StandardRecord
 from benchtwin.reports.calibration_charts import CalibrationCharts
 from benchtwin.reports.document import Document, Heading, Notice, Part, TextTable
-from benchtwin.reports.labels import label, symbol
+from benchtwin.reports.labels import heading, label, seconds, symbol
 from benchtwin.store.results import Result
 
 _MODELS = {
@@ -24,7 +24,7 @@ def summary(calibration: SensorCalibration) -> str:
     response = "relative" if calibration.relative else "absolute"
     error = calibration.validation.errors.get(calibration.model, math.nan)
     return (
-        f"From {used} standards of {calibration.exposure_s:.4g} s. The model is"
+        f"From {used} standards of {seconds(calibration.exposure_s)}. The model is"
         f" {_MODELS[calibration.model]}, on the {response} change of the signal. Left out in turn,"
         f" the standards are found with a median error of {_digits(100 * error, 2)} %."
     )
@@ -61,7 +61,7 @@ def _parts(calibration: SensorCalibration) -> Iterator[Part]:
     yield from map(charts.exposure_needed, calibration.analytes)
     yield Heading("Figures of merit")
     yield (
-        "After ± stands one standard deviation. Those of the sensitivity and of rate constants"
+        "± is one standard deviation. Those of the sensitivity and of rate constants"
         " come from refitting with each level left out."
     )
     yield TextTable(["Figure", "Value", "Definition"], figure_rows(calibration))
@@ -98,8 +98,8 @@ def _left_out_table(calibration: SensorCalibration, analyte: str) -> TextTable:
         ]
         for each in sorted(calibration.standards, key=lambda each: each.levels[analyte])
     ]
-    after = (f"Found after {time_s:.4g} s (95 % interval)" for time_s in times_s)
-    return TextTable(["Standard", f"{label(analyte)} ({unit})", *after], rows)
+    after = (f"Found after {seconds(time_s)} (95 % interval)" for time_s in times_s)
+    return TextTable(["Standard", f"{heading(analyte)} ({unit})", *after], rows)
 
 
 def _quoted(figure: Figure) -> str:

@@ -9,7 +9,7 @@ from benchtwin.estimation.sensor.calibration import SensorCalibration, StandardR
 from benchtwin.estimation.sensor.inversion import Inversion
 from benchtwin.estimation.sensor.merit import response_unit
 from benchtwin.reports.chart import COLOURS, GREY, RED, Axis, Chart, Floats, distinct_colours
-from benchtwin.reports.labels import heading, label, with_unit
+from benchtwin.reports.labels import heading, label, seconds, with_unit
 from benchtwin.reports.quoting import Z_95
 
 _GOAL_PERCENT = 10.0
@@ -28,7 +28,7 @@ class CalibrationCharts:
         last_s = max(each.curves[sensor].time_s[-1] for each in calibration.standards)
         time = Axis.of_time(-exposure_s / 4, last_s, "Time since the start")
         curves = Chart(f"Standards{of}", time, Axis(with_unit("Response", unit)), height=1.3)
-        residuals = Chart(f"Residuals{of}", time, Axis(with_unit("Measured less fit", unit)))
+        residuals = Chart(f"Residuals{of}", time, Axis(with_unit("Residual", unit)))
         residuals.height = 0.7
         residuals.add_reference("y", 0)
         for chart in (curves, residuals):
@@ -73,7 +73,7 @@ class CalibrationCharts:
             alone = levels[:, None] * np.eye(len(self._analytes))[index]
             return factor * model.respond(alone, np.array([time_s]), math.inf)[:, 0]
 
-        y = Axis(with_unit(f"Response after {time_s:.4g} s", unit))
+        y = Axis(with_unit(f"Response after {seconds(time_s)}", unit))
         chart = Chart(f"Calibration curve{self._of(sensor)}", self._level_axis(analyte), y)
         low, *_, high = np.sort([response(levels * reach**n) for n in (-1, 0, 1)], axis=0)
         chart.add_band(levels, low, high, "95 % of exposures", in_view=False)
@@ -93,7 +93,7 @@ class CalibrationCharts:
     def left_out(self, analyte: str) -> Chart:
         """The error of each standard when it was estimated from the others alone."""
         calibration, known = self._calibration, self._calibration.analytes[analyte]
-        chart = Chart("Left-out standards", self._level_axis(analyte), Axis("Found less true (%)"))
+        chart = Chart("Left-out standards", self._level_axis(analyte), Axis("Relative error (%)"))
         chart.x.keep_in_view([known.lowest, known.highest])
         chart.add_reference("y", 0)
         times_s = calibration.validation.checks_s[-2:]
@@ -108,7 +108,7 @@ class CalibrationCharts:
             value, low, high = 100 * (found_levels / truth - 1)
             # Side by side, so that neither hides the other's interval.
             shift = (known.highest / known.lowest) ** (0.016 * (place - (len(times_s) - 1) / 2))
-            meaning, colour = f"after {time_s:.4g} s", COLOURS[place]
+            meaning, colour = f"after {seconds(time_s)}", COLOURS[place]
             chart.add("points", shift * truth, value, meaning, colour, interval=(low, high))
         return chart
 
@@ -168,8 +168,8 @@ def _time_to_goal(times_s: Floats, errors_percent: Sequence[float]) -> str:
     """The exposure after which the error stays within the goal, in words."""
     too_short = np.flatnonzero(np.greater(errors_percent, _GOAL_PERCENT))
     if len(too_short) == 0:
-        return f"{times_s[0]:.2g} s"
+        return f"at most {seconds(times_s[0])}"
     if (last := too_short[-1]) == len(times_s) - 1:
-        return f"over {times_s[-1]:.4g} s"
+        return f"over {seconds(times_s[-1])}"
     pair = [last + 1, last]
-    return f"{np.interp(_GOAL_PERCENT, np.take(errors_percent, pair), times_s[pair]):.0f} s"
+    return seconds(float(np.interp(_GOAL_PERCENT, np.take(errors_percent, pair), times_s[pair])))

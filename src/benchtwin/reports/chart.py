@@ -164,7 +164,7 @@ class Chart:
         self._add("shades", YELLOW, meaning, {"x": starts, "x_end": ends}, texts, in_view=False)
 
     def add_names(self, x: ArrayLike, texts: Sequence[str]) -> None:
-        """Write each text along the top, from its `x` on, if there is room before the next."""
+        """Write each text along the top, from its `x` on, as far as there is room."""
         self._add("names", "#7a5b00", "", {"x": x}, texts, in_view=False)
         self.y.margins = self.y.margins[0], 0.2
 

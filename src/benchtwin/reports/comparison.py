@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import compress, cycle
 from os import PathLike
 from os.path import commonprefix
 from typing import NamedTuple
@@ -74,6 +74,8 @@ class Comparison(DisplaysAsReport):
                 parts.append(Notice(f"{name} did not finish. Its status is: {status}."))
         if (results := self.quoted_results()).rows:
             parts += [Heading("Results"), results]
+            if any("±" in cell for row in results.rows for cell in row):
+                parts.append("± is one standard deviation.")
         parts += [Heading("Exposures"), *overlays(self.runs)]
         if charts := self._result_charts():
             parts += [Heading("Results as charts"), *charts]
@@ -131,7 +133,10 @@ class Comparison(DisplaysAsReport):
             )
             started = run.info["started"][:16].replace("T", " ")
             rows.append([name, summary.experiment, started, origin_of(run.info).name, *listed])
-        return TextTable(["Run", "Experiment", "Started", "Where", "Tags", "Differs in"], rows)
+        header = ["Run", "Experiment", "Started", "Where", "Tags", "Differs in"]
+        is_used = list(map(any, zip(*rows, strict=True)))
+        header, *rows = (list(compress(row, is_used)) for row in (header, *rows))
+        return TextTable(header, rows)
 
 
 def compare_runs(runs: Iterable[StoredRun | AnyPath]) -> Comparison:

@@ -57,6 +57,11 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} ({symbol(unit)})" if unit else text
 
 
+def seconds(duration_s: float) -> str:
+    """A duration in whole seconds, or to two digits if it is short."""
+    return f"{duration_s:.0f} s" if duration_s >= 10 else f"{duration_s:.2g} s"
+
+
 def clock_time(time_s: float) -> str:
     minutes, seconds = divmod(int(abs(time_s)), 60)
     return f"{'-' * (time_s <= -1)}{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchtwin.reports.chart import Axis, Chart, Floats, distinct_colours
+from benchtwin.reports.chart import COLOURS, Axis, Chart, Floats, distinct_colours
 from benchtwin.reports.document import Part
 from benchtwin.reports.labels import heading, quantity, with_unit
 from benchtwin.store.reader import StoredRun
@@ -48,19 +48,19 @@ def overlays(runs: Mapping[str, StoredRun]) -> Iterator[Part]:
     names = telling_names([(curve.run, curve.sample) for curve in curves])
     if len(set(names)) > _MOST_COLOURS and len(runs) > 1:
         names = [curve.run for curve in curves]
-    colours = distinct_colours(names)
+    colours = _colours(names, curves)
     ends_s = [end_s for curve in curves for end_s in curve.time_s[[0, -1]]]
     time = Axis.of_time(min(ends_s), max(ends_s), "Time since the start")
     has_company = len({signal.stream for signal in signals}) > 1
     for signal in signals[:_MOST_SIGNALS]:
         title = f"{heading(signal.stream)}: " * has_company + heading(signal.name, signal.unit)
-        measured = quantity(signal.unit, "Signal")
+        measured = quantity(signal.unit, heading(signal.name, signal.unit))
         chart = Chart(title, time, Axis(with_unit(f"{measured} change", signal.unit)))
         chart.add_reference("x", 0)
-        for name, curve in zip(names, curves, strict=True):
-            if curve.signal == signal:
-                chart.colour_names[colours[name]] = name
-                _add_curve(chart, curve, colours[name])
+        own = [(n, c) for n, c in zip(names, curves, strict=True) if c.signal == signal]
+        chart.colour_names = {colours[name]: name for name in colours if name in dict(own)}
+        for name, curve in own:
+            _add_curve(chart, curve, colours[name])
         yield chart
 
 
@@ -83,6 +83,17 @@ def _curves(name: str, run: StoredRun) -> Iterator[_Curve]:
                     level = np.median(before[-5:]) if len(before) else values[is_known][0]
                     signal = _Signal(stream, column, table.attrs["units"][column])
                     yield _Curve(signal, name, each.sample, time_s, values - level, length_s)
+
+
+def _colours(names: Sequence[str], curves: Sequence[_Curve]) -> dict[str, str]:
+    """A colour for each name. Many get shades, which are darker for a larger first signal."""
+    if len(set(names)) <= len(COLOURS):
+        return distinct_colours(names)
+    heights = dict.fromkeys(names, 0.0)
+    for name, curve in zip(names, curves, strict=True):
+        if curve.signal == curves[0].signal:
+            heights[name] = max(heights[name], np.nanmax(np.abs(curve.change)))
+    return distinct_colours(sorted(heights, key=heights.__getitem__))
 
 
 def _add_curve(chart: Chart, curve: _Curve, colour: str) -> None:

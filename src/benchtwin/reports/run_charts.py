@@ -176,6 +176,7 @@ def _add_misfit(
     chart: Chart, colour: str, meaning: str, series: Columns, misfit: Floats, unit: str
 ) -> None:
     chart.add(_style(misfit), series.time_s, misfit, meaning, colour)
+    chart.y.keep_in_view(0)
     known = misfit[np.isfinite(misfit)]
     has_rms = len(chart.layers) == 1 and len(known)
     chart.note = f"RMS {math.sqrt(np.mean(known**2)):.3g} {symbol(unit)}" if has_rms else ""
@@ -212,7 +213,11 @@ def _add_finding(chart: Chart, series: Columns, name: str, colour: str, content:
         rows = np.unique(np.searchsorted(time_s, ends_s, side="right")) - 1
         rows = rows[rows >= 0]
         quoted = rows[np.isin(value[rows], [result.value for _, result in content.results])]
-        chart.add("rings", time_s[quoted], value[quoted], "result", colour)
+        # After a short exposure the band is too narrow to see, so the result has its own bar.
+        bars = interval and (interval[0][quoted], interval[1][quoted])
+        point = time_s[quoted], value[quoted]
+        chart.add("rings", *point, "result", colour, interval=bars, in_view=False)
+        chart.y.keep_in_view(value[quoted])
 
 
 def _interval(series: Columns, column: str) -> tuple[Floats, Floats] | None:

@@ -1,6 +1,7 @@
 """Brings a long series down to what a screen can show, and keeps its spikes."""
 
 import math
+import textwrap
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,7 @@ def as_drawn(
     if layer.style == "names":
         start, end = chart.x.limits
         room = np.diff(columns["x"], append=end) / (end - start) * letters_across
-        texts = [text * (len(text) < n) for text, n in zip(layer.texts, room.tolist(), strict=True)]
+        texts = list(map(_fitted, layer.texts, room.tolist()))
         return replace(layer, columns=columns, texts=texts)
     if layer.style in _SERIES and (np.diff(x := columns["x"]) >= 0).all():
         low, high = (columns["y" if "y" in columns else end] for end in ("low", "high"))
@@ -40,6 +41,12 @@ def as_drawn(
         far = 1000 * (end - start)
         columns[name] = values.clip(start / 10 if axis.is_log else start - far, end + far)
     return replace(layer, columns=columns)
+
+
+def _fitted(text: str, letters: float) -> str:
+    """As many of its first words as there is room for, such as "20 ppm…" of "20 ppm ethanol"."""
+    short = textwrap.shorten(text, int(letters), placeholder="…") if letters >= 1 else ""
+    return "" if short == "…" else short
 
 
 def extremes(
