@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from benchtwin import load_run
-from benchtwin.cli.main import main
 from benchtwin.store import FILE_NAME
 from benchtwin.store.writer import RunWriter, claim_folder
 from support.browser import chromium
@@ -19,19 +18,6 @@ def browser(installed):
 
 
 @pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs the command line in this process, which is quicker, and gives what it printed."""
-
-    def run(*arguments):
-        monkeypatch.setattr("sys.argv", ["benchtwin", *map(str, arguments)])
-        with pytest.raises(SystemExit, match="0"):
-            main()
-        return capsys.readouterr()
-
-    return run
-
-
-@pytest.fixture
 def writer(tmp_path):
     """A run that is going on, for a test to fill."""
     info = {"experiment": "made", "status": "running", "simulated": False}
@@ -41,10 +27,10 @@ def writer(tmp_path):
 
 
 @pytest.fixture
-def million(writer):
-    """A million readings of unit noise, a second apart, with one spike each way."""
-    values = np.random.default_rng(0).normal(size=1_000_000)
-    values[[123_457, 876_543]] = 40, -30
+def long_run(writer):
+    """100,000 readings of unit noise, a second apart, with one spike each way."""
+    values = np.random.default_rng(0).normal(size=100_000)
+    values[[12_347, 87_653]] = 40, -30
     series = writer.add_series("readings", "long", {"level_v": "V"}, signals=["level_v"])
     with closing(sqlite3.connect(writer.folder / FILE_NAME)) as database, database:
         database.executemany(

@@ -7,6 +7,7 @@ import pytest
 from scipy.io import loadmat
 
 from benchtwin import InputError, export_run, load_run
+from support.commands import benchtwin_in_process
 
 AWKWARD = ["end", "2nd", "R (kΩ)", "R [kΩ]", "_x", "温度", "=1+1", "a/b:\x07", "é" * 70, "é" * 71]
 AWKWARD += ["columns", "Events", "History"]
@@ -21,8 +22,8 @@ def awkward(writer):
     return load_run(writer.folder)
 
 
-def test_scipy_reads_every_number_back_from_the_mat_file(btex_run, command):
-    command("export", btex_run.folder, "--out", "btex.MAT")
+def test_scipy_reads_every_number_back_from_the_mat_file(btex_run):
+    benchtwin_in_process("export", btex_run.folder, "--out", "btex.MAT")
     read = loadmat("btex.MAT", simplify_cells=True)
     for name, table in (btex_run.readings | btex_run.estimates).items():
         pd.testing.assert_frame_equal(pd.DataFrame(read[name]), table)

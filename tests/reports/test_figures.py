@@ -14,7 +14,8 @@ from benchtwin import (
     read_recording,
     write_report,
 )
-from support.browser import drawn, visit
+from support.commands import benchtwin_in_process
+from support.pages import Page
 
 STORED = Path(__file__).parents[1] / "formats" / "1"
 
@@ -29,8 +30,8 @@ def test_the_figure_of_a_run_is_a_column_wide_and_says_that_it_is_simulated(btex
     assert figure.get_supxlabel() == "Simulated data"
 
 
-def test_the_report_command_follows_the_extension(btex_run, command):
-    command("report", btex_run.folder, "--out", "x.pdf")
+def test_the_report_command_follows_the_extension(btex_run):
+    benchtwin_in_process("report", btex_run.folder, "--out", "x.pdf")
     assert Path("x.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -65,7 +66,7 @@ def test_what_cannot_be_drawn_is_named(btex_run, writer):
         draw_figure(load_run(writer.folder))
 
 
-def test_an_estimators_own_interval_and_range_are_shown(browser, writer):
+def test_an_estimators_own_interval_and_range_are_shown(writer):
     readings = writer.add_series("readings", "r", {"r": "ohm"}, signals=["r"])
     units = {f"c{part}": "nM" for part in ("", "_sd", "_low", "_high", "_below", "_above")}
     details = {"stream": "r", "inputs": ["r"], "findings": {"c": "c"}, "takes_exposures": True}
@@ -78,23 +79,22 @@ def test_an_estimators_own_interval_and_range_are_shown(browser, writer):
         "c_2", Result(90, 5, "nM", exposure="b", time_s=2, low=60, high=200, above=80)
     )
     writer.close()
-    with visit(browser, write_report(load_run(writer.folder))) as page:
-        assert set(drawn(page, "1.0")[:-1]) == {5, 30}
-        summary, caption = page.inner_text("#summary"), page.locator("figcaption").last.inner_text()
+    page = Page(write_report(load_run(writer.folder)))
+    assert set(page.drawn("1.0")[:-1]) == {5, 30}
+    summary, caption = page.summary, page.texts("figcaption")[-1]
     for expected in ("5.0 to 30.0 nM", "inside the interval", "above 80 nM the calibrated range"):
         assert expected in summary
     assert "±" not in summary
     assert "end of the calibrated range" in caption
 
 
-def test_a_scripts_results_lead_and_no_concentration_is_negative(browser, writer):
+def test_a_scripts_results_lead_and_no_concentration_is_negative(writer):
     writer.add_series("readings", "r", {"r": "ohm"}, signals=["r"])
     details = {"stream": "r", "inputs": ["r"], "findings": {"ethanol": "c"}}
     writer.add_series("estimates", "e", {"c": "ppm"}, **details)
     writer.add_result("ethanol", Result(0.4, 1.0, "ppm"))
     writer.add_result("lod", Result(0.56146612, math.nan, "ppm"))
     writer.close()
-    with visit(browser, write_report(load_run(writer.folder))) as page:
-        first, second = (" ".join(t.split()) for t in page.locator(".results").all_inner_texts())
+    first, second, *_ = Page(write_report(load_run(writer.folder))).texts("table")
     assert first == "Result LOD 0.561 ppm"
     assert second.endswith("Ethanol 0.4 ± 1.0 ppm 0.0 to 2.4 ppm")

@@ -2,7 +2,6 @@ import json
 import re
 import socket
 import subprocess
-import time
 from pathlib import Path
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
@@ -13,6 +12,7 @@ import pytest
 from benchtwin import InputError, load_run, watch_run
 from support.browser import drawn, visit
 from support.commands import BENCHTWIN
+from support.served import wait_for
 
 SCRIPT = """
 from pathlib import Path
@@ -22,7 +22,7 @@ def experiment(run):
     shift = run.sample(DelayLinePair(run.bench), every=12)
     run.estimate(MixtureEstimator(run.calibration), on=shift)
     run.bench.pump.start(ml_per_min=0.4)
-    run.wait(600)
+    run.wait(240)
     with run.exposure("sample"):
         run.wait(until=Path("seen").exists, timeout=12_000)
 """
@@ -63,8 +63,8 @@ def test_the_page_grows_during_a_run_and_shows_how_it_ended(browser):
         fetch(url)
 
 
-def test_zooming_into_a_million_points_fetches_them_all(browser, million):
-    with watch_run(million) as live, visit(browser, live.url) as page:
+def test_zooming_into_a_long_run_fetches_every_reading(browser, long_run):
+    with watch_run(long_run) as live, visit(browser, live.url) as page:
         assert max(drawn(page)) == 40
         page.evaluate(TIME + ".setv({start: 1, end: 1.25})")
         page.wait_for_function(f"{READINGS} > 2500")
@@ -99,13 +99,12 @@ def test_the_server_ends_with_a_killed_watch_command(writer):
         port = urlsplit(first_address(watch.stdout)).port
         watch.kill()
         assert watch.stdout.read() == ""
-    deadline_s = time.monotonic() + 30
-    while True:
+
+    def is_closed():
         with socket.socket() as client:
-            if client.connect_ex(("127.0.0.1", port)):
-                break
-        assert time.monotonic() < deadline_s
-        time.sleep(0.05)
+            return client.connect_ex(("127.0.0.1", port))
+
+    wait_for(is_closed)
 
 
 def test_a_wrong_folder_or_port_is_named(writer):

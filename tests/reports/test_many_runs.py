@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from benchtwin import InputError, Result, compare_runs, draw_figure, list_runs
-from support.browser import drawn, visit
+from benchtwin import InputError, Result, compare_runs, draw_figure, list_runs, load_run
+from support.commands import benchtwin_in_process
+from support.pages import Page
 
 
 @pytest.fixture
@@ -80,32 +81,46 @@ def test_listing_reads_no_more_of_the_readings_than_the_last_time(week, monkeypa
     assert all(each.endswith("LIMIT 1") for each in statements if "series_" in each)
 
 
-def test_the_command_lists_the_rest_beside_damaged_runs(week, command):
+def test_the_command_lists_the_rest_beside_damaged_runs(week):
     Path("runs/cut").mkdir()
     Path("runs/cut/run.sqlite").write_text("half a download")
     shutil.copytree("runs/killed", "runs/emptied")
     with closing(sqlite3.connect("runs/emptied/run.sqlite")) as database, database:
         database.execute("DELETE FROM info")
-    done = command("runs")
-    assert done.out.count("unreadable") == done.err.count("warning") == 2
+    done = benchtwin_in_process("runs")
+    assert done.stdout.count("unreadable") == done.stderr.count("warning") == 2
     for expected in ("chip=1.10", "flow=0.4", "river, tap", "812 ± 40 ppb", "above 5000 ppb"):
-        assert expected in done.out
-    (row,) = json.loads(command("runs", "--where", "sample=w*", "--json").out)
+        assert expected in done.stdout
+    (row,) = json.loads(benchtwin_in_process("runs", "--where", "sample=w*", "--json").stdout)
     assert (row["tags"], row["results"]["benzene"]["above"]) == ({"chip": "1.1"}, 5000)
-    assert "Did you mean 'chip'?" in command("runs", "--where", "chp=1").err
+    assert "Did you mean 'chip'?" in benchtwin_in_process("runs", "--where", "chp=1").stderr
 
 
-def test_compared_exposures_start_together_from_their_own_baselines(week, browser, command):
+def test_compared_exposures_start_together_from_their_own_baselines(week):
     folders = ["runs/monday/a", "runs/tuesday/a"]
-    printed = command("compare", *folders, "--out", "both.html").out
+    printed = benchtwin_in_process("compare", *folders, "--out", "both.html").stdout
     assert "tuesday/a   well     above 5000 ppb" in printed
-    with visit(browser, Path("both.html")) as page:
-        for layer in "0.1", "0.3", "0.5":
-            curve = dict(zip(drawn(page, layer, "x"), drawn(page, layer), strict=True))
-            assert [curve[time_s] for time_s in (-10, 0, 10, 60, 70)] == [0, 0, -100, -100, 0]
-        text = page.inner_text("body")
-    for expected in ("812 ± 40 ppb", "(95 %: 18.0 to 55.0)", "chip = 1.10", "flow = 1"):
-        assert expected in text
+    page = Page(Path("both.html"))
+    for layer in "0.1", "0.3", "0.5":
+        curve = dict(zip(page.drawn(layer, "x"), page.drawn(layer), strict=True))
+        assert [curve[time_s] for time_s in (-10, 0, 10, 60, 70)] == [0, 0, -100, -100, 0]
+    for expected in ("812 ± 40 ppb", "(95 %: 18.0 to 55.0)", "± is one", "chip = 1.10", "flow = 1"):
+        assert expected in page.text
+
+
+def test_many_samples_are_shaded_by_their_response_and_keep_their_first_words(writer):
+    series = writer.add_series("readings", "r", {"r": "ohm"}, signals=["r"])
+    for number, ppm in enumerate([20, 5, 80, 1, 10, 40, 60, 15, 2]):
+        start_s = 100 * number + 10
+        writer.add_event(start_s, "exposure", "", {"sample": f"{ppm} ppm ethanol"})
+        writer.add_event(start_s + 20, "flush", "", {"settling_time_s": None})
+        for after_s, ohm in (0, 100), (20, 100 - ppm), (50, 100):
+            writer.append(series, start_s + after_s, [ohm])
+    (chart,) = compare_runs([writer.folder]).document().charts
+    levels = [int(name.split()[0]) for name in chart.colour_names.values()]
+    assert levels == [1, 2, 5, 10, 15, 20, 40, 60, 80]
+    (axes,) = draw_figure(load_run(writer.folder), width_mm=175).axes
+    assert axes.texts[0].get_text() == " 20 ppm…"
 
 
 def test_a_comparison_gives_a_table_and_a_figure_of_its_results(week):

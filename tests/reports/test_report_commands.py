@@ -8,7 +8,8 @@ from benchtwin import InputError, TransientEstimator
 from benchtwin.cli.commands import run
 from benchtwin.cli.common.estimating import Destination, estimate_each
 from benchtwin.cli.common.recordings import Sources
-from support.browser import drawn, visit
+from support.commands import benchtwin_in_process
+from support.pages import Page
 
 
 def write_step(path):
@@ -20,15 +21,15 @@ def write_step(path):
     return hz
 
 
-def test_estimate_writes_a_report_of_a_recording(browser, command):
+def test_estimate_writes_a_report_of_a_recording():
     hz = write_step("step.csv")
     arguments = "estimate transient step.csv --signal 2 --exposure 200:400 --report step.html"
-    command(*arguments.split())
-    with visit(browser, Path("step.html")) as page:
-        value, *_, unit = page.inner_text("td.value").split()
-        np.testing.assert_allclose(drawn(page), hz)
-        assert page.locator("h2").all_inner_texts()[:3] == ["Signal", "Estimates", "Residuals"]
-        assert "TransientEstimator" in page.inner_text("#record")
+    benchtwin_in_process(*arguments.split())
+    page = Page(Path("step.html"))
+    value, *_, unit = page.texts("td")[0].split()
+    np.testing.assert_allclose(page.drawn(), hz)
+    assert page.texts("h2")[:3] == ["Signal", "Estimates", "Residuals"]
+    assert "TransientEstimator" in page.text
     assert (float(value), unit) == (pytest.approx(-100, abs=5), "Hz")
 
 

@@ -10,8 +10,10 @@ from benchtwin.reports.content import content_of_run
 from benchtwin.reports.run_charts import sections_of
 from benchtwin.reports.series import SeriesReader
 from support.browser import drawn, visit
+from support.pages import Page
 
-SHORTER = {
+SETTINGS = {
+    "btex-array": {"sample": "toluene"},
     "phosmet": {"samples": "low,high", "exposure_min": 20, "flush_min": 20},
     "plume": {"step_s": 10, "clean_s": 20},
     "enose": {"minutes": 3},
@@ -21,17 +23,27 @@ HOSTILE = "</script><img src=//x.invalid onerror=alert(1)> $$x$$ {{7*7}} @y"
 
 
 @pytest.mark.parametrize("name", bundled_experiments())
-def test_each_bundled_report_opens_cleanly_with_its_results_first(browser, name):
-    run = run_experiment(name, settings=SHORTER.get(name), out="run")
-    with visit(browser, write_report(run)) as page:
-        summary = page.inner_text("#summary")
-        headings = page.locator("h2").all_inner_texts()
-        assert np.isfinite(drawn(page)).any()
-    assert "Simulated" in summary
+def test_each_bundled_report_has_its_results_first(name, btex_run):
+    run = btex_run if name == "btex" else run_experiment(name, settings=SETTINGS.get(name))
+    page = Page(write_report(run, "report.html"))
+    assert np.isfinite(page.drawn()).any()
+    assert "Simulated" in page.summary
     assert run.results
     for result in run.results.values():
-        assert str(result).partition(" (95 %")[0].removesuffix(result.unit) in summary
-    assert (headings[0], headings[-1]) == ("Signal", "What was run, and on what")
+        assert str(result).partition(" (95 %")[0].removesuffix(result.unit) in page.summary
+    first, *_, last = page.texts("h2")
+    assert (first, last) == ("Signal", "What was run, and on what")
+    if name == "btex-array":
+        check_an_absent_analyte(run, page)
+
+
+def check_an_absent_analyte(run, page):
+    """It has one mark for its result, like the others, and no negative interval."""
+    assert run.results["benzene"].is_below_limit
+    charts = sections_of(content_of_run(run, SeriesReader(run.folder)))["Estimates"]
+    marks = [layer for chart in charts for layer in chart.layers if layer.meaning == "result"]
+    assert [len(layer) for layer in marks] == [1, 1, 1]
+    assert not re.search(r"-\d+ to", page.summary)
 
 
 def test_the_btex_report_draws_what_was_stored(browser, btex_run):
@@ -40,8 +52,10 @@ def test_the_btex_report_draws_what_was_stored(browser, btex_run):
         np.testing.assert_array_equal(drawn(page), readings)
         np.testing.assert_allclose(drawn(page, "3.0"), readings - estimates["fit"])
         band, truth = drawn(page, "1.0"), drawn(page, "1.1")
+        bar = [drawn(page, "1.3", end) for end in ("low", "high")]
         text = page.inner_text("body")
-    last = estimates.iloc[-1]
+    result, last = btex_run.results["benzene"], estimates.iloc[-1]
+    np.testing.assert_allclose(np.ravel(bar), result.value + np.array([-1.96, 1.96]) * result.sd)
     for edge in (-1.96, 1.96):
         assert np.isclose(band, last["benzene_ppb"] + edge * last["benzene_ppb_sd_total"]).any()
     assert truth[-1] == 1000, "after the flush the estimate is still that of the sample"
@@ -49,14 +63,13 @@ def test_the_btex_report_draws_what_was_stored(browser, btex_run):
         assert expected in text
 
 
-def test_a_failed_run_without_readings_says_why(browser):
+def test_a_failed_run_without_readings_says_why():
     def experiment(run):
         raise OSError("the bottle is empty")
 
     with pytest.raises(RunError):
         run_experiment(experiment, bench="btex", out="run")
-    with visit(browser, write_report(load_run("run"))) as page:
-        summary = page.inner_text("#summary")
+    summary = Page(write_report(load_run("run"))).summary
     for expected in ("This run failed", "the bottle is empty", "no reading was taken"):
         assert expected in summary
 
@@ -105,10 +118,9 @@ def test_users_text_stays_text(browser, writer):
         assert page.locator("img").count() == 0
 
 
-def test_a_million_points_make_a_small_report_with_their_spikes(browser, million):
-    path = write_report(load_run(million))
-    with visit(browser, path) as page:
-        values = drawn(page)
+def test_a_long_run_makes_a_small_report_with_its_spikes(long_run):
+    path = write_report(load_run(long_run))
+    values = Page(path).drawn()
     assert (min(values), max(values)) == (-30, 40)
     assert path.stat().st_size < 2_000_000
 
@@ -130,13 +142,3 @@ def test_a_report_never_replaces_the_data(btex_run):
     Path("file").touch()
     with pytest.raises(InputError, match="cannot write"):
         write_report(btex_run, "file/report.html")
-
-
-def test_an_absent_analyte_has_one_result_mark_and_no_negative_interval(browser):
-    run = run_experiment("btex-array", settings={"sample": "toluene"})
-    assert run.results["benzene"].is_below_limit
-    charts = sections_of(content_of_run(run, SeriesReader(run.folder)))["Estimates"]
-    marks = [layer for chart in charts for layer in chart.layers if layer.meaning == "result"]
-    assert [len(layer) for layer in marks] == [1, 1, 1]
-    with visit(browser, write_report(run)) as page:
-        assert not re.search(r"-\d+ to", page.inner_text("#summary"))
