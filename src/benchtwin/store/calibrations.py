@@ -7,11 +7,18 @@ import tomlkit
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.coating_calibration import CoatingCalibration
+from benchtwin.estimation.mox.calibration import MoxCalibration
 from benchtwin.estimation.sensor.calibration import SensorCalibration, calibration_class
 from benchtwin.files.text import AnyPath, blaming, parse_toml, read_text, write_text
 from benchtwin.schema import Table
 
 AnyTable = TypeVar("AnyTable", bound=Table)
+
+_USES: dict[type[Table], str] = {
+    SensorCalibration: "is a sensor calibration. Use it with `estimate concentration`.",
+    CoatingCalibration: "is a calibration of coatings. Use it with `estimate mixture`.",
+    MoxCalibration: "is a MOX calibration. Use it with `estimate mox`.",
+}
 
 
 @overload
@@ -22,18 +29,24 @@ def load_calibration(path: AnyPath, kind: type[Table] | None = None) -> Table:
     """Read a calibration of a sensor or of coatings, whichever it is, or one of another `kind`."""
     with blaming(path):
         document = parse_toml(read_text(Path(path)))
-        if calibration_class(document) is not SensorCalibration:
-            if kind is SensorCalibration:
-                raise InputError("was not written by `calibrate sensor`.")
-            return (kind or CoatingCalibration).parse(document)
-        sensor = SensorCalibration.parse(document)
-        if kind is CoatingCalibration:
+        found = _class_of(document)
+        if found is SensorCalibration and kind is CoatingCalibration:
             from benchtwin.estimation.sensor.coatings import as_coatings  # It brings in Numba.
 
-            return as_coatings(sensor)
-        if kind not in (None, SensorCalibration):
-            raise InputError("is a sensor calibration. Use it with `estimate concentration`.")
-        return sensor
+            return as_coatings(SensorCalibration.parse(document))
+        wanted = kind or calibration_class(document)
+        if found is not None and found is not wanted:
+            raise InputError(_USES[found])
+        return wanted.parse(document)
+
+
+def _class_of(document: dict[str, Any]) -> type[Table] | None:
+    """The kind of calibration that a file seems to hold, if any."""
+    if calibration_class(document) is SensorCalibration:
+        return SensorCalibration
+    if "coatings" in document:
+        return CoatingCalibration
+    return MoxCalibration if "sensors" in document and "filter" in document else None
 
 
 def save_calibration(calibration: Table, path: AnyPath) -> Path:

@@ -64,7 +64,12 @@ class Result:
             if float(f"{number:.6g}") == number:  # A script has rounded it already.
                 return f"{number:.12g}"
             return f"{number:.0f}" if abs(number) >= 100 else f"{number:#.3g}"
-        return f"{number:.{max(1 - math.floor(math.log10(self.sd)), 0)}f}"
+        decimals = max(1 - math.floor(math.log10(self.sd)), 0)
+        text = f"{number:.{decimals}f}"
+        if self.sd < 1e-6 and abs(number) < 1e-4:  # Nobody counts the zeros of 0.00000000683 M.
+            digits = len(text.lstrip("-0."))
+            return f"{float(text):.{digits - 1}e}" if digits else "0"
+        return text
 
 
 @dataclass(frozen=True)
