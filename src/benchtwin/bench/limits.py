@@ -11,7 +11,7 @@ from benchtwin.schema import Table
 
 
 class Limits(Table):
-    """`max_x` bounds every role's argument `x`."""
+    """A bench's limits. A key `max_x` bounds the argument `x` of every instrument's methods."""
 
     max_ml_per_min: PositiveFloat | None = None
     max_sccm: PositiveFloat | None = None

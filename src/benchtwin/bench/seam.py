@@ -26,6 +26,8 @@ PortCall = Callable[..., bytes | None]
 
 @dataclass(frozen=True)
 class Seam:
+    """Where a run's ports lead, and its clock."""
+
     clock: Clock
     new_port: Callable[[InstrumentEntry], Port]
     twin: Twin | None = None
@@ -41,7 +43,7 @@ class Seam:
 
 
 def twin_seam(bench_file: BenchFile, seed: int, speed: float | None = None) -> Seam:
-    """Virtual time: as fast as it goes, or held back to `speed` times real time."""
+    """Use the twin, in virtual time: as fast as it goes, or at `speed` times real time."""
     if speed is not None and not 0 < speed < 1e9:
         raise InputError(f"the speed must be above zero, not {speed:g}.")
     twin = Twin(bench_file, seed)
@@ -50,7 +52,7 @@ def twin_seam(bench_file: BenchFile, seed: int, speed: float | None = None) -> S
 
 
 def hardware_seam(bench_file: BenchFile, seed: int = 0, *, start_s: float = 0.0) -> Seam:
-    """The wall clock. Instruments that are marked as simulated stay in a twin that keeps step."""
+    """Use the instruments and the wall clock. Those marked as simulated stay in a twin."""
     wall = WallClock(speed := bench_file.connection.speed, start_s)
     manager = cache(lambda: ResourceManager(bench_file.connection.visa_library))
 
@@ -111,7 +113,7 @@ def _twin_ports(new_manager: Callable[[], ResourceManager]) -> Callable[[Instrum
 
 @dataclass(frozen=True)
 class _InStep:
-    """One clock tells the time, and both wait."""
+    """Two clocks as one: the leader tells the time, and both wait."""
 
     leader: Clock
     follower: Clock

@@ -116,7 +116,7 @@ class Station:
             driver.prepare()
 
     def supervise(self) -> None:
-        """A pump that a power cut has stopped would otherwise go unnoticed."""
+        """Have each driver check its instrument, such as a pump that a power cut has stopped."""
         for driver in self.movers_first.values():
             driver.supervise()
 

@@ -17,6 +17,8 @@ from benchtwin.simulator.world import World
 
 
 class Twin:
+    """A bench's emulators and physics, in one seeded world."""
+
     def __init__(self, bench_file: BenchFile, seed: int) -> None:
         self.world = World(seed)
         self.wires: dict[str, Wire] = {}
@@ -58,7 +60,7 @@ class Twin:
 
 
 def _stage(rig: Rig) -> int:
-    """Supplies come first, and what sits in a vessel last."""
+    """Give a rig's place in the order of building: supplies first, and sensors last."""
     if isinstance(rig, Supply) and not rig.gives_way:
         return 0
     return 2 if isinstance(rig, Sensors) else 1

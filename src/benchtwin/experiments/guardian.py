@@ -37,7 +37,7 @@ _processes: WeakSet[subprocess.Popen[str]] = WeakSet()
 
 
 def _let_go_of_the_pipes() -> None:
-    """A script's forked workers may outlive it, and must not keep its guardian waiting."""
+    """Close them in a forked worker, which may outlive the run and keep its guardian waiting."""
     for process in _processes:
         if process.stdin is not None:
             process.stdin.close()
@@ -147,7 +147,7 @@ def _end(process: subprocess.Popen[str]) -> None:
 
 
 def worth_retrying(bench_file: BenchFile, unsafe: Collection[str]) -> list[str]:
-    """Those that drive something. A meter is harmless as it is."""
+    """Pick the unsafe instruments that drive something. A meter is harmless as it is."""
     drivers = {name: entry.model.driver for name, entry in bench_file.instruments.items()}
     return [
         name
@@ -262,7 +262,7 @@ def _report(folder: Path | None, kind: str, text: str, **info: object) -> None:
 
 @contextmanager
 def _ending_an_overdue_run(limit_s: float | None, pid: int) -> Iterator[None]:
-    """A script that hangs never reaches the run's own check of the longest duration."""
+    """Signal the run once its time is up, since a script that hangs never checks that itself."""
     timers = []
     if limit_s is not None:
         stops = {1: signal.SIGTERM, 6: getattr(signal, "SIGKILL", signal.SIGTERM)}

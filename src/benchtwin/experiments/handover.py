@@ -12,10 +12,11 @@ T = TypeVar("T")
 
 
 class Handover:
-    """Sends nothing to hardware before `go_live` has returned.
+    """The record of a resumed run: a playback until that ends, and a recorder from then on.
 
-    A twin died with its run, so a new one is put through every action as it is played back. From
-    the same seed, it arrives in the same state.
+    Nothing is sent to hardware before `go_live` has returned. A twin died with its run, so a new
+    one is put through every action as it is played back. From the same seed, it arrives in the same
+    state.
     """
 
     def __init__(self, playback: Playback, recorder: Recorder, seam: Seam) -> None:
@@ -71,7 +72,7 @@ class Handover:
         return self._through(lambda record: record.is_paused(check))
 
     def stop_playing(self) -> None:
-        """The script is over, live or not. What follows only needs the time."""
+        """Switch to the recorder once the script is over. What follows only needs the time."""
         self._source, self._refusal = self.recorder, None
 
     def _through(self, use: Callable[[Record], T]) -> T:

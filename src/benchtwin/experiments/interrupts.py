@@ -35,7 +35,7 @@ def stop_signals_interrupt() -> Iterator[Callable[[], None]]:
             raise KeyboardInterrupt
 
     def try_again(unraisable: "sys.UnraisableHookArgs") -> None:
-        """Python drops an exception that lands in a finalizer, or in a callback of the compiler."""
+        """Repeat a Ctrl-C that Python dropped in a finalizer, or in a compiler's callback."""
         if unraisable.exc_type is not KeyboardInterrupt:
             report_unraisable(unraisable)
         elif deaf_until_s < math.inf:

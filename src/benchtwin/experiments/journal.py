@@ -50,6 +50,8 @@ class Observer:
 
 @dataclass
 class Subscription:
+    """An estimator, with the channels that it is fed and the table of its estimates."""
+
     estimator: Estimator
     inputs: list[tuple[Stream, str]]
     signal_unit: str
@@ -64,6 +66,8 @@ class Subscription:
 
 @dataclass
 class OpenExposure:
+    """The exposure that is going on."""
+
     sample: str
     is_concluded: bool = False
     """Its results are stored, and only the switch back to the carrier remains."""
@@ -79,6 +83,8 @@ class _Feed:
 
 
 class Journal:
+    """Stores a run's readings, events and results, and feeds the estimators."""
+
     def __init__(
         self, writer: RunWriter, clock: Clock, twin: Twin | None, observer: Observer
     ) -> None:
@@ -244,7 +250,7 @@ class Journal:
             stream._forget()
 
     def mark_absence(self, since_s: float, time_s: float) -> None:
-        """The run was away between these times. Each stream, and so each estimator, gets a gap."""
+        """Give each stream, and so each estimator, a gap for the time that the run was away."""
         details: dict[str, object] = {"away_s": time_s - since_s}
         if exposure := self.exposure:
             exposure.is_spoilt |= not exposure.is_concluded
@@ -310,7 +316,7 @@ def open_journal(
     twin: Twin | None = None,
     observer: Observer | None = None,
 ) -> Iterator[Journal]:
-    """A new run, in `out` or under `runs`."""
+    """Start a new run, in `out` or under `runs`."""
     folder = claim_folder(None if out is None else Path(out), experiment)
     basics = {
         "experiment": experiment,
@@ -330,7 +336,7 @@ def open_journal(
 def journal_of(
     writer: RunWriter, clock: Clock, twin: Twin | None, observer: Observer
 ) -> Iterator[Journal]:
-    """How the `with` block ends becomes the run's status, and closes the writer."""
+    """Keep a journal for a `with` block. How that ends becomes the run's status."""
     with closing(writer):
         journal = Journal(writer, clock, twin, observer)
         status, errors = "finished", []

@@ -22,7 +22,7 @@ def find_keyboard() -> Keyboard:
 
 
 class _StandardInput:
-    """A pipe is read only during a prompt, since it may be meant for the script's own `input`."""
+    """Reads the terminal or, only during a prompt, a pipe: that may be for the script's `input`."""
 
     def __init__(self) -> None:
         self._typed = bytearray()

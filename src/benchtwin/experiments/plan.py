@@ -14,6 +14,8 @@ from benchtwin.files.text import AnyPath
 
 @dataclass(frozen=True)
 class Plan:
+    """A script with its bench file and settings, ready to run."""
+
     script: Script
     bench_file: BenchFile
     settings: Mapping[str, object]
@@ -37,12 +39,12 @@ class Plan:
     def from_document(
         cls, script: Script, bench: dict[str, Any], settings: Mapping[str, object] | None = None
     ) -> Self:
-        """From a bench file's `document`, which has had its changes already."""
+        """Make one from a bench file's `document`, which has had its changes already."""
         with script.own_modules():
             return cls(script, BenchFile.parse(bench), settings or {})
 
     def changed(self, settings: Mapping[str, object]) -> Self:
-        """With further settings."""
+        """Make a copy with further settings."""
         settings = {name: self._plain(name, value) for name, value in settings.items()}
         changes = {name: value for name, value in settings.items() if self._is_bench_key(name)}
         with self.script.own_modules():

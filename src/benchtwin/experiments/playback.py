@@ -91,7 +91,7 @@ class Playback:
         return (entry := self._cursor.next) is None or _is_step(entry, "end")
 
     def now(self) -> float:
-        """A script may read the clock more or less often than it did."""
+        """Give the next recorded time. A script may read the clock more or less often now."""
         self._pass_resumptions()
         if isinstance(time_s := self._cursor.next, float):
             self._time_s = max(self._time_s, time_s)
@@ -179,7 +179,7 @@ class Playback:
         return outcome
 
     def _is_same(self, recorded: Any, asked: Any) -> bool:
-        """Numbers may differ by rounding, as they do between computers."""
+        """Compare two questions. Numbers may differ by rounding, as they do between computers."""
         if recorded == asked:
             return True
         if isinstance(recorded, dict) and isinstance(asked, dict):
@@ -203,7 +203,7 @@ class Playback:
             self.on_resume(step.outcome, step.time_s)
 
     def _peek(self) -> Step:
-        """Every step that the record lacks is asked for here."""
+        """Give the next step without taking it, or raise `EndOfRecord`."""
         if (step := self._upcoming()) is None or step.kind == "end":
             raise EndOfRecord
         return step

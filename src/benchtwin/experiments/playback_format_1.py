@@ -52,6 +52,8 @@ class _Exchange:
 
 
 class Format1Playback(Playback):
+    """A playback whose steps are rebuilt from a run's readings, events and traffic."""
+
     def __init__(self, run: StoredRun) -> None:
         self.drivers: Mapping[str, Driver] = {}
         """Those that are made with `new_port`."""
@@ -101,7 +103,7 @@ class Format1Playback(Playback):
         super()._take(step)
 
     def _is_same(self, recorded: Any, asked: Any) -> bool:
-        """An order was stored as a line of text."""
+        """Compare two orders word by word, since they were stored as lines of text."""
         if isinstance(recorded, dict) and isinstance(asked, dict):
             recorded, asked = (_words(" ".join(map(str, d.values()))) for d in (recorded, asked))
         return super()._is_same(recorded, asked)
@@ -167,12 +169,15 @@ class Format1Playback(Playback):
 
 
 def _last_command(line: str) -> str:
-    """A driver may put settings in front of a query, or leave out those that it has sent."""
+    """Take a line's last command, since a driver may now put other settings in front of it."""
     return line.rpartition(";:")[2].strip(":;\r\n")
 
 
 def _find_readings(run: StoredRun, traffic: list[Any], commit_ends: list[int]) -> list[_Span]:
-    """A reading's time is the mean of two readings of the clock, and a commit followed them."""
+    """Find where each reading began and ended in the traffic.
+
+    Its time is the mean of two readings of the clock, and a commit followed them.
+    """
     places = [index for index, entry in enumerate(traffic) if isinstance(entry, float)]
     times = [traffic[index] for index in places]
     ends = [index for index in commit_ends if isinstance(traffic[index], float)]
@@ -226,7 +231,7 @@ def _steps(run: StoredRun, spans: list[_Span]) -> Iterator[Any]:
 
 
 def _end_of_wait(wait: str, next_text: str, next_s: float) -> Iterator[list[Any]]:
-    """The next event's time is the latest at which the wait can have ended."""
+    """Make the steps that end a wait. It ended by the next event at the latest."""
     is_met = wait.startswith("waiting until") and not next_text.startswith("gave up after")
     if not is_met:
         yield ["timeout", 0.0, None, next_s]

@@ -27,7 +27,7 @@ Kind = Literal["answer", "error", "turn", "reading", "timeout", "met", "pause", 
 
 
 class Step(NamedTuple):
-    """`subject` and `outcome` are, for each kind:
+    """One entry of a record. Its `subject` and `outcome` are, for each kind:
 
     answer, error: the question (None for an error between turns), and what came of it
     turn: the stream to be read (None for a check), and when that was due
@@ -47,12 +47,16 @@ class Step(NamedTuple):
 
 
 class Turn(NamedTuple):
+    """What is due next in a wait: a stream's reading, or a check."""
+
     stream: str | None
     """The one to read now. None if it was a check's turn, which is over."""
     due_s: float
 
 
 class Reading(NamedTuple):
+    """A probe's values, or its error, and when it began and ended."""
+
     start_s: float
     end_s: float
     outcome: Mapping[str, float] | InstrumentError
@@ -135,7 +139,7 @@ class Recorder:
         return is_paused
 
     def mark_end(self) -> None:
-        """A playback stops here. It cannot follow a script into its handling of a Ctrl-C."""
+        """Note where a playback must stop. It cannot follow a script's handling of a Ctrl-C."""
         self._entries.append(to_json(("end", self._clock.now())))
 
     def mark_resumption(self, since_s: float) -> float:

@@ -20,7 +20,7 @@ _PLAIN = frozenset({type(None), bool, int, str})
 
 
 def encode(value: Any) -> Any:
-    """Whatever JSON lacks becomes an object with one key, which names its kind."""
+    """Turn a value into JSON's types. Any other becomes an object whose key names its kind."""
     if (kind := type(value)) in _PLAIN:
         return value
     return _ENCODERS[kind](value) if kind in _ENCODERS else _encode_other(value)
@@ -31,7 +31,7 @@ def encode_values(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _encode_each(values: Iterable[Any]) -> list[Any]:
-    """Most are numbers, and are spared a call."""
+    """Encode several values. Most are plain numbers, and are spared a call."""
     return [
         each if type(each) in _PLAIN or (type(each) is float and isfinite(each)) else encode(each)
         for each in values
@@ -101,7 +101,7 @@ _DECODERS: dict[str, Callable[[Any], object]] = {
 
 
 def encode_error(error: Exception) -> list[Any]:
-    """Its text, and its class with the bases, in case that class is gone by the replay."""
+    """Encode an error's text and its class, with the bases in case the class is later gone."""
     return [str(error), [f"{each.__module__}:{each.__qualname__}" for each in type(error).__mro__]]
 
 

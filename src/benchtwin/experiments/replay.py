@@ -26,6 +26,8 @@ from benchtwin.store.results import Result
 
 @dataclass(frozen=True)
 class Replay:
+    """A replay's results, beside the recorded ones."""
+
     results: dict[str, Result]
     recorded: dict[str, Result]
     departures: list[str]

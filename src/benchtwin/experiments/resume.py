@@ -19,7 +19,7 @@ from benchtwin.experiments.plan import Plan
 from benchtwin.experiments.playback import Divergence, Playback, played_entries
 from benchtwin.experiments.record import Record, Recorder
 from benchtwin.experiments.replay import compare_results, stored_script
-from benchtwin.experiments.runner import Course, conduct, default_observer, follow_script
+from benchtwin.experiments.runner import Execution, default_observer, execute, follow_script
 from benchtwin.experiments.sampler import Sampler
 from benchtwin.experiments.script import Script, find_bench_file
 from benchtwin.experiments.standing_orders import StandingOrders
@@ -55,7 +55,7 @@ def resume_run(
     plan = Plan.from_document(script, document, run.info["settings"])
     with closing(played_entries(run.folder)) as entries:
         playback = Playback(entries, run)
-        return conduct(_Resumption(plan, run, playback, confirm, observer or default_observer()))
+        return execute(_Resumption(plan, run, playback, confirm, observer or default_observer()))
 
 
 class _Refusal(Divergence):
@@ -66,7 +66,7 @@ class _Refusal(Divergence):
         self.kind = kind
 
 
-class _Resumption(Course):
+class _Resumption(Execution):
     def __init__(
         self,
         plan: Plan,
@@ -161,7 +161,7 @@ class _Resumption(Course):
             sampler.carry_on(since_s, self._handover.recorder.mark_resumption(since_s))
 
     def _differences(self, played: StoredRun) -> list[str]:
-        """Between the run as it is stored, and as the script has now made it again."""
+        """List how the run that the script has now made again differs from the stored one."""
         stored, common = self._run, self._run.results.keys() & played.results.keys()
         now, then = ({name: run.results[name] for name in common} for run in (played, stored))
         lines = [f"  {text}" for text in self._playback.departures.values()]
@@ -203,7 +203,7 @@ def _require_resumable(run: StoredRun) -> None:
 
 
 def _unchanged_script(run: StoredRun, experiment: AnyPath | Callable[..., object] | None) -> Script:
-    """The stored script. If its file is still there, an edit to that must not be lost unseen."""
+    """Find the stored script, and refuse if its file was edited: that edit would be lost."""
     info = run.info
     if experiment is None and info["script_path"] is not None:
         path = Path(info.get("working_folder", ""), info["script_path"])

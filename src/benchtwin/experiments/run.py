@@ -29,7 +29,10 @@ AnySource = TypeVar("AnySource", bound=Source)
 
 
 class Run:
-    """Handed to a script's `experiment` function. All times are seconds on the bench's clock."""
+    """What a script's `experiment` function works with: it samples, waits and exposes.
+
+    All times are seconds on the bench's clock.
+    """
 
     def __init__(
         self,
@@ -53,7 +56,7 @@ class Run:
 
     @property
     def time_s(self) -> float:
-        """Since the run began."""
+        """The seconds since the run began."""
         return self.bench.clock.now()
 
     @property

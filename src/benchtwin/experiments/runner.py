@@ -77,12 +77,12 @@ def run_plan(
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}.")
     info = _describe(plan, hardware, seed, tags or {})
-    return conduct(Course(plan, hardware, seed, info, observer or Observer(), out, speed))
+    return execute(Execution(plan, hardware, seed, info, observer or Observer(), out, speed))
 
 
 @dataclass
-class Course:
-    """The steps of `conduct` that differ between a new run, as here, and one that is resumed."""
+class Execution:
+    """The steps of `execute` that differ between a new run, as here, and one that is resumed."""
 
     plan: Plan
     hardware: bool
@@ -114,9 +114,9 @@ class Course:
             journal.note(modules=sources)
 
 
-def conduct(course: Course) -> StoredRun:
+def execute(execution: Execution) -> StoredRun:
     """Lock the instruments, follow the script, and leave the bench safe however that ends."""
-    plan, bench_file, hardware = course.plan, course.plan.bench_file, course.hardware
+    plan, bench_file, hardware = execution.plan, execution.plan.bench_file, execution.hardware
     with ExitStack() as stack:
         enter = stack.enter_context
         if hardware:
@@ -124,13 +124,13 @@ def conduct(course: Course) -> StoredRun:
         disarm = enter(stop_signals_interrupt())
         enter(plan.script.own_modules())
         guardian = enter(closing(Guardian(bench_file, plan.script.sources))) if hardware else None
-        seam = course.seam()
+        seam = execution.seam()
         clock = heeding_main_thread(seam.clock) if hardware else seam.clock
         recorder = Recorder(clock, is_twin=not hardware)
-        record, traffic = course.record(recorder, seam), TrafficLog(seam)
+        record, traffic = execution.record(recorder, seam), TrafficLog(seam)
         station = Station(bench_file, traffic.seam, record)
         enter(station.reserved())
-        journal = enter(course.open_journal(record, seam))
+        journal = enter(execution.open_journal(record, seam))
         journal.keep(record=recorder.take, traffic=traffic.take_batch)
         sampler = Sampler(station, record, journal)
         if guardian:
@@ -141,7 +141,7 @@ def conduct(course: Course) -> StoredRun:
         try:
             try:
                 with closing(sampler):
-                    course.follow(station, record, journal, sampler)
+                    execution.follow(station, record, journal, sampler)
             finally:
                 disarm()  # A signal may land even here, hence the outer `try`.
         except BaseException as error:
@@ -149,7 +149,7 @@ def conduct(course: Course) -> StoredRun:
         recorder.mark_end()
         traffic.mark_end_of_script()
         _leave_safe(station, journal, guardian)
-        course.finish(journal)
+        execution.finish(journal)
         _raise_for(ending, journal.problems)
     return load_run(journal.writer.folder_as_given)
 
@@ -195,7 +195,7 @@ def _carry_out(record: Record, journal: Journal, sampler: Sampler, call: Call) -
 
 @contextmanager
 def _blaming_a_hang_on_the_limit(station: Station) -> Iterator[None]:
-    """The guardian ends an overdue run with a signal, which looks like anyone's Ctrl-C."""
+    """Turn the guardian's signal to an overdue run, which looks like Ctrl-C, into an error."""
     try:
         yield
     except KeyboardInterrupt as interrupt:
@@ -207,7 +207,7 @@ def _blaming_a_hang_on_the_limit(station: Station) -> Iterator[None]:
 
 
 def _raise_for(ending: BaseException | None, problems: list[str]) -> None:
-    """Whatever ended the run, it names each instrument that may not be safe."""
+    """Raise whatever ended the run, naming each instrument that may not be safe."""
     if problems and (ending is None or isinstance(ending, BenchtwinError)):
         raise RunError("\n".join([str(ending), *problems] if ending else problems)) from ending
     if ending is not None:

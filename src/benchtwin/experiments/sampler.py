@@ -69,6 +69,8 @@ class _Outage:
 
 
 class Sampler:
+    """Runs the schedules of probes and checks, one at a time, whenever the script waits."""
+
     def __init__(self, station: Station, record: Record, journal: Journal) -> None:
         self.attend: Callable[[], bool] = lambda: False
         """Heeds a person's requests while a live run sleeps, and says whether there were any."""
@@ -103,7 +105,7 @@ class Sampler:
         self._schedules.append(_Schedule(every_s, check=check, slot=1))
 
     def carry_on(self, since_s: float, time_s: float) -> None:
-        """The run was away from `since_s` until now. That time counts towards no wait or limit."""
+        """Go on after the run was away. That time counts towards no wait or limit."""
         self._station.script_clock.away_s += time_s - since_s
         self._outages.clear()
         self._reason_to_end = ""
@@ -165,7 +167,7 @@ class Sampler:
     def _take_turns(
         self, is_done: Callable[[], object], until_s: float, between_turns: Callable[[], None]
     ) -> bool:
-        """`until_s` leaves out the time for which the run has been away."""
+        """Do what is due until the wait ends. `until_s` leaves out time that the run was away."""
         record = self._record
         between_turns()
         while not record.is_met(bool(is_done())):
@@ -194,7 +196,7 @@ class Sampler:
         return Turn(first.stream, due_s)
 
     def _sleep_until(self, time_s: float) -> bool:
-        """False means that a person's request came first."""
+        """Sleep, and say whether the time was reached before any request of a person came."""
         clock, nap_s = self._station.bench.clock, LOOK_UP_S * self._station.seam.speed
         while not self.attend():
             clock.sleep_until(wake_s := min(time_s, self._station.seam.clock.now() + nap_s))
@@ -258,7 +260,7 @@ class Sampler:
 
 
 def _require_its_channels(stream: Stream, values: object) -> None:
-    """A misspelt channel would be stored as a gap, all night long."""
+    """Refuse a reading with a misspelt channel, which would be stored as a gap all night."""
     if not isinstance(values, (dict, Mapping)):
         raise InputError(f"the probe {stream.name} must read a dict by channel, not {values!r}.")
     if not stream.channels.keys() <= values.keys():

@@ -40,7 +40,7 @@ def bundled_experiments() -> dict[str, Path]:
 
 
 def find_bench_file(bench: AnyPath) -> Path:
-    """A file, a folder's `bench.toml`, or the bench of the bundled experiment of that name."""
+    """Find a file, a folder's `bench.toml`, or the bench of a bundled experiment."""
     bundled, path = bundled_experiments(), Path(bench)
     if str(bench) in bundled and not path.is_file():
         return bundled[str(bench)] / "bench.toml"
@@ -51,6 +51,8 @@ def find_bench_file(bench: AnyPath) -> Path:
 
 @dataclass(frozen=True)
 class Script:
+    """An experiment's function, with its source and the local modules that it imports."""
+
     name: str
     path: Path
     source: str
@@ -70,11 +72,11 @@ class Script:
 
     @property
     def sources(self) -> Sources:
-        """Of the local modules that it and its bench file import."""
+        """The local modules that it and its bench file import."""
         return self.modules.sources if self.modules else {}
 
     def own_modules(self) -> AbstractContextManager[None]:
-        """Inside this, an import finds the modules that belong to this script."""
+        """Give a context in which an import finds the modules that belong to this script."""
         return self.modules.active() if self.modules else nullcontext()
 
     def adopt_modules(self, stored: Sources) -> None:
@@ -83,7 +85,7 @@ class Script:
 
     @classmethod
     def find(cls, experiment: AnyPath | Callable[..., object]) -> Self:
-        """From a bundled name, a script's path, a folder with `experiment.py`, or a function."""
+        """Load a bundled name, a script's path, a folder with `experiment.py`, or a function."""
         if callable(experiment):
             inner = inspect.unwrap(getattr(experiment, "func", experiment))
             if not hasattr(inner, "__code__"):
@@ -107,7 +109,7 @@ class Script:
     def from_source(
         cls, name: str, path: Path, source: str, sources: Sources | None = None
     ) -> Self:
-        """Modules beside the script are read now, unless they are among the given `sources`."""
+        """Execute a script's text. Modules beside it are read now, unless among `sources`."""
         module = sys.modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
         module.__file__ = str(path)
         modules = LocalModules(path.parent, sources)
@@ -124,7 +126,7 @@ class Script:
         return cls(name, path, source, vars(module).get("experiment"), modules)  # type: ignore[arg-type]
 
     def interpret(self, name: str, typed: Typed) -> object:
-        """Its value or, for a parameter that takes text and not that value, the text as typed."""
+        """Give the typed text's value or, to a parameter that wants text, the text itself."""
         value = typed.value()
         if parameter := self.parameters().get(name):
             for candidate, is_strict in ((value, True), (str(typed), False)):
@@ -153,7 +155,7 @@ class Script:
         return {p.name: p for p in listed if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
 
     def _adapter(self, parameter: inspect.Parameter) -> TypeAdapter[Any]:
-        """For a tuple of one value, since pydantic takes no settings for a bare dataclass."""
+        """Make a validator for a tuple of one value: pydantic cannot configure a bare dataclass."""
         kind = parameter.annotation
         if isinstance(kind, str):
             try:

@@ -17,13 +17,15 @@ _SETTINGS: dict[str, tuple[type, str]] = {
 
 
 class Order(NamedTuple):
+    """A call on an instrument that can be made again."""
+
     instrument: str
     text: str
     send: Callable[[], object]
 
 
 class StandingOrders:
-    """Keeps the last order for each setting. Any other, such as "dispense 1 mL", may be a deed."""
+    """Keeps the last order for each setting. Others, like "dispense 1 mL", must not be repeated."""
 
     def __init__(self, drivers: Mapping[str, Driver]) -> None:
         self.not_repeated: dict[str, None] = {}
@@ -47,7 +49,7 @@ class StandingOrders:
                 self.not_repeated[f"{who}.{text.partition('(')[0]}"] = None
 
     def in_order(self) -> list[Order]:
-        """As they were given, but with the valves set before anything flows."""
+        """List them as they were given, but with the valves set before anything flows."""
         orders = self._orders.values()
         return sorted(orders, key=lambda order: self._drivers[order.instrument].moves_matter)
 

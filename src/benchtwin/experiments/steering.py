@@ -35,7 +35,7 @@ class _Prompt:
 
 
 class Steering:
-    """Requests arrive only in a live run. What the script learns of them goes through `record`."""
+    """Takes a person's requests in a live run. The script learns of them through `record`."""
 
     def __init__(self, seam: Seam, record: Record, journal: Journal, sampler: Sampler) -> None:
         self._seam = seam
@@ -77,7 +77,7 @@ class Steering:
         self._record.ask(("run", "by_hand", {}), move)
 
     def hold_if_paused(self) -> None:
-        """This is a safe point. A pause keeps the script here, and the sampling goes on."""
+        """Keep the script here while the run is paused. The sampling goes on."""
         if self._record.is_paused(self._must_hold):
             self._announce("paused until `resume`; sampling goes on", "held")
             self._sampler.run_until(

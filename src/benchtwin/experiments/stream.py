@@ -13,7 +13,7 @@ _HISTORY_READINGS = 20_000
 
 
 class Stream:
-    """What `run.sample` returns."""
+    """A probe's readings, as `run.sample` returns them to the script."""
 
     def __init__(
         self,

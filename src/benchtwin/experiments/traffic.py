@@ -17,7 +17,7 @@ _VIRTUAL_BATCH = 500
 
 
 class TrafficLog:
-    """Use `seam` in place of the one given, and `take` the entries from time to time."""
+    """Logs each call on the ports of its `seam`, which takes the place of the one given."""
 
     def __init__(self, seam: Seam) -> None:
         self._clock = seam.clock

@@ -11,7 +11,7 @@ class Typed(str):
     """Text as it was typed. Whoever knows what is wanted takes the text itself, or its `value`."""
 
     def value(self) -> object:
-        """A number, boolean, list or table as TOML writes it; anything else is text."""
+        """Parse a number, boolean, list or table as TOML writes it. Anything else is text."""
         with suppress(ValueError):
             value = _as_toml(self.lower() if self in ("True", "False") else self)
             return str(self) if isinstance(value, datetime.date | datetime.time) else value
@@ -23,7 +23,7 @@ class Typed(str):
         return str(self)
 
     def split_values(self) -> list[object]:
-        """What stands between its commas. Quotes and brackets may hold commas of their own."""
+        """Split it at its commas. Quotes and brackets may hold commas of their own."""
         with suppress(ValueError):
             if re.search(r"""["'[{]""", self) and isinstance(found := _as_toml(f"[{self}]"), list):
                 return found

@@ -18,6 +18,8 @@ _TOLERANCE = 0.05
 
 
 class Stimulus(NamedTuple):
+    """The settings of one sweep."""
+
     start_hz: int
     stop_hz: int
     points: int
@@ -34,6 +36,8 @@ class Headers(NamedTuple):
 
 
 class Analyzer(ErrorQueueDriver):
+    """The base of network analyzers' drivers. It sends only the settings that have changed."""
+
     class Settings(ErrorQueueDriver.Settings):
         keep_calibration: bool = False
         """Use the error correction that was made at the panel, in place of a preset."""
@@ -68,7 +72,7 @@ class Analyzer(ErrorQueueDriver):
 
     @insistent
     def supervise(self) -> None:
-        """After a power cut it comes up preset, which may be above the bench's limit."""
+        """Turn the source off if a power cut has preset it to above the bench's limit."""
         if self.max_power_dbm < _PRESET_DBM and self._read_setting(self._headers.source):
             power_dbm = self._read_setting(self._headers.stimulus[-1])
             if power_dbm > self.max_power_dbm + _TOLERANCE:
@@ -96,7 +100,7 @@ class Analyzer(ErrorQueueDriver):
         return Trace(self._frequency_hz.copy(), self._measure(int(points), self._timeout_s))
 
     def _may_preset(self) -> bool:
-        """A preset ends the error correction, and turns the source on at a power of its own."""
+        """Say whether a preset is harmless. It ends the error correction, and sets a power."""
         return not self.settings.keep_calibration and self.max_power_dbm >= _PRESET_DBM
 
     def _sweep_s(self, stimulus: Stimulus) -> float:

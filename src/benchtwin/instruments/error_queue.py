@@ -37,7 +37,7 @@ class ErrorQueueDriver(Driver):
 
 
 def identity_fields(identity: str) -> list[str]:
-    """Maker, model, serial number and firmware; blank where the reply has too few."""
+    """Split it into maker, model, serial number and firmware. Those it lacks are blank."""
     return [field.strip() for field in f"{identity},,,".split(",")][:4]
 
 

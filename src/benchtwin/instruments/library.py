@@ -9,10 +9,9 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 from benchtwin.errors import BenchtwinError, InputError, InstrumentError, unknown
 from benchtwin.instruments.driver import Driver, insistent, repeatable
 from benchtwin.instruments.library_values import to_plain
+from benchtwin.instruments.multimeter import OVERLOAD
 from benchtwin.instruments.roles import Missing
 from benchtwin.schema import Table
-
-_OVERLOAD = 9.9e37
 
 
 class Flow(Table):
@@ -109,7 +108,7 @@ class LibraryDriver(Driver):
         value = self.ask_library("read", name.split(".")).get("value")
         if not isinstance(value, int | float):
             raise self.link.failure(name, f"it gives {value!r:.60}, which is not one number.")
-        return Missing(f"overload of {name}") if abs(value) >= _OVERLOAD else float(value)
+        return Missing(f"overload of {name}") if abs(value) >= OVERLOAD else float(value)
 
 
 class LibraryScanner(LibraryDriver):

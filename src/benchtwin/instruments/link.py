@@ -233,7 +233,7 @@ class Link:
             self.clear()
 
     def _mark_line_out_of_step(self) -> None:
-        """A late reply could reach any instrument's driver on the line."""
+        """Distrust every link on the line, since a late reply could reach any of their drivers."""
         self._cable.needs_clear = True
         for link in self._cable.links:
             link.distrust()
@@ -273,7 +273,7 @@ class Link:
         raise ValueError("it does not stop talking")
 
     def _wait_for_silence(self) -> None:
-        """The best that can be done without markers. A reply later than this gets through."""
+        """Drop what still comes from a unit without markers. A yet later reply gets through."""
         if not (self._cable.is_broken or self._is_bus):
             with suppress(TimeoutError):
                 self._read_past_marker(self._overdue_s)

@@ -11,7 +11,7 @@ from benchtwin.instruments.link import REPLY_TIMEOUT_S
 from benchtwin.instruments.roles import Missing, Quantity
 from benchtwin.instruments.scpi import ScpiDriver
 
-_OVERLOAD = 9.9e37
+OVERLOAD = 9.9e37
 # Generous: a 50 Hz cycle, twice for auto-zero, and time to find the range.
 _S_PER_CYCLE, _S_PER_CHANNEL = 0.04, 0.1
 
@@ -50,4 +50,4 @@ class Multimeter(ScpiDriver):
 
 def parse_reading(text: str, channel: int) -> float:
     value = float(text)
-    return value if abs(value) < _OVERLOAD else Missing(f"overload on channel {channel}")
+    return value if abs(value) < OVERLOAD else Missing(f"overload on channel {channel}")

@@ -180,7 +180,7 @@ class VisaPort:
         return bytes(piece)
 
     def _read_line(self, timeout_s: float) -> bytes:
-        """Go by the bytes: pyvisa-py's status of a full piece is wrong on VXI-11 and on USB."""
+        """Read to the terminator. pyvisa-py gives a full piece a wrong status on some buses."""
         size = _BUS_PIECE_BYTES if self._marks_ends else _STREAM_PIECE_BYTES
         line = piece = self._read_piece(size)
         deadline_s = 0.0
@@ -230,7 +230,7 @@ def _set_up_serial(port: SerialInstrument, framing: Framing) -> None:
 
 
 def _as_builtin(error: Exception) -> OSError | RunError:
-    """Backends raise what they like, down to a bare Exception for a host that is not there."""
+    """Turn whatever a backend raises, even a bare Exception, into one of a port's errors."""
     if isinstance(error, RunError):  # No fault of the line: a part of the twin has failed.
         return error
     is_visa_timeout = getattr(error, "error_code", None) == StatusCode.error_timeout

@@ -142,7 +142,7 @@ class Emulator:
             self._resume(None)
 
     def _is_busy(self) -> bool:
-        """Asked of SimPy and not kept in a flag, since Ctrl-C can end the work at any point."""
+        """Say whether a command is in hand. A flag would go stale if Ctrl-C ended the work."""
         return self._awaited is not None and self._awaited.callbacks is not None
 
     def _resume(self, event: Event | None) -> None:

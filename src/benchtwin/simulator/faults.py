@@ -69,6 +69,8 @@ class _Cause(NamedTuple):
 
 
 class Injector:
+    """Schedules faults, and brings each about in the parts of the twin that can have it."""
+
     def __init__(self, world: World, parts: Mapping[str, object]) -> None:
         self._world = world
         self._parts = parts

@@ -1,4 +1,4 @@
-"""A serial port for other programs to open. The only POSIX-only code in the package."""
+"""A serial port for other programs to open. Windows has none, and never imports this."""
 
 import os
 import tty

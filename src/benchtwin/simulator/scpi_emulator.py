@@ -50,6 +50,8 @@ def block(data: bytes, digits: int, *, line_end: bool = True) -> bytes:
 
 
 class ScpiEmulator(Emulator):
+    """An emulator with IEEE 488.2's common commands and SCPI's error queue."""
+
     reply_separator = ";"
     identity: ClassVar[str]
     error_queue_length: ClassVar[int] = 10

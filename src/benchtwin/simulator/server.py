@@ -33,7 +33,7 @@ class _Client:
 
 
 class Server:
-    """One thread runs the physics and every connection.
+    """Serves wires to clients. One thread runs the physics and every connection.
 
     A reply goes to whoever spoke last. If nobody has, it goes to all who only listen.
     """
@@ -97,7 +97,7 @@ class Server:
                 self._hang_up(wire)
 
     def _hang_up(self, wire: Wire) -> None:
-        """Each socket then reads as ended, and is closed like any other that has."""
+        """Shut a wire's sockets. Each then reads as ended, and is closed like any other."""
         for client in self._clients[wire]:
             if isinstance(client.channel, socket.socket):
                 with suppress(OSError):

@@ -16,6 +16,8 @@ class Device(Protocol):
 
 
 class Wire:
+    """Carries bytes both ways, and keeps the replies until they are read."""
+
     def __init__(self) -> None:
         self.devices: list[Device] = []
         self.unread = bytearray()

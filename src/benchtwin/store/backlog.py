@@ -50,7 +50,7 @@ def is_applied(backlog: list[Statement], database: sqlite3.Connection) -> bool:
 def with_backlog(
     database: sqlite3.Connection, backlog: list[Statement]
 ) -> Iterator[sqlite3.Connection]:
-    """For a reader: the database itself or, if there is a backlog, a copy that has it as well."""
+    """Give a reader the database itself or, if there is a backlog, a copy with that applied."""
     if not backlog:
         yield database
         return

@@ -24,7 +24,10 @@ _WITHOUT_JOURNAL_FILE = "PRAGMA journal_mode = MEMORY"
 
 
 class Database:
-    """A commit never waits for another program. It outlives a kill, and after 2 s a power cut."""
+    """Commits without ever waiting for another program.
+
+    A commit outlives a kill at once, and a power cut after 2 s.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -157,7 +160,7 @@ class Database:
             copy.unlink(missing_ok=True)
 
     def _keep_syncing(self) -> None:
-        """In a thread, so that a slow disk does not hold up the run."""
+        """Write the log through to the disk, in a thread so that a slow one holds up nothing."""
         while not self._is_closed.wait(_SYNC_INTERVAL_S):
             for path in (self._log, self._folder / BACKLOG_NAME, self._folder, self._folder.parent):
                 sync_to_disk(path)

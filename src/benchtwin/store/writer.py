@@ -67,7 +67,7 @@ def claim_folder(out: Path | None, name: str) -> Path:
 
 
 class RunWriter:
-    """Every call is committed when it returns, and outlives a killed process."""
+    """Adds to a run's database. A call is committed when it returns, and outlives a kill."""
 
     def __init__(self, folder: Path, info: Mapping[str, object] | None = None) -> None:
         """Start a run with its `info` or, given none, add to one that has stopped."""
@@ -220,5 +220,5 @@ class RunWriter:
 
 
 def _json(value: object) -> str:
-    """NumPy's numbers and arrays stay numbers, so that a replay gets the same settings."""
+    """Write JSON in which NumPy's numbers stay numbers, so that a replay gets the same settings."""
     return json.dumps(value, default=lambda each: getattr(each, "tolist", each.__str__)())

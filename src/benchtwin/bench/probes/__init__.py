@@ -5,7 +5,10 @@ from typing import Protocol
 
 
 class Probe(Protocol):
-    """One that also has `traces`, a `Trace` by name, has them stored after each reading."""
+    """Takes one reading of some channels.
+
+    If it also has `traces`, a `Trace` by name, they are stored after each reading.
+    """
 
     @property
     def name(self) -> str:

@@ -16,7 +16,7 @@ _MOST_CLIPPED_SHARE = 0.03
 
 
 class LaserSpectrometer:
-    """Each reading averages so many scans, and fits them at the cell's pressure and temperature."""
+    """NH3 and CO2 from averaged laser scans, fitted at the cell's pressure and temperature."""
 
     name = "gas"
     signals = ("NH3_ppm", "CO2_ppm")
@@ -74,7 +74,10 @@ class LaserSpectrometer:
 
 
 def _require_signal(waveform: Waveform, wiring: LaserRig) -> None:
-    """A clipped line would pass for less gas. Where no code marks it, many points are equal."""
+    """Refuse a clipped scan, which would pass for less gas.
+
+    Where no code marks the clipping, many points are equal.
+    """
     present = waveform.volts[np.isfinite(waveform.volts)]
     extremes = (present.min(), present.max()) if present.size else ()
     suspects = max([waveform.clipped, *(np.sum(present == extreme) for extreme in extremes)])

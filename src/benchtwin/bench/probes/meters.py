@@ -38,7 +38,10 @@ class MeterChannels:
     def read(self) -> dict[str, float]:
         values = self._meter.scan(self._quantities)
         return {
-            signal: value if isinstance(value, Missing) else value * (sensor.per_volt or 1.0)
+            signal: _scaled(values[sensor.channel], sensor.per_volt or 1.0)
             for signal, sensor in self._sensors.items()
-            for value in [values[sensor.channel]]
         }
+
+
+def _scaled(value: float, factor: float) -> float:
+    return value if isinstance(value, Missing) else value * factor

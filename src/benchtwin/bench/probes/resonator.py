@@ -96,7 +96,7 @@ class Resonator:
         return dict(zip(self.channels, values, strict=True))
 
     def _search(self) -> Resonance:
-        """At first, and whenever the peak is lost, as when liquid reaches a dry crystal."""
+        """Seek the peak in a wide sweep: at first, and when it is lost, as on wetting a crystal."""
         span_hz = self._given_span_hz or 2 * round(_SEARCH_SPAN * self._center_hz / 2)
         rough = self._sweep(span_hz, _SEARCH_POINTS)
         if found := rough and self._sweep(self._span_hz or span_hz, self._points):
@@ -107,7 +107,7 @@ class Resonator:
         )
 
     def _sweep(self, span_hz: float, points: int) -> Resonance | None:
-        """The next sweep moves only if it must, since each new setting costs the analyzer time."""
+        """Sweep and fit. The next sweep moves only if it must, as new settings take time."""
         self.traces[self.name] = trace = self._analyzer.sweep(
             center_hz=self._center_hz, span_hz=span_hz, points=points, **self._source
         )

@@ -59,7 +59,7 @@ class Fusion:
         """Each sensor's part in the array."""
 
     def advance(self, time_s: Floats, raw: Floats, signals: Floats) -> Fused:
-        """`signals` are the `raw` readings, corrected for humidity and temperature."""
+        """Filter and fuse these rows. `signals` are the `raw` ones, corrected for the weather."""
         out = np.zeros(len(time_s), _FUSED)
         readings = np.ascontiguousarray(raw), np.ascontiguousarray(signals)
         _advance(self._tracks, self.members, self._sensors, self._tuning, time_s, readings, out)

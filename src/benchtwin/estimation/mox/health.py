@@ -67,7 +67,7 @@ def _stuck(signal: Floats) -> NDArray[np.bool_]:
 
 
 def _marked_missing(signal: Floats) -> NDArray[np.bool_]:
-    """Zero or less, in a signal that otherwise never comes near it."""
+    """Find values of zero or less, in a signal that otherwise never comes near zero."""
     above = signal[signal > 0]
     stays_above = 2 * len(above) > len(signal) and above.min() > 3 * _usual_change(above)
     return (signal <= 0) & bool(stays_above)

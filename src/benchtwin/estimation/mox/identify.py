@@ -239,7 +239,7 @@ def _curve(share: Floats, log_knee: float, exponent: float) -> Floats:
 
 
 def white_noise(values: Floats, where: NDArray[np.bool_] | None = None) -> float:
-    """Its standard deviation, from third differences, which a smooth response hardly reaches."""
+    """Estimate its standard deviation from third differences, which leave out a smooth response."""
     roughness = np.abs(np.diff(values, 3)) / math.sqrt(20)
     if where is not None and where[1:-2].any():
         roughness = roughness[where[1:-2]]

@@ -116,7 +116,7 @@ def size_errors(
     units = squares.mean() / parts.mean(axis=1)
 
     def deviance(logs: Floats) -> float:
-        """Of Student's t, so that a few missed whiffs do not decide the shares."""
+        """Score the shares by Student's t, so that a few missed whiffs do not decide them."""
         variance, freedom = (units * np.exp(logs)) @ parts, constants.ERROR_DEGREES_OF_FREEDOM
         misfit = (freedom + 1) * np.log1p(squares / variance / freedom)
         return float(np.mean(np.log(variance) + misfit))

@@ -9,6 +9,8 @@ from benchtwin.estimation.mox.constants import LONGEST_GAP_INTERVALS
 
 
 class Reference:
+    """The reference instrument's readings, interpolated to any time."""
+
     def __init__(self, time_s: Floats, values: Floats) -> None:
         steps_s = np.diff(time_s)
         self.highest = float(values.max())
@@ -17,16 +19,16 @@ class Reference:
         self._values = np.insert(values, gaps + 1, math.nan)
 
     def at(self, time_s: Floats) -> Floats:
-        """NaN outside the recording, and inside a long gap."""
+        """Interpolate. It is NaN outside the recording, and inside a long gap."""
         return np.interp(time_s, self._time_s, self._values, math.nan, math.nan)
 
     def before(self, time_s: Floats) -> Floats:
-        """In the middle of the step that leads up to each time, and never below zero."""
+        """Interpolate to the middle of the step before each time, and never below zero."""
         return np.maximum(self.at(middles_s(time_s)), 0.0)
 
 
 def middles_s(time_s: Floats) -> Floats:
-    """Of the step that leads up to each time. NaN for a long gap, as no one value stands for it."""
+    """Give the middle of the step before each time. A long gap has none, and gives NaN."""
     steps_s = np.diff(time_s, prepend=time_s[0])
     is_gap = steps_s > LONGEST_GAP_INTERVALS * steps_s.mean()
     return np.where(is_gap, math.nan, time_s - steps_s / 2)

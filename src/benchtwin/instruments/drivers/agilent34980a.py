@@ -16,7 +16,7 @@ class Agilent34980A(ScanningDmm, SwitchUnit):
 
     @insistent
     def make_safe(self) -> None:
-        """An RF bank has no open state, so it stays as it is."""
+        """Stop scanning and open the relays. An RF bank has no open state, and stays as it is."""
         super().make_safe()
         self._forget_route()
         for command in self._opening(self._used):

@@ -57,7 +57,7 @@ class Falco(Driver):
         """It is only read."""
 
     def supervise(self) -> None:
-        """Its unit and response factor can be changed at the panel."""
+        """Read its unit and response factor again, since they can be changed at the panel."""
         self.prepare()
 
     @repeatable
@@ -78,7 +78,7 @@ class Falco(Driver):
 
 
 def _read_frame(unit: int, size: int, reply: Reply) -> bytes:
-    """The sender, the function, a count of bytes or else an exception's code, data, a checksum."""
+    """Read a reply: sender, function, byte count or exception code, data and checksum."""
     head = reply.exactly(3)
     sender, function, count = head
     if sender != unit or not (function & _REFUSED or (function, count) == (_READ_REGISTERS, size)):

@@ -50,7 +50,7 @@ class HP8753ES(Analyzer):
 
     @insistent
     def supervise(self) -> None:
-        """Ask for errors here, since it cannot add them to the reply that ends a sweep."""
+        """Report queued errors. It cannot add them to the reply that ends a sweep."""
         super().supervise()
         if self.clock.now() < self._errors_due_s:
             return

@@ -49,7 +49,7 @@ class InfiniiVision(ScpiDriver):
         self._setup = ""
 
     def make_safe(self) -> None:
-        """It drives nothing, but only a device clear ends its wait for a trigger."""
+        """End its wait for a trigger, which only a device clear does. It drives nothing."""
         if self._is_digitizing:
             self.link.clear()
             self._is_digitizing = False

@@ -52,7 +52,7 @@ def _bandwidth_hz(text: str) -> float:
 
 
 def _layout(text: str) -> str:
-    """Such as `D12_34`: the channels or traces that are shown, row by row."""
+    """Parse a layout such as `D12_34`: the channels or traces that are shown, row by row."""
     if not re.fullmatch(r"D1[1-4_]*", text):
         raise ValueError(text)
     return text

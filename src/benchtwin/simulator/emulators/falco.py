@@ -42,7 +42,7 @@ class FalcoEmulator(IonizationEmulator):
         self._shown_ppm = 0.0
 
     def cut_messages(self, data: bytes) -> tuple[list[bytes], bytes]:
-        """The twin's wire has no silences, so a frame is whatever ends in its own checksum."""
+        """Cut out whatever ends in its own checksum, since the twin's wire has no silences."""
         frames = []
         while len(data) >= 8:
             size = 9 + data[6] if data[1] in _WRITES_SEVERAL else 8

@@ -74,7 +74,7 @@ class HP8753ESEmulator(Emulator):
         return self._completing(work) if self._owes_completion else work
 
     def _completing(self, work: Slow) -> Slow:
-        """`OPC?` goes before the command that it waits for."""
+        """Carry out the command that follows an `OPC?`, and answer that once it is done."""
         self._owes_completion = False
         answer = yield from work
         return "1" if answer is None else answer

@@ -26,6 +26,8 @@ class AirSettings(Table):
 
 
 class Air:
+    """The room's temperature and humidity, which wander."""
+
     def __init__(self, world: World, settings: AirSettings, name: str = "air") -> None:
         self._settings = settings
         self._warmth = Wander(world, f"{name} temperature", _WEATHER_MEMORY_S)
@@ -48,7 +50,7 @@ class Air:
 
 
 class MoxSettings(Table):
-    """The steady resistance is `clean_ohms * (1 + ppm / knee_ppm) ** -exponent`."""
+    """A sensor whose steady resistance is `clean_ohms * (1 + ppm / knee_ppm) ** -exponent`."""
 
     clean_ohms: PositiveFloat = 40e3
     knee_ppm: float = Field(3.0, ge=1e-6)
@@ -68,7 +70,7 @@ class MoxSettings(Table):
 
 
 class MoxSensor:
-    """Its conductance follows `ppm(time_s)`, quickly upwards and slowly downwards.
+    """A sensor whose conductance follows `ppm(time_s)`, quickly upwards and slowly downwards.
 
     The gas is sampled in the middle of each `step_s`, whenever the sensor is read. Sensors at one
     place ask for the same times, so they can share a cached `ppm`.

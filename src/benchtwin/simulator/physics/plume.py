@@ -38,7 +38,7 @@ class PlumeSettings(Table):
 
 
 class Position(NamedTuple):
-    """Seen from the source."""
+    """A place, as seen from the source."""
 
     downwind_m: float
     sideways_m: float = 0.0
@@ -55,6 +55,8 @@ class _Release(NamedTuple):
 
 
 class Plume:
+    """The concentration of one gas downwind of its source."""
+
     def __init__(self, world: World, settings: PlumeSettings, name: str = "plume") -> None:
         self._world = world
         self._settings = settings

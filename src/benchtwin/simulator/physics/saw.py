@@ -36,7 +36,7 @@ class SawSettings(Table):
 
 
 class DelayLine:
-    """Everything that slows the wave moves the line's whole response down in frequency."""
+    """One line of the chip. Whatever slows the wave moves its response down in frequency."""
 
     def __init__(
         self, name: str, world: World, settings: SawSettings, coating: Transducer | None
@@ -77,7 +77,7 @@ class DelayLine:
         )
 
     def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """Each of the two uniform transducers contributes a sinc, and the path between a delay."""
+        """Give the transmission: a sinc for each of the two uniform transducers, and a delay."""
         settings, shift_hz = self._settings, self.shift_hz()
         sinc_per_hz = math.pi / 1e6 / settings.bandwidth_mhz
         delay_per_hz = -1e-6j * math.tau * settings.delay_us
