@@ -18,7 +18,7 @@ from benchtwin.bench.locks import device_keys, lock_instruments
 from benchtwin.bench.seam import twin_seam
 from benchtwin.bench.station import Station
 from benchtwin.bench.stopping import load_for_stopping
-from benchtwin.experiments import guardian, watchdog
+from benchtwin.experiments import guardian, guardian_pipe, watchdog
 from benchtwin.experiments.interrupts import heeding_main_thread
 from benchtwin.experiments.terminal import unblocked_output
 from benchtwin.instruments.clock import WallClock
@@ -66,7 +66,7 @@ def test_a_guardian_that_dies_is_replaced_and_takes_over_what_the_run_cannot_sto
     def script(run):
         run.bench.pump.start(ml_per_min=0.4)
         signal.raise_signal(signal.SIGTSTP)  # Ctrl-Z.
-        (first,) = (each for each in guardian._processes if each.poll() is None)
+        (first,) = (each for each in guardian_pipe._processes if each.poll() is None)
         first.kill()
         wait_for(lambda: first.stdin.closed, timeout_s=200)
 

@@ -9,7 +9,7 @@ from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.seam import hardware_seam, twin_seam
 from benchtwin.bench.station import Station
 from benchtwin.experiments.checkup import connected
-from benchtwin.experiments.guardian import Guardian
+from benchtwin.experiments.guardian_pipe import GuardianPipe
 from benchtwin.experiments.interrupts import stop_signals_interrupt
 from benchtwin.experiments.script import find_bench_file
 from benchtwin.experiments.watchdog import Watchdog
@@ -37,7 +37,7 @@ def open_bench(
         seam = hardware_seam(bench_file, seed) if hardware else twin_seam(bench_file, seed)
         station = Station(bench_file, seam)
         if hardware:
-            guardian = stack.enter_context(closing(Guardian(bench_file, {})))
+            guardian = stack.enter_context(closing(GuardianPipe(bench_file, {})))
             guardian.begin(station, None)
             stack.callback(lambda: guardian.take_over(station.unsafe))
             stack.enter_context(

@@ -12,7 +12,7 @@ from benchtwin.bench.seam import Seam, hardware_seam, twin_seam
 from benchtwin.bench.station import Call, Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.cell_progress import CellProgress
-from benchtwin.experiments.guardian import Guardian
+from benchtwin.experiments.guardian_pipe import GuardianPipe
 from benchtwin.experiments.interrupts import heeding_main_thread, stop_signals_interrupt
 from benchtwin.experiments.journal import Journal, Observer, open_journal
 from benchtwin.experiments.plan import Plan
@@ -123,7 +123,9 @@ def execute(execution: Execution) -> StoredRun:
             enter(unblocked_output())
         disarm = enter(stop_signals_interrupt())
         enter(plan.script.own_modules())
-        guardian = enter(closing(Guardian(bench_file, plan.script.sources))) if hardware else None
+        guardian = (
+            enter(closing(GuardianPipe(bench_file, plan.script.sources))) if hardware else None
+        )
         seam = execution.seam()
         clock = heeding_main_thread(seam.clock) if hardware else seam.clock
         recorder = Recorder(clock, is_twin=not hardware)
@@ -216,7 +218,7 @@ def _raise_for(ending: BaseException | None, problems: list[str]) -> None:
         raise ending
 
 
-def _leave_safe(station: Station, journal: Journal, guardian: Guardian | None) -> None:
+def _leave_safe(station: Station, journal: Journal, guardian: GuardianPipe | None) -> None:
     journal.holds_errors = True
     journal.problems += station.make_safe().values()
     if guardian and (promise := guardian.take_over(station.unsafe)):
