@@ -70,10 +70,14 @@ class Analyzer(ErrorQueueDriver):
         if self._read_setting(self._headers.source) != 0:
             raise self.link.failure(turn_off, "the RF source is still on. Turn it off by hand.")
 
-    @insistent
     def supervise(self) -> None:
         """Turn the source off if a power cut has preset it to above the bench's limit."""
-        if self.max_power_dbm < _PRESET_DBM and self._read_setting(self._headers.source):
+        if self.max_power_dbm < _PRESET_DBM:
+            self._keep_to_the_limit()
+
+    @insistent
+    def _keep_to_the_limit(self) -> None:
+        if self._read_setting(self._headers.source):
             power_dbm = self._read_setting(self._headers.stimulus[-1])
             if power_dbm > self.max_power_dbm + _TOLERANCE:
                 self.make_safe()

@@ -99,9 +99,8 @@ class Saw(Rig):
                 line.disturb(is_dry=cell.holds_air)
 
         def s21(frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
-            paths = [
-                line.s21(frequency_hz) for channels, line in lines if channels <= switch.output
-            ]
+            closed = switch.output
+            paths = [line.s21(frequency_hz) for channels, line in lines if channels <= closed]
             return reduce(add, paths) if paths else np.zeros(len(frequency_hz), np.complex128)
 
         cell.on_disturbance.append(disturb)

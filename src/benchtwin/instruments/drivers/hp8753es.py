@@ -48,13 +48,15 @@ class HP8753ES(Analyzer):
             self.send("SOUP0;AVERO0;" + ("" if self.settings.keep_calibration else "CORR0;"))
         self.send("SOUP0;HOLD;S21;LINFREQ;SWEA;FORM3;")
 
-    @insistent
     def supervise(self) -> None:
         """Report queued errors. It cannot add them to the reply that ends a sweep."""
         super().supervise()
-        if self.clock.now() < self._errors_due_s:
-            return
-        self._errors_due_s = self.clock.now() + _ERRORS_INTERVAL_S
+        if (now_s := self.clock.now()) >= self._errors_due_s:
+            self._report_errors()
+            self._errors_due_s = now_s + _ERRORS_INTERVAL_S
+
+    @insistent
+    def _report_errors(self) -> None:
         for error in self.take_errors():
             self.may_have_lost_settings = True
             self.link.notify(f"{self.link.label} reports {error}")
