@@ -15,6 +15,8 @@ from types import ModuleType
 Sources = dict[str, list[str]]
 """The path and the text of each module, by its name."""
 
+_NEVER_LOCAL = sys.stdlib_module_names | {"benchtwin", "__main__"}
+
 
 class LocalModules:
     """Keeps an experiment's modules apart from those of others, and from older versions.
@@ -111,6 +113,8 @@ class LocalModules:
         """Say whether the module is a local one, and keep its text if so."""
         if name in self.sources:
             return True
+        if name in _NEVER_LOCAL:
+            return False
         package, _, last = name.rpartition(".")
         if not package:
             places = [Path(place, last) for place in self._places()]
@@ -142,7 +146,7 @@ def execute(path: str, source: str, module: ModuleType) -> None:
 
 def _is_installed(name: str) -> bool:
     """Say whether it is installed. Those come first, lest a stray `serial.py` replace pyserial."""
-    if name in sys.stdlib_module_names or name in ("benchtwin", "__main__"):
+    if name in _NEVER_LOCAL:
         return True
     spec = PathFinder.find_spec(name, [*site.getsitepackages(), site.getusersitepackages()])
     return spec is not None

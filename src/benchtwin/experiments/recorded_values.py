@@ -27,6 +27,7 @@ def encode(value: Any) -> Any:
 
 
 def encode_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Encode each value of a table whose keys are names."""
     return dict(zip(values, _encode_each(values.values()), strict=True))
 
 

@@ -98,7 +98,7 @@ class Part:
 
     def _number_from(self, method: Callable[..., object], *arguments: object) -> float:
         answer = self._call(method, *arguments)
-        if not isinstance(answer, int | float | np.number) or math.isnan(answer):
+        if not isinstance(answer, (float, int, np.number)) or math.isnan(answer):
             raise RunError(f"{method.__qualname__} must return a number, not {answer!r}.")
         return float(answer)
 
