@@ -151,6 +151,23 @@ def test_a_strong_standard_that_was_exposed_briefly_contradicts_nothing():
     assert fit_sensor(standards, {"benzene": "ppm"}).warnings == ()
 
 
+def test_three_standards_of_a_power_law_are_not_taken_for_a_line_that_scatters():
+    quiet = replace(LINEAR, noise=0.02, drift_per_s=0)
+    calibration = calibrated(quiet, np.sqrt([5, 20, 80]).tolist(), stated=[5, 20, 80])
+    found = reading_of(calibration, quiet, math.sqrt(8)).latest
+    assert found["benzene"] == pytest.approx(8, rel=0.1)
+
+
+def test_no_standard_is_blamed_for_the_time_before_the_sample_arrives():
+    random = np.random.default_rng(3)
+    time_s = np.arange(-200, 120.0)
+    arrived = -np.expm1(-(time_s - 45).clip(0) / 10)
+    curves = {c: random.normal(c * random.normal(1, 0.02) * arrived, 0.1) for c in LEVELS}
+    signals = {c: {"s": Signal(time_s, y[:, None], "V")} for c, y in curves.items()}
+    standards = [Standard(str(c), {"gas": c}, 120, each) for c, each in signals.items()]
+    assert fit_sensor(standards, {"gas": "ppm"}).warnings == ()
+
+
 def test_an_electrode_that_jumps_and_follows_nernst_is_read_from_its_own_curves():
     random = np.random.default_rng(0)
 

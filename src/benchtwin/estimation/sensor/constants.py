@@ -117,8 +117,11 @@ HANDICAPS = {
 against what is unusual: a response that does not suit the signal's unit, or a film that is clean
 after each exposure. Among few standards a supple model often wins by luck, and its intervals are
 then too narrow. Chosen."""
+OUTCLASSING_RATIO = 3.0
+"""A model cannot win if its typical error is this many times another's, and over
+`LEAST_CONTRADICTION`. Chosen on made-up power laws of three and four standards."""
 DEPARTURE_HANDICAP = 3.0
-"""A further one for each factor of e by which kinetics miss the curves more than the best do."""
+"""A further handicap for each factor of e by which kinetics miss the curves more than the best."""
 LEAST_DEPARTURE = 0.01
 """Kinetics that come closer to the curves than this count as equally good."""
 EXCLUSION_ODDS, DISMISSAL_ODDS = 0.2, 0.005

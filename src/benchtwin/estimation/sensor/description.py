@@ -13,7 +13,6 @@ from benchtwin.estimation.sensor.constants import (
     CHECKS,
     CORRELATION_TIME,
     LEAST_CONTRADICTION,
-    LEAST_GAIN_OVER_GUESSING,
     MISFIT_ALARM,
     SPIKE_SDS,
 )
@@ -42,13 +41,12 @@ def fit_sensor(standards: Sequence[Standard], units: Mapping[str, str]) -> store
     contest.require_a_response()
     trial, errors = contest.select()
     scale, first = trial.design.scale, trial.first_sound_check
-    is_guess = trial.gain_over_guessing < LEAST_GAIN_OVER_GUESSING
     validation = stored.Validation(
         checks_s=[trial.exposure_s * CHECKS[check] for check in trial.checks[first:]],
         widening=dict(zip(analytes, trial.widening[first:].T.tolist(), strict=True)),
         misfit=MISFIT_ALARM * max(1.0, trial.usual_misfit),
         errors=errors,
-        unsupported=np.compress(is_guess, analytes).tolist(),
+        unsupported=np.compress(trial.is_guess, analytes).tolist(),
     )
     calibration = stored.SensorCalibration(
         kind="sensor",

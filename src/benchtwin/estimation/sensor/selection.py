@@ -18,6 +18,7 @@ from benchtwin.estimation.sensor.constants import (
     HANDICAPS,
     LEAST_CONTRADICTION,
     LEAST_DISMISSAL,
+    OUTCLASSING_RATIO,
 )
 from benchtwin.estimation.sensor.design import Design
 from benchtwin.estimation.sensor.standards import Series, Standard
@@ -108,8 +109,13 @@ class Contest:
         return Trial(candidate, self.series(candidate.is_relative), design)
 
     def _ranked(self, trials: Sequence[Trial]) -> list[Trial]:
-        """By the probability that each gave to the truth, with near ties settled."""
-        least = min((each.departure for each in trials if each.is_described), default=1.0)
+        """The best first, by the probability that each gave to the truth."""
+        # Handicaps settle near ties only. A linear model draws each curve of a power law exactly,
+        # and would win by putting their heights down to scatter.
+        best_error = min(each.typical_error for each in trials)
+        most_error = max(OUTCLASSING_RATIO * best_error, LEAST_CONTRADICTION)
+        contenders = [each for each in trials if each.typical_error <= most_error]
+        least = min((each.departure for each in contenders if each.is_described), default=1.0)
 
         def handicap(trial: Trial) -> float:
             if trial.candidate.model == "curves":
@@ -125,7 +131,7 @@ class Contest:
             unusual = (is_relative != self._is_usually_relative()) + is_regenerated
             return float(trial.scores.sum()) - handicap(trial) - HANDICAPS["unusual"] * unusual
 
-        return sorted(trials, key=score, reverse=True)
+        return sorted(trials, key=lambda each: (each in contenders, score(each)), reverse=True)
 
     def _suspect(self, trial: Trial) -> _Suspect | None:
         """The standard that is far off, and whose absence lets the others agree best."""
@@ -144,6 +150,8 @@ class Contest:
             without = self._trial(trial.candidate, [*excluded, at])
             gain = float(np.delete(without.scores - trial.scores, at, axis=0).sum())
             is_far = np.abs(without.errors[at]).max() > LEAST_CONTRADICTION
+            # Behind a long tube, the early checks tell nothing and only the last one counts.
+            is_far &= without.last_error(at) > LEAST_CONTRADICTION / 2
             others_agree = without.is_described and without.typical_error < LEAST_CONTRADICTION
             if is_far and others_agree and gain > best_gain:
                 odds = len(used) * min(without.surprise(at, check) for check in (-1, -2))

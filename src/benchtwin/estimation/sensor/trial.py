@@ -6,6 +6,7 @@ from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import softmax
 
 from benchtwin.estimation.compiled import Floats
@@ -13,6 +14,7 @@ from benchtwin.estimation.sensor.calibration import ModelName
 from benchtwin.estimation.sensor.constants import (
     GROSS_MISS,
     LEAST_DEPARTURE,
+    LEAST_GAIN_OVER_GUESSING,
     LEAST_LOG_DENSITY,
     MISS_FREEDOM,
     MISS_SCALE,
@@ -112,12 +114,12 @@ class Trial:
         return all(fit.is_described for fit in self.fits.values())
 
     @property
-    def gain_over_guessing(self) -> Floats:
-        """By analyte, at the best check: the mean score, less that of an even spread."""
+    def is_guess(self) -> NDArray[np.bool_]:
+        """By analyte: whether even the best check scores little more than an even spread."""
         low, high = self.design.scale.inside
         weights = self.weights * np.isfinite(self._log_density)
         means = np.nansum(self._log_density * weights, 0) / weights.sum(0)
-        return np.asarray(means.max(0) + np.log(high - low))
+        return np.asarray(means.max(0) + np.log(high - low) < LEAST_GAIN_OVER_GUESSING)
 
     @property
     def first_sound_check(self) -> int:
@@ -126,6 +128,12 @@ class Trial:
         early = range(len(self.checks) - 2)
         failed = [c for c in early if any(self.surprise(at, c) < GROSS_MISS for at in inner)]
         return max(failed, default=-1) + 1
+
+    def last_error(self, at: int) -> float:
+        """A standard's largest error among the analytes, at the last check that it reached."""
+        reached = [check for place, check in self.posteriors if place == at]
+        errors = self.quantiles[at, reached[-1:], :, _MEDIAN] - self.design.positions[at]
+        return float(np.abs(errors).max(initial=0))
 
     def surprise(self, at: int, check: int) -> float:
         """The probability of missing a standard by as much as it was; 1 if it has no estimate."""
