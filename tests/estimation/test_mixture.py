@@ -185,6 +185,10 @@ def test_an_array_goes_on_without_a_silent_coating():
     assert any(remark.startswith("PECH_hz stopped") for remark in estimator.remarks())
 
 
+def test_a_single_name_needs_no_list():
+    assert list(MixtureEstimator(PEA, analytes="benzene", coatings="PEA").findings) == ["benzene"]
+
+
 def test_an_unknown_analyte_is_refused():
     with pytest.raises(InputError, match="benzene"):
         MixtureEstimator(PEA, analytes=["benzen"])

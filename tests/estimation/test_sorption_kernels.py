@@ -8,10 +8,13 @@ from scipy.linalg import block_diag, expm
 from scipy.stats import multivariate_normal
 
 from benchtwin.estimation.film import Loads, turning_time_s, uptake
-from benchtwin.estimation.sorption.constants import BINS
-from benchtwin.estimation.sorption.curves import PARAMETER, Layout
+from benchtwin.estimation.sorption.amounts import read_amounts
+from benchtwin.estimation.sorption.constants import BINS, CURVATURE_PER_SLOPE
+from benchtwin.estimation.sorption.curves import PARAMETER, TERM, Layout
+from benchtwin.estimation.sorption.fit import fit
 from benchtwin.estimation.sorption.history import BIN, History, append
-from benchtwin.estimation.sorption.hypotheses import HYPOTHESIS
+from benchtwin.estimation.sorption.hypotheses import HYPOTHESIS, STRAIGHT, WHITE, every_drift
+from benchtwin.estimation.sorption.model import Model
 from benchtwin.estimation.sorption.presence import weigh_subsets
 from benchtwin.estimation.sorption.regression import Noise, Posterior, invert, regress
 from benchtwin.estimation.sorption.whitening import STATE, Whitened, whiten
@@ -42,23 +45,34 @@ def test_the_drift_filter_equals_filterpy(slope_walk, jerk_walk, share, level_st
     random, count = np.random.default_rng(0), 50
     time_s, series = np.sort(random.uniform(0, 600, count)), random.normal(size=(count, 1))
     row = (0, 0, 1, slope_walk, jerk_walk, share, 4, level_step, is_fluctuation)
-    history = History(single_readings(time_s), series, -math.inf, time_s[30])
+    bins = single_readings(time_s)
+    bins["count"] = random.choice([0, 1, 1, 6], count)
+    bins["half_width_s"] = 4.0 * (bins["count"] > 1)
+    history = History(bins, series, -math.inf, time_s[30])
     out = Whitened(np.empty((count, 1)), white := np.empty((count, 1)), np.empty(1, STATE))
     log_spread, _ = whiten(history, series, np.array([row], HYPOTHESIS)[0], out)
 
-    slope_rate, jerk_rate, decay = 3 * slope_walk**2 / count, 4 * jerk_walk**2 / count, count / 4
+    total = np.maximum(bins["count"], 1).sum()
+    slope_rate, jerk_rate, decay = 3 * slope_walk**2 / total, 4 * jerk_walk**2 / total, total / 4
     dynamics = block_diag(np.eye(4, k=1), -decay)
     diffusion = np.diag([0, slope_rate, 0, jerk_rate, 2 * decay * share])
+    # Of the mean over a bin: the part of the curvature in it, and the variance of correlated noise.
+    width = 8 / np.ptp(time_s)
+    bend = quad(lambda t: t**2 / 2, -width / 2, width / 2)[0] / width
+    kept = quad(lambda lag: 2 * (1 - lag) * math.exp(-decay * width * lag), 0, 1)[0]
     peer = KalmanFilter(5, 1)
-    peer.H, peer.R = np.array([[1.0, 0, 0, 0, 1]]), np.array([[1.0 - share]])
     peer.P = np.diag([0.0, 0, jerk_rate, jerk_rate, share])
     for row, step in enumerate(np.diff(time_s, prepend=time_s[0]) / np.ptp(time_s)):
-        diffusion[0, 0] = count * level_step**2 * (row > 30 or not is_fluctuation)
+        diffusion[0, 0] = total * level_step**2 * (row > 30 or not is_fluctuation)
         peer.F, peer.Q = van_loan(dynamics, diffusion, step)
         peer.predict()
-        peer.update(series[row])
-        log_spread -= math.log(peer.S.item())
-        assert white[row, 0] == pytest.approx(peer.y.item() / peer.S.item() ** 0.5, abs=1e-9)
+        expected = 0.0
+        if readings := bins["count"][row]:
+            seen = [1, 0, bend, 0, kept**0.5] if readings > 1 else [1, 0, 0, 0, 1]
+            peer.update(series[row], R=(1 - share) / readings, H=np.array([seen], float))
+            log_spread -= math.log(peer.S.item())
+            expected = peer.y.item() / peer.S.item() ** 0.5
+        assert white[row, 0] == pytest.approx(expected, abs=1e-9)
     assert out.states["level"][0] == pytest.approx(peer.x[0].item(), abs=1e-9)
     assert log_spread == pytest.approx(0, abs=1e-9)
 
@@ -85,6 +99,43 @@ def test_the_regression_equals_filterpy_and_the_joint_gaussian():
     np.testing.assert_allclose(covariance, peer.P, atol=1e-9, rtol=0)
     joint = multivariate_normal(cov=design * sds**2 @ design.T + 100 * np.eye(count))
     assert log_evidence - count / 2 * math.log(math.tau) == pytest.approx(joint.logpdf(readings))
+
+
+@pytest.mark.parametrize("bend", [0, 3, 300])
+def test_climbing_the_ladders_gives_what_trying_every_drift_does(bend):
+    time_s = np.arange(60.0)
+    values = np.random.default_rng(0).normal(bend * np.sin(time_s / 20))[:, np.newaxis]
+    history = History(single_readings(time_s), values, -math.inf, math.inf)
+    ladders = every_drift((WHITE,), was_straight=False)
+    every = ladders.copy()
+    every["rows_to_milder"] = 0
+
+    def fitted(hypotheses):
+        line, noise = Model(1), Noise(np.eye(1), np.zeros((1, 1)), np.full(1, 1e-9))
+        return fit(history, line.curve, noise, line.baseline, hypotheses, STRAIGHT)
+
+    climbed, tried = fitted(ladders), fitted(every)
+    assert np.isfinite(climbed.scores).sum() < np.isfinite(tried.scores).sum() == len(every)
+    assert climbed.best == tried.best
+    assert climbed.log_evidence == pytest.approx(tried.log_evidence, abs=0.05)
+
+
+def test_the_amounts_equal_their_plain_matrix_form():
+    random, weights = np.random.default_rng(0), np.array([[0.3, 0.9], [0.7, 0.1]])
+    mean, covariance = random.normal(size=10), np.cov(random.normal(size=(10, 30)))
+    terms = np.zeros(4, TERM)
+    terms["coating"], terms["analyte"] = np.divmod(np.arange(4), 2)
+    terms["amplitude"], terms["log_gain"], terms["log_tau"] = (
+        [0, 1, 0, 1],
+        range(2, 6),
+        range(6, 10),
+    )
+    by_gain = np.hstack([np.diag(mean[:2] * row) for row in weights])
+    slopes = np.hstack([np.eye(2), by_gain, np.zeros((2, 4))])
+    bend = CURVATURE_PER_SLOPE * slopes @ covariance[:, 6:]
+    amounts, spread = read_amounts(terms, weights, mean, covariance)
+    np.testing.assert_allclose(amounts, slopes @ mean + bend.sum(axis=1) / 2)
+    np.testing.assert_allclose(spread, slopes @ covariance @ slopes.T + bend @ bend.T / 2)
 
 
 @pytest.mark.parametrize(("tau_s", "mixing_s"), [(36.0, 8.0), (8.0, 8.0), (3.0, 30.0)])

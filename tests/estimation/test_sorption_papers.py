@@ -80,7 +80,8 @@ class TestLinearKernelsEqualFilterpy:
     def test_sothivelr(self):
         tau_s = np.array([36.1, 204])
         start = np.outer(np.log(tau_s), [0, 0, 1]).ravel(), np.diag([0, 1e3, 0] * 2)
-        state = sothivelr_kernel.Filter(*start, *np.zeros((3, 2)), 10.0, 0.0, math.inf, 204.0)
+        progress = np.zeros(1, sothivelr_kernel.PROGRESS)
+        state = sothivelr_kernel.Filter(*start, progress, np.zeros(2), 10.0, 0.0, math.inf, 204.0)
         steps = sothivelr_kernel.Steps(*np.empty((2, 80, 6)), *np.empty((3, 80)))
         sothivelr_kernel.filter_exposure(state, self.time_s, self.signal, steps)
         x, p = np.zeros(2), 1e3 * np.eye(2)

@@ -89,7 +89,7 @@ class CoatingCalibration(Table):
 
 def choose(what: str, chosen: Sequence[str] | None, known: Collection[str]) -> list[str]:
     """The coatings or analytes that were asked for, or by default all that are known."""
-    names = list(known if chosen is None else chosen)
+    names = [chosen] if isinstance(chosen, str) else list(known if chosen is None else chosen)
     for name in names:
         if name not in known:
             raise unknown(f"{what} of the calibration", name, known)

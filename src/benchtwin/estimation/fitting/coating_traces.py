@@ -23,7 +23,7 @@ from benchtwin.estimation.sorption.hypotheses import COLOURS, WHITE, Colour, Dri
 from benchtwin.estimation.sorption.whitening import STATE, Whitened, whiten
 
 DELAY, MIXING = -2, -1
-"""The inlet's places among the parameters."""
+"""The inlet's indices among the parameters."""
 
 _SPIKE_SDS = 5
 _FIRST_SLOWDOWNS = (1, 5, 100)
@@ -73,17 +73,18 @@ class _Trial(NamedTuple):
 
 
 class Trace:
-    """Each exposure has three parameters, from the place `first` on.
+    """The residuals of one curve, and their derivatives, for any vector `x` of all parameters.
 
-    They are the fall that it would settle at, the log of its time constant, and the log of how
-    many times longer the desorption's is. The inlet's times are those at `ml_per_min`.
+    Each exposure has three parameters, from the index `first` on: the fall that it would settle
+    at, the log of its time constant, and the log of how many times longer the desorption's is.
+    The inlet's times are those at `ml_per_min`.
     """
 
     def __init__(self, curve: Curve, first: int, ml_per_min: float | None) -> None:
         standards = curve.standards
         self.curve = curve
-        self.places = np.arange(first, first + 3 * len(standards))
-        self.falls, self.log_taus, self.log_slowdowns = self.places.reshape(3, -1)
+        self.indices = np.arange(first, first + 3 * len(standards))
+        self.falls, self.log_taus, self.log_slowdowns = self.indices.reshape(3, -1)
         self._switches_s = np.array([each[:2] for each in standards], float)
         self.lengths_s = np.ptp(self._switches_s.clip(max=curve.time_s[-1]), axis=1)
         self._inlet_scales = np.array(
@@ -107,7 +108,7 @@ class Trace:
     def first_guess(self) -> list[float]:
         """The falls, and the one time constant and slowdown that suit all the exposures best."""
         fits, count = [], len(self.falls)
-        x = np.zeros(self.places[-1] + 3)
+        x = np.zeros(self.indices[-1] + 3)
         taus_s = np.geomspace(self._interval_s, self._span_s, 20)
         for log_tau, log_slowdown in product(np.log(taus_s), np.log(_FIRST_SLOWDOWNS)):
             x[self.falls], x[self.log_taus], x[self.log_slowdowns] = 1, log_tau, log_slowdown
@@ -115,26 +116,26 @@ class Trace:
             white = self._whitened(np.column_stack([self._fall_hz, *shapes]))
             x[self.falls] = np.linalg.lstsq(white[:, 1:], white[:, 0], rcond=None)[0]
             squares = np.sum((white[:, 0] - white[:, 1:] @ x[self.falls]) ** 2)
-            fits.append((squares, x[self.places].tolist()))
+            fits.append((squares, x[self.indices].tolist()))
         return list(min(fits)[1])
 
     def misfit(self, x: Floats) -> Floats:
         """The model less the readings, as independent errors of unit variance."""
         return self._whitened(-self._residuals_hz(x)[:, np.newaxis])[:, 0]
 
-    def slopes(self, x: Floats) -> Floats:
+    def jacobian(self, x: Floats) -> Floats:
         """The derivatives of the misfit by all the parameters."""
-        by_place = np.zeros((len(self._fall_hz), len(self.places) + 2))
+        by_index = np.zeros((len(self._fall_hz), len(self.indices) + 2))
         for own in self._by_analyte.values():
             sorbed_hz = self._sorbed_hz(x, own)
-            for place in (*self.places.reshape(3, -1)[:, own].ravel(), DELAY, MIXING):
-                nudged, step = x.copy(), _NUDGE * (self.range_hz if place in self.falls else 1)
-                nudged[place] += step
-                column = place - self.places[0] if place >= 0 else place
-                by_place[:, column] += (self._sorbed_hz(nudged, own) - sorbed_hz) / step
-        slopes = np.zeros((self._is_kept.sum(), len(x)))
-        slopes[:, [*self.places, DELAY, MIXING]] = self._whitened(by_place)
-        return slopes
+            for index in (*self.indices.reshape(3, -1)[:, own].ravel(), DELAY, MIXING):
+                nudged, step = x.copy(), _NUDGE * (self.range_hz if index in self.falls else 1)
+                nudged[index] += step
+                column = index - self.indices[0] if index >= 0 else index
+                by_index[:, column] += (self._sorbed_hz(nudged, own) - sorbed_hz) / step
+        jacobian = np.zeros((self._is_kept.sum(), len(x)))
+        jacobian[:, [*self.indices, DELAY, MIXING]] = self._whitened(by_index)
+        return jacobian
 
     def weigh(self, x: Floats) -> None:
         """Find the spikes, the noise, and the roughest drift that the residuals make likely."""
@@ -195,9 +196,8 @@ class Trace:
         history = History(bins, both, -math.inf, math.inf)
         log_variances, _ = whiten(history, both, hypothesis(Drift(slope_walk=walk), colour), out)
         (basis, root), white = np.linalg.qr(out.standardised[:, :2]), out.standardised[:, 2:]
-        return white - basis @ (basis.T @ white), log_variances + math.log(
-            root.diagonal().prod() ** 2
-        )
+        log_variances += math.log(root.diagonal().prod() ** 2)
+        return white - basis @ (basis.T @ white), log_variances
 
 
 @kernel

@@ -26,7 +26,7 @@ _HELD_SD = 1e-6
 
 
 class _Exposure(NamedTuple):
-    """One standard on one coating, and its parameters' places."""
+    """One standard on one coating, and its parameters' indices."""
 
     trace: Trace
     standard: Standard
@@ -52,9 +52,9 @@ class _Problem:
         self._mean[slowdowns], self._sd[slowdowns], self._sd[log_taus] = 0, _LOG_TAU_SD, _LOG_TAU_SD
         self._sd[DELAY:] = _HELD_SD if inlet else 2 * fastest_s
         self._lower, self._upper = np.full(len(self.x), -math.inf), np.full(len(self.x), math.inf)
-        for places, sds in ((log_taus, 2), (slowdowns, 4)):
-            self._lower[places] = self._mean[places] - sds * _LOG_TAU_SD
-            self._upper[places] = self._mean[places] + sds * _LOG_TAU_SD
+        for indices, sds in ((log_taus, 2), (slowdowns, 4)):
+            self._lower[indices] = self._mean[indices] - sds * _LOG_TAU_SD
+            self._upper[indices] = self._mean[indices] + sds * _LOG_TAU_SD
         self._lower[DELAY:] = 0
 
     def solve(self, rounds: int) -> None:
@@ -69,19 +69,19 @@ class _Problem:
         root = np.linalg.inv(np.linalg.qr(self._jacobian(self.x), mode="r"))
         self.covariance = root @ root.T
 
-    def hold_at_zero(self, places: list[int]) -> None:
-        self.x[places], self._sd[places] = 0, _HELD_SD
+    def hold_at_zero(self, indices: list[int]) -> None:
+        self.x[indices], self._sd[indices] = 0, _HELD_SD
 
-    def sums(self, *places: Sequence[int]) -> tuple[Floats, Floats]:
+    def sums(self, *indices: Sequence[int]) -> tuple[Floats, Floats]:
         """Sums of parameters, one from each list, and the sums' covariance."""
-        weights = np.eye(len(self.x))[np.array(places)].sum(axis=0)
+        weights = np.eye(len(self.x))[np.array(indices)].sum(axis=0)
         return weights @ self.x, weights @ self.covariance @ weights.T
 
     def _residuals(self, x: Floats) -> Floats:
         return np.concatenate([*(t.misfit(x) for t in self._traces), (x - self._mean) / self._sd])
 
     def _jacobian(self, x: Floats) -> Floats:
-        return np.vstack([*(trace.slopes(x) for trace in self._traces), np.diag(1 / self._sd)])
+        return np.vstack([*(trace.jacobian(x) for trace in self._traces), np.diag(1 / self._sd)])
 
 
 def fit_coatings(
@@ -92,7 +92,7 @@ def fit_coatings(
     ml_per_min = inlet.ml_per_min if inlet else next(filter(None, flows), None)
     traces: list[Trace] = []
     for curve in curves:
-        traces.append(Trace(curve, sum(len(trace.places) for trace in traces), ml_per_min))
+        traces.append(Trace(curve, sum(len(trace.indices) for trace in traces), ml_per_min))
     replicates = _replicates(traces)
 
     problem = _Problem(traces, inlet)
@@ -117,8 +117,8 @@ def _replicates(traces: Sequence[Trace]) -> dict[tuple[str, str | int], list[_Ex
     """By coating and analyte. A blank, or an exposure that is not described, has a number."""
     replicates = defaultdict(list)
     for trace in traces:
-        places = trace.places.reshape(3, -1).tolist()
-        for row in zip(trace.curve.standards, trace.lengths_s, *places, strict=True):
+        indices = trace.indices.reshape(3, -1).tolist()
+        for row in zip(trace.curve.standards, trace.lengths_s, *indices, strict=True):
             exposure = _Exposure(trace, *row)
             analyte = exposure.standard.analyte if exposure.standard.ppb else None
             replicates[trace.curve.coating, analyte or exposure.fall].append(exposure)
@@ -133,8 +133,8 @@ def _desorbs_otherwise(problem: _Problem, replicates: Sequence[_Exposure]) -> bo
 
 def _falls(problem: _Problem, exposure: _Exposure, notify: Callable[[str], object]) -> bool:
     """Whether the frequency clearly fell. Where it would have settled may still be vague."""
-    places = [exposure.fall, exposure.log_tau]
-    (fall_hz, log_tau), covariance = problem.sums(places)
+    indices = [exposure.fall, exposure.log_tau]
+    (fall_hz, log_tau), covariance = problem.sums(indices)
     time_constants = exposure.length_s / math.exp(log_tau)
     share = -math.expm1(-time_constants)
     slopes = np.array([share, -fall_hz * time_constants * (1 - share)])

@@ -54,7 +54,7 @@ class SorptionEstimator(ExposureEstimator):
         self._tracker = Tracker(sensor)
 
     def _compile(self) -> None:
-        """Now, and not between two readings of a run."""
+        """Load the kernels now, which would otherwise hold up a run between two readings."""
         reading, out = np.zeros((1, len(self._sensor.gain))), np.empty((1, len(self.columns)))
         Tracker(self._sensor).take(Batch(np.zeros(1), reading, out))
 
@@ -123,7 +123,7 @@ class SorptionEstimator(ExposureEstimator):
         self._is_measuring = False
 
     def _arrivals_s(self) -> list[float]:
-        """Of the fronts still in the tubing, which no later one overtakes."""
+        """When the fronts that are still in the tubing will arrive. No later one overtakes them."""
         fronts = (_Event.SAMPLE_ARRIVES, _Event.CARRIER_ARRIVES)
         return [t for t, _, event in self._events if event in fronts]
 

@@ -74,6 +74,7 @@ class _Times(NamedTuple):
 
 @kernel
 def signal_at(term: Record, parameters: Records, time_s: float) -> float:
+    """What one term adds to its coating's signal."""
     gain: float = term.gain * math.exp(parameters[term.log_gain].value)
     amplitude: float = gain * parameters[term.amplitude].value
     return amplitude * _held(term, _times(term, parameters), time_s, 0.0)
@@ -81,6 +82,7 @@ def signal_at(term: Record, parameters: Records, time_s: float) -> float:
 
 @kernel
 def lay_out(curve: Curve, coatings: int) -> Layout:
+    """Give a column to each unknown on each coating whose signal depends on it."""
     count = len(curve.parameters)
     moves = np.zeros((count, coatings), np.int64)
     for c in range(coatings):

@@ -32,6 +32,7 @@ class Fit(NamedTuple):
 class _Linearised(NamedTuple):
     """The curve as a linear regression, about the parameters' present values."""
 
+    history: History
     layout: Layout
     priors: Records
     """Of the unknowns."""
@@ -41,6 +42,7 @@ class _Linearised(NamedTuple):
 class _Trials(NamedTuple):
     """A row for each hypothesis."""
 
+    hypotheses: Records
     log_likelihoods: Floats
     scores: Floats
     freedoms: Floats
@@ -62,8 +64,10 @@ def fit(
     priors = np.empty(size, PARAMETER)
     for u in range(size):
         priors[u] = curve.parameters[layout.unknowns[u]]
-    linear = _Linearised(layout, priors, np.empty((len(history.bins), len(layout.coating))))
+    columns = np.empty((len(history.bins), len(layout.coating)))
+    linear = _Linearised(history, layout, priors, columns)
     trials = _Trials(
+        hypotheses=hypotheses,
         log_likelihoods=np.empty(count),
         scores=np.empty(count),
         freedoms=np.empty(count),
@@ -72,8 +76,8 @@ def fit(
     )
     last_step, damping, reach = np.zeros(size), 1.0, 0.0
     for steps_left in range(constants.MOST_STEPS - 1, -1, -1):
-        linearise(history, curve, layout, linear.columns)
-        best, reach = _try(history, linear, noise, baseline, hypotheses, best, steps_left, trials)
+        linearise(history, curve, layout, columns)
+        best, reach = _try(linear, noise, baseline, trials, best, steps_left > 0)
         if not (reach and steps_left):
             break
         step, onward = trials.steps[best], 0.0
@@ -84,25 +88,23 @@ def fit(
             last_step[u] = step[u]
             priors[u].value += step[u] * damping / max(reach, 1.0)
             curve.parameters[layout.unknowns[u]].value = priors[u].value
-    return _average(curve.parameters, linear, hypotheses, trials, best, not reach)
+    return _average(curve.parameters, linear, trials, best, not reach)
 
 
 @kernel
 def _try(
-    history: History,
     linear: _Linearised,
     noise: Noise,
     baseline: Records,
-    hypotheses: Records,
-    first: int,
-    steps_left: int,
     trials: _Trials,
+    first: int,
+    may_step: bool,
 ) -> tuple[int, float]:
     """Try the `first` hypothesis and, unless it calls for another step, all that show promise.
 
     Returns the best, and the `_reach` of its step.
     """
-    layout, priors, columns = linear
+    (history, layout, priors, columns), hypotheses = linear, trials.hypotheses
     whitened = Whitened(
         np.empty(columns.shape), np.empty(columns.shape), np.empty(columns.shape[1], STATE)
     )
@@ -115,8 +117,8 @@ def _try(
         live_coatings += floor != constants.SILENT_VARIANCE
     best, reach = first, 0.0
     for turn in range(-1, len(hypotheses)):
-        h = first if turn < 0 else turn
-        if turn == first or not (h == first or _shows_promise(hypotheses, h, first, best, trials)):
+        h = first if turn < 0 else turn  # The rest follow in the order of their ladders.
+        if turn == first or not (h == first or _shows_promise(trials, h, first, best)):
             continue
         posterior = Posterior(trials.steps[h], trials.covariances[h])
         log_variances, slope_variance = whiten(history, columns, hypotheses[h], whitened)
@@ -128,22 +130,23 @@ def _try(
         if score > -math.inf and score >= trials.scores[best]:
             best, reach = h, _reach(priors, posterior)
             _copy(trial_noise.estimate, noise.estimate)
-            _find_baseline(history, whitened.states, linear, posterior, baseline)
+            _find_baseline(linear, whitened.states, posterior, baseline)
             for c in range(len(baseline)):
                 baseline[c].slope_variance += slope_variance * noise.estimate[c, c]
-        if h == first and reach and steps_left:
+        if h == first and reach and may_step:
             break
     return best, reach
 
 
 @kernel
-def _shows_promise(hypotheses: Records, h: int, first: int, best: int, trials: _Trials) -> bool:
+def _shows_promise(trials: _Trials, h: int, first: int, best: int) -> bool:
     """Whether the likelihood is still rising up this ladder, or is high enough for `h` to count."""
+    hypotheses, likelihoods = trials.hypotheses, trials.log_likelihoods
     milder = h - hypotheses[h].rows_to_milder
     below = milder - hypotheses[milder].rows_to_milder
-    if below == milder or milder == first:
+    if milder in (below, first):  # There is no trend to go by.
         return True
-    likelihoods, least = trials.log_likelihoods, trials.scores[best] - constants.NEGLIGIBLE_LOG_ODDS
+    least = trials.scores[best] - constants.NEGLIGIBLE_LOG_ODDS
     is_rising: bool = likelihoods[milder] > likelihoods[below]
     return is_rising or likelihoods[milder] + hypotheses[h].log_prior > least
 
@@ -162,10 +165,10 @@ def _reach(priors: Records, posterior: Posterior) -> float:
 
 @kernel
 def _find_baseline(
-    history: History, states: Records, linear: _Linearised, posterior: Posterior, out: Records
+    linear: _Linearised, states: Records, posterior: Posterior, out: Records
 ) -> None:
     """Each coating's line, plus the drift that the filter finds in its residuals."""
-    layout, priors, _ = linear
+    history, layout, priors, _ = linear
     coatings, now_s, step = len(out), history.bins[len(history.bins) - 1].time_s, posterior.step
     for c in range(coatings):
         level, slope = c, coatings + c
@@ -183,12 +186,7 @@ def _find_baseline(
 
 @kernel
 def _average(
-    parameters: Records,
-    linear: _Linearised,
-    hypotheses: Records,
-    trials: _Trials,
-    best: int,
-    has_converged: bool,
+    parameters: Records, linear: _Linearised, trials: _Trials, best: int, has_converged: bool
 ) -> Fit:
     """The moments of the hypotheses' mixture. The parameters take the best one's last step."""
     unknowns, scores, steps = linear.layout.unknowns, trials.scores, trials.steps
@@ -198,7 +196,7 @@ def _average(
         return Fit(-math.inf, best, scores, 0.0, mean, covariance)
     weights, total = np.empty(len(scores)), 0.0
     for h in range(len(scores)):
-        weights[h] = math.exp(scores[h] - scores[best]) if scores[h] > -math.inf else 0.0
+        weights[h] = math.exp(scores[h] - scores[best])
         total += weights[h]
     step = np.zeros(len(unknowns))
     for h in range(len(scores)):
@@ -210,7 +208,7 @@ def _average(
             continue
         freedom = max(trials.freedoms[h], 2.5)
         student = freedom / (freedom - 2)  # The variance of Student's t.
-        own = _inflated(trials.covariances[h], linear.priors, hypotheses[h].inflation)
+        own = _inflated(trials.covariances[h], linear.priors, trials.hypotheses[h].inflation)
         for u in range(len(unknowns)):
             for v in range(len(unknowns)):
                 apart = (steps[h, u] - step[u]) * (steps[h, v] - step[v])

@@ -54,7 +54,7 @@ def append(history: History, size: int, time_s: float, reading: Floats) -> int:
 
 @kernel
 def _closest_pair(bins: Records, settled: int, flush_s: float, exposure_s: float) -> int:
-    """The neighbours that span least, for their distance from where the signal moves fastest."""
+    """The first of the two bins to merge: they span least for their distance from a switch."""
     best, least = 0, math.inf
     for row in range(settled):
         first_s = bins[row].time_s - bins[row].half_width_s

@@ -108,6 +108,7 @@ def _baselines_and_fits(estimate: Floats, coatings: int) -> tuple[Floats, Floats
 
 @kernel
 def find_scales(history: History, channels: Records, out: Scales) -> None:
+    """The noise is never taken for less than the error of the bins or of rounding."""
     bins, values = history.bins, history.values
     for c, channel in enumerate(channels):
         low, high, before, excursion = math.inf, -math.inf, values[0, c], 0.0

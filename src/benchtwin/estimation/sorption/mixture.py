@@ -142,7 +142,7 @@ class MixtureEstimator(SorptionEstimator):
         super()._stop_measuring()
 
     def _remarks_on_lookalikes(self) -> list[str]:
-        """Of calibrated compounds that were not asked for, and could be taken for a finding."""
+        """Name the calibrated compounds that were not sought, but could pass for a finding."""
         return [
             f"{compound} would explain the readings as well as {analyte}. If it may be there, name"
             " it as an interferent"

@@ -42,6 +42,7 @@ def most_likely(
 
 
 def _neighbours(outliers: Rows, unproven: range) -> Iterator[Rows]:
+    """The sets that one step of the search may go to. The first wins a tie."""
     yield outliers
     yield frozenset()
     for row in sorted(outliers.union(unproven)):

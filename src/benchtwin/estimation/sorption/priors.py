@@ -34,7 +34,10 @@ class Sensor:
 
 
 def exposure_models(sensor: Sensor, before: Model, start_s: float, inlet: Inlet) -> list[Model]:
-    """Each is the model from `before` the exposure, plus a term for each coating and analyte."""
+    """The models of an exposure, with the expected shape first.
+
+    Each is the model from `before` it, plus a term for each coating and analyte.
+    """
     expected = before.branch(Shape.EXPECTED)
     expected.log_prior, expected.was_straight = 0.0, DRIFTS[before.drift].is_nearly_straight
     expected.first_rising = len(before.terms)
@@ -70,7 +73,7 @@ def exposure_models(sensor: Sensor, before: Model, start_s: float, inlet: Inlet)
 
 
 def _join_leftovers(sensor: Sensor, model: Model, arrival_s: float) -> None:
-    """What is left of an analyte and what comes in are one load, with one time constant."""
+    """Give what is left of an analyte and what comes in the same time constants, as one load."""
     terms = model.terms
     for left in np.flatnonzero(np.isfinite(sensor.desorption_tau_s)).tolist():
         rising = model.first_rising + left
@@ -81,6 +84,7 @@ def _join_leftovers(sensor: Sensor, model: Model, arrival_s: float) -> None:
 
 
 def _late(late: Model, inlet: Inlet) -> Model:
+    """Make the delay and the mixing time unknown."""
     rising = late.rising_terms
     rising["delay"] = late.add_delay(inlet.delay_s)
     if inlet.mixing_s:
@@ -91,6 +95,7 @@ def _late(late: Model, inlet: Inlet) -> Model:
 
 
 def _other(other: Model, size: float, is_late: bool) -> Model:
+    """Add faster lags and a creep to each coating, of about this share of its response."""
     if is_late:
         other.rising_terms["delay"] = other.add_delay(other.delay_s)
     step = {name: other.terms[-1][name] for name in TERM.names or ()}
@@ -176,7 +181,7 @@ def _add_leftover(flush: Model, sensor: Sensor, exposed: Model, term: Record, no
 
 
 def _sorbed(model: Model, coating: int, analyte: int, time_s: float) -> tuple[float, float]:
-    """An analyte's part of a signal, and its standard deviation. The first has what is no one's."""
+    """An analyte's part of a signal, and its sd. Corrections count towards the first analyte."""
     owners = (analyte,) if analyte else (analyte, CORRECTION)
     terms = [t for t in model.terms if t["coating"] == coating and t["analyte"] in owners]
     nudged, gradient = model.parameters.copy(), np.zeros(len(model.parameters))

@@ -66,8 +66,8 @@ class FilterMethod(BaselineMethod):
         self._misfits = np.hstack([self._misfits[:, -1:], steps.misfit]).cumsum(axis=1)[:, 1:]
         best = np.nan_to_num(self._misfits, nan=math.inf).argmin(axis=0)
         mean, sd, corrected, outlier, _ = (each[best, np.arange(len(best))] for each in steps)
-        self._best, (squares, count) = self._candidates[best[-1]], self._filters[best[-1]].misfit
-        self._is_lost = bool(squares > 4 * max(count, 5))
+        self._best, (progress,) = self._candidates[best[-1]], self._filters[best[-1]].progress
+        self._is_lost = bool(progress["misfit"] > 4 * max(progress["readings"], 5))
         return self._columns_from(mean, sd), corrected, outlier
 
     def _new_filter(self, candidate: Candidate) -> kernel.Filter:
@@ -77,8 +77,7 @@ class FilterMethod(BaselineMethod):
         return kernel.Filter(
             mean=mean.ravel(),
             covariance=np.diag(variances.ravel()),
-            last=np.array([candidate.start_s, 0.0]),
-            misfit=np.zeros(2),
+            progress=np.array([(candidate.start_s, 0, 0, 0)], kernel.PROGRESS),
             held_log_tau_sd=np.full(len(self._tau_s), float(self._log_tau_sd)),
             noise_variance=float(self._noise_sd**2),
             share_variance=float(self._share_sd**2),

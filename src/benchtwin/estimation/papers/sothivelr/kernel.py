@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchtwin.estimation.compiled import Floats, kernel
 from benchtwin.estimation.kalman import correct, propagate
@@ -19,14 +20,21 @@ STATES = 3
 # Until so much has sorbed, a is too vague to linearise about, and tau is held at its guess.
 _SHARE_TO_FREE_TAU = 0.15
 
+PROGRESS = np.dtype(
+    [
+        ("time_s", float),  # of the last reading, or at first of the step
+        ("value", float),  # of the last reading
+        ("misfit", float),  # the sum of the squared innovations over their variances
+        ("readings", float),
+    ]
+)
+
 
 class Filter(NamedTuple):
     mean: Floats
     covariance: Floats
-    last: Floats
-    """The time and the value of the last reading, or at first of the step."""
-    misfit: Floats
-    """The sum of the squared innovations over their variances, and their number."""
+    progress: NDArray[np.void]
+    """One record of `PROGRESS`."""
     held_log_tau_sd: Floats
     """The uncertainty that each analyte's log tau has still to be given."""
     noise_variance: float
@@ -50,12 +58,13 @@ class Steps(NamedTuple):
 @kernel
 def filter_exposure(state: Filter, time_s: Floats, signal: Floats, steps: Steps) -> None:
     """Take readings from which the baseline has been subtracted."""
-    mean, covariance, last = state.mean, state.covariance, state.last
+    mean, covariance, progress = state.mean, state.covariance, state.progress[0]
     size = len(mean)
     jacobian, observation, scratch = np.eye(size), np.zeros(size), np.empty((size, size))
     for row in range(len(time_s)):
-        elapsed_s, value, predicted = max(time_s[row] - last[0], 0.0), signal[row], 0.0
-        for m in range(0, size, STATES):
+        elapsed_s = max(time_s[row] - progress.time_s, 0.0)
+        value, predicted = signal[row], 0.0
+        for m in range(SHARE, size, STATES):
             time_constants = elapsed_s * math.exp(-mean[m + LOG_TAU])
             jacobian[m, m] = math.exp(-time_constants)
             remaining = (1 - mean[m]) * jacobian[m, m]
@@ -64,19 +73,21 @@ def filter_exposure(state: Filter, time_s: Floats, signal: Floats, steps: Steps)
             observation[m], observation[m + SHIFT] = mean[m + SHIFT], mean[m]
             predicted += mean[m + SHIFT] * mean[m]
         propagate(covariance, jacobian, scratch)
-        for m in range(0, size, STATES):
+        for m in range(SHARE, size, STATES):
             covariance[m, m] += state.share_variance * (1 - jacobian[m, m] ** 2)
         is_outlier = abs(value - predicted) > state.outlier_threshold
         if is_outlier:
-            value = last[1] + (value - last[1]) * elapsed_s / (state.low_pass_s + elapsed_s)
-        last[0], steps.misfit[row] = max(time_s[row], last[0]), 0.0
+            share = elapsed_s / (state.low_pass_s + elapsed_s)
+            value = progress.value + share * (value - progress.value)
+        progress.time_s, steps.misfit[row] = max(time_s[row], progress.time_s), 0.0
         if not math.isnan(value):
-            last[1] = value
-            surprise = value - predicted
-            spread = correct(mean, covariance, observation, surprise, state.noise_variance, scratch)
-            state.misfit[0] += surprise**2 / spread
-            state.misfit[1] += 1
-            steps.misfit[row] = (state.outlier_threshold if is_outlier else surprise) ** 2 / spread
+            innovation, noise = value - predicted, state.noise_variance
+            variance = correct(mean, covariance, observation, innovation, noise, scratch)
+            progress.value = value
+            progress.misfit += innovation**2 / variance
+            progress.readings += 1
+            miss = state.outlier_threshold if is_outlier else innovation
+            steps.misfit[row] = miss**2 / variance
             _free_taus(state)
         steps.corrected[row], steps.outlier[row] = value, is_outlier
         for i in range(size):

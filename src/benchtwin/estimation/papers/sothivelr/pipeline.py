@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 import numpy as np
-from scipy.stats import siegelslopes
 
 from benchtwin.errors import unknown
 from benchtwin.estimation.baselines import BASELINES, Line
@@ -96,6 +95,8 @@ class BaselineMethod(PublishedMethod):
 
     def _line_through(self, time_s: Floats, signal: Floats) -> Line:
         if self._outlier_threshold < math.inf:
+            from scipy.stats import siegelslopes
+
             slope, level = siegelslopes(signal, np.arange(len(signal)))
             misfit = np.abs(signal - level - slope * np.arange(len(signal)))
             is_kept = misfit <= max(self._outlier_threshold, np.sort(misfit)[FEWEST_READINGS - 1])

@@ -4,7 +4,6 @@ import math
 from typing import Unpack
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
@@ -47,6 +46,8 @@ class SingleAnalyteFit(FitMethod, SingleAnalyteEKF):
         super().__init__(1.0 if tau_s is None else tau_s, **options)
 
     def _fit(self, elapsed_s: Floats, corrected: Floats) -> Fitted:
+        from scipy.optimize import minimize_scalar
+
         def solve(log_tau: float) -> tuple[float, float]:
             share = -np.expm1(-elapsed_s / math.exp(log_tau))
             shift = share @ corrected / (share @ share)

@@ -15,7 +15,7 @@ from benchtwin.estimation.kalman import correct, propagate
 SORBED, SLOPE, BASELINE, RESPONSE, RETAINED, LOG_TAU = range(6)
 STATES = 6
 
-_USUAL_MISFIT = 4.0
+_CUSUM_ALLOWANCE = 4.0
 
 
 class Bank(NamedTuple):
@@ -24,9 +24,9 @@ class Bank(NamedTuple):
     mean: Floats
     covariance: Floats
     log_weight: Floats
-    strain: Floats
-    """A cumulative sum of the squared innovations over their variances, beyond the usual."""
-    worst_strain: Floats
+    cusum: Floats
+    """A cumulative sum of the squared innovations over their variances, less an allowance."""
+    highest_cusum: Floats
     time_s: Floats
     noise_variance: float
     slope_variance_per_s: float
@@ -55,17 +55,19 @@ def filter_readings(
             propagate(covariance, jacobian, scratch)
             covariance[SLOPE, SLOPE] += bank.slope_variance_per_s * elapsed_s
             if not math.isnan(signal[row]):
-                surprise = signal[row] - x[SORBED] - x[BASELINE]
-                spread = correct(x, covariance, observation, surprise, bank.noise_variance, scratch)
-                bank.log_weight[member] -= (math.log(spread) + surprise**2 / spread) / 2
-                strain = max(bank.strain[member] + surprise**2 / spread - _USUAL_MISFIT, 0.0)
-                bank.strain[member] = strain
-                bank.worst_strain[member] = max(bank.worst_strain[member], strain)
+                innovation, noise = signal[row] - x[SORBED] - x[BASELINE], bank.noise_variance
+                variance = correct(x, covariance, observation, innovation, noise, scratch)
+                misfit = innovation**2 / variance
+                bank.log_weight[member] -= (math.log(variance) + misfit) / 2
+                cusum = max(bank.cusum[member] + misfit - _CUSUM_ALLOWANCE, 0.0)
+                bank.cusum[member] = cusum
+                bank.highest_cusum[member] = max(bank.highest_cusum[member], cusum)
         _combine(bank, mean[row], sd[row])
 
 
 @kernel
 def _combine(bank: Bank, mean: Floats, sd: Floats) -> None:
+    """The moments of the filters' mixture (eq. 13 to 15)."""
     best = -math.inf
     for log_weight in bank.log_weight:
         best = max(best, log_weight)

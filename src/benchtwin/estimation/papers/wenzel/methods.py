@@ -26,7 +26,7 @@ from benchtwin.estimation.published_method import (
 
 _STEPS_PER_TAU = 40
 # One reading 5 sds off, or three in a row 3.3 sds off.
-_MOST_STRAIN = 21.0
+_CUSUM_LIMIT = 21.0
 
 
 class DriftKF(PublishedMethod):
@@ -56,21 +56,21 @@ class DriftKF(PublishedMethod):
         )
         self._tau_s, self._drift_ratio, self._is_irreversible = tau_s, drift_ratio, irreversible
         self._bank: Bank | None = None
-        self._is_strained = False
+        self._misfits = False
 
     def remarks(self) -> list[str]:
-        strained = (
+        misfit = (
             "the response is not the step and single lag that this filter assumes. Its baseline"
             " takes up the difference, so the estimate may be off by far more than its error"
         )
-        return super().remarks() + [strained] * self._is_strained
+        return super().remarks() + [misfit] * self._misfits
 
     def _begin(self, time_s: float) -> None:
         if (bank := self._bank or self._start()) is None:
             return
         self._bank = bank
         _run(bank, False, np.array([time_s]), np.array([math.nan]))
-        bank.strain[:] = bank.worst_strain[:] = 0
+        bank.cusum[:] = bank.highest_cusum[:] = 0
         # The level that the flush was heading for is the new baseline.
         fold = np.eye(STATES)
         fold[[BASELINE, SORBED, RETAINED], RETAINED] = 1, -1, 0
@@ -95,8 +95,8 @@ class DriftKF(PublishedMethod):
             mean=np.zeros((members, STATES)),
             covariance=np.zeros((members, STATES, STATES)),
             log_weight=np.zeros(members),
-            strain=np.zeros(members),
-            worst_strain=np.zeros(members),
+            cusum=np.zeros(members),
+            highest_cusum=np.zeros(members),
             time_s=time_s[:1].copy(),
             noise_variance=float(noise_variance),
             slope_variance_per_s=float(self._drift_ratio * noise_variance / step_s**3),
@@ -113,7 +113,7 @@ class DriftKF(PublishedMethod):
             mean, sd = _run(self._bank, self._is_exposed, time_s, signal)
             if self._is_exposed:
                 likeliest = self._bank.log_weight.argmax()
-                self._is_strained = bool(self._bank.worst_strain[likeliest] > _MOST_STRAIN)
+                self._misfits = bool(self._bank.highest_cusum[likeliest] > _CUSUM_LIMIT)
             estimates = [mean[RESPONSE], sd[RESPONSE], mean[LOG_TAU], sd[LOG_TAU]]
             out.T[:] = [*estimates, mean[BASELINE], mean[BASELINE] + mean[SORBED]]
 
