@@ -39,6 +39,7 @@ WHITE_PRIOR = 0.9
 CORRELATED_SHARES = (0.5, 0.97)
 """Of the variance, for noise that is partly first-order autoregressive."""
 CORRELATION_READINGS = (1.5, 4.0, 12.0, 40.0)
+"""That part's correlation times."""
 CORRELATED_PRIOR = 0.01
 """For each pair of a share and a correlation time."""
 LEVEL_STEPS = tuple(0.005 * 3.0**rung for rung in range(8))
@@ -125,14 +126,14 @@ NEGLIGIBLE_LOG_ODDS = 4.0
 """A ladder of hypotheses is left once it falls, and its next rung is this far behind the best."""
 CONTENDING_LOG_ODDS = 3.0
 """Shapes and colours that are further behind the best wait for the next survey."""
-MOST_COLOURS = 4
-"""So many of the colours that contend are tried with every drift."""
 FIT_GROWTH_EXPOSED, FIT_GROWTH_IDLE = 50, 2
 """Without a surprise, the next fit waits for the phase to grow by one part in so many."""
 MOST_READINGS_BETWEEN_FITS = 64
+"""Keeps the baseline and the fit fresh in a long phase."""
 SURVEY_GROWTH, MISFIT_SURVEY_GROWTH = 1.0, 0.25
 """The next survey waits for the phase to grow by this share: the second if an exposure misfits."""
 LEAST_READINGS_BETWEEN_SURVEYS = 3
+"""Added to that wait, since a few readings seldom change the ranking."""
 MISFIT_VARIANCE_RATIO = 1.3
 """The readings count as misfitting once the noise seems to have grown by this."""
 MOST_STEPS = 25

@@ -228,4 +228,4 @@ def _contending(colours: Sequence[int], scores: Floats) -> tuple[int, ...]:
     """The colours whose scores are close to the best, with the best first."""
     ranked = sorted(zip(scores.tolist(), colours, strict=True), key=lambda pair: -pair[0])
     least = ranked[0][0] - constants.CONTENDING_LOG_ODDS
-    return tuple(colour for score, colour in ranked[: constants.MOST_COLOURS] if score >= least)
+    return tuple(colour for score, colour in ranked if score >= least)
