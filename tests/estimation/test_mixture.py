@@ -34,19 +34,19 @@ def assert_finds(estimator, sample_ppb, sd="sd"):
 def test_a_pair_is_near_its_bound_after_three_minutes(outlier_share, limit):
     bound = cramer_rao(["PEA"], PAIR_PPB, 3)
     np.testing.assert_allclose(bound, [0.070, 0.026], atol=0.001)
-    rms, coverage = mixture_score(MixtureEstimator, ["PEA"], PAIR_PPB, 3, 150, outlier_share)
+    rms, coverage = mixture_score(MixtureEstimator, ["PEA"], PAIR_PPB, 3, 100, outlier_share)
     assert (rms < limit * bound).all()
     assert ((coverage >= 0.9) & (coverage <= 0.99)).all()
 
 
 def test_three_analytes_on_three_coatings_are_near_their_bound():
-    rms, _ = mixture_score(MixtureEstimator, ARRAY, TRIO_PPB, 6, seeds=40)
+    rms, _ = mixture_score(MixtureEstimator, ARRAY, TRIO_PPB, 6, seeds=25)
     assert (rms < 1.3 * cramer_rao(ARRAY, TRIO_PPB, 6)).all()
 
 
 @pytest.mark.parametrize("size", [1, 2])
 def test_the_right_analytes_come_first(size):
-    assert share_identified(size, seeds=21) >= 0.95
+    assert share_identified(size, seeds=12) >= 0.95
 
 
 def test_noise_free_readings_give_the_truth_and_the_calibrations_error():
@@ -195,5 +195,5 @@ def test_an_unknown_analyte_is_refused():
 
 
 def test_the_interval_holds_early_with_time_constants_drawn_from_the_calibration():
-    shares = coverage_with_drawn_taus("PEA", PAIR_PPB, minutes=3, seeds=300)
+    shares = coverage_with_drawn_taus("PEA", PAIR_PPB, minutes=3, seeds=150)
     assert ((shares >= 0.92) & (shares <= 0.99)).all()

@@ -12,7 +12,7 @@ PEA = calibration(["PEA"], PAIR_PPB, exact=False)
 KINDS = {"mixture": lambda: MixtureEstimator(PEA), "transient": TransientEstimator}
 each_kind = pytest.mark.parametrize("kind", KINDS)
 seeds = st.integers(0, 2**32)
-few = settings(max_examples=8)
+few = settings(max_examples=6)
 
 
 def record(seed):

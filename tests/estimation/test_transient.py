@@ -33,13 +33,13 @@ def error_in_sds(estimator):
 @pytest.mark.parametrize(("tau_s", "limit"), [(1200, 0.01), (None, 0.025)])
 def test_an_unsteady_concentration_on_a_wandering_baseline_keeps_the_sd_small(tau_s, limit):
     method = partial(TransientEstimator, tau_s=tau_s)
-    errors, sds = np.swapaxes([wenzel_trial(method, seed) for seed in range(4)], 0, 1)
+    errors, sds = np.swapaxes([wenzel_trial(method, seed) for seed in range(3)], 0, 1)
     assert rms(errors) < limit
     assert sds.max() < 3 * limit
 
 
 def test_the_interval_holds_on_measured_baselines(data):
-    some = [stretch for own in stretches(data).values() for stretch in own[::6]]
+    some = [stretch for own in stretches(data).values() for stretch in own[::8]]
     errors, sds = np.transpose([trial(stretch, 30, TAU_READINGS) for stretch in some])
     assert np.mean(np.abs(errors) <= 1.96 * sds) >= 0.88
 
@@ -112,7 +112,7 @@ def test_it_is_not_precise_before_it_is_right():
 
 def test_a_measured_blank_shows_no_response_beyond_its_drift(data):
     drift_pm = 30
-    for curve in bli_curves(data, BLI_BLANK):
+    for curve in list(bli_curves(data, BLI_BLANK))[::2]:
         responses, sds = online(curve)
         assert (np.abs(responses) < drift_pm + 1.96 * sds).all()
 

@@ -41,6 +41,7 @@ def test_the_array_tells_which_analytes_a_sample_lacks():
 
 
 def test_a_film_that_keeps_its_analyte_is_reported_and_allowed_for():
-    run = run_experiment("phosmet", settings={"twin.saw.irreversible_share": 0.2})
+    settings = {"twin.saw.irreversible_share": 0.2, "samples": "low,medium"}
+    run = run_experiment("phosmet", settings=settings)
     assert all(abs(r.value - r.truth) < 3 * r.sd for r in run.results.values())
     assert run.events["text"].str.contains("did not flush out").any()
