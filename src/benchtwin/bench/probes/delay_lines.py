@@ -99,20 +99,24 @@ class DelayLineArray:
         self.channels = dict.fromkeys(self.signals + line_channels, "Hz")
 
     def read(self) -> dict[str, float]:
-        line_hz = {line: self._measure(line) for line in self._routes}
+        for line in self._routes:  # One straight after the other, so that they share the drift.
+            self._sweep(line)
+        line_hz = {line: self._frequency_hz(line) for line in self._routes}
         shifts_hz = [line_hz[coating] - line_hz["reference"] for coating in self._coatings]
         return dict(zip(self.channels, [*shifts_hz, *line_hz.values()], strict=True))
 
-    def _measure(self, line: str) -> float:
+    def _sweep(self, line: str) -> None:
         self._switch.route(self._routes[line])
-        self.traces[line] = trace = self._analyzer.sweep(
+        self.traces[line] = self._analyzer.sweep(
             center_hz=self._trackers[line].center_hz,
             span_hz=self._span_hz,
             points=self._points,
             if_bandwidth_hz=self._if_bandwidth_hz,
             power_dbm=self._power_dbm,
         )
-        frequency_hz = self._trackers[line].follow(trace)
+
+    def _frequency_hz(self, line: str) -> float:
+        frequency_hz = self._trackers[line].follow(self.traces[line])
         if math.isnan(frequency_hz):
             raise InstrumentError(
                 f"the {line} line gives no signal on channels {sorted(self._routes[line])}. Check"
