@@ -39,16 +39,19 @@ def test_the_measured_standard_that_gives_a_third_too_little_is_named(data):
 
 
 @pytest.mark.parametrize(
-    ("series", "which", "most_error"),
+    ("series", "count", "most_error"),
     [
-        (sensors_measured.octet_series, range(0, 9, 4), 0.12),
-        (sensors_measured.mof_series, range(1), 0.35),
+        (sensors_measured.octet_series, 9, 0.12),
+        (sensors_measured.mof_series, 1, 0.35),
     ],
 )
-def test_left_out_levels_of_other_instruments_are_found(data, series, which, most_error):
-    """The first, middle and last Octet cycle, and the first MOF film. The benchmark has all."""
-    chosen = islice(series(data), which.start, which.stop, which.step)
-    value, low, high, *_ = sensors_measured.leave_inner_levels_out(chosen).T
+def test_left_out_levels_of_other_instruments_are_found(
+    data, series, count, most_error, monkeypatch
+):
+    """All Octet cycles, and the first MOF film. The benchmark has the other films."""
+    # Reading the same files for each calibration would take as long as fitting them.
+    monkeypatch.setattr("benchtwin.recordings.standards.read_recording", sensors_measured.read)
+    value, low, high, *_ = sensors_measured.leave_inner_levels_out(islice(series(data), count)).T
     assert np.median(np.abs(value - 1)) < most_error
     assert np.mean((low < 1) & (high > 1)) >= 0.88
 
