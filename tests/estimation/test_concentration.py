@@ -8,9 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import median_filter
 
 from benchtwin import ConcentrationEstimator, InputError, Recording, estimate_recording
+from benchtwin.estimation.sensor.clipping import count_unclipped
+from benchtwin.estimation.sensor.covariance import priors
 from benchtwin.estimation.sensor.description import fit_sensor
+from benchtwin.estimation.sensor.inference import Evidence, infer
+from benchtwin.estimation.sensor.kinetics import Kinetics
+from benchtwin.estimation.sensor.observation import planned
+from benchtwin.estimation.sensor.posterior import Scale
 from benchtwin.estimation.sensor.standards import Signal, Standard
 from sensors_made import Sensor, measure
 
@@ -120,7 +127,9 @@ def test_the_standards_decide_between_absolute_and_relative(is_relative):
 
     pairs = zip(LEVELS, [900, 2500, 1300, 700, 1800], strict=True)
     standards = [standard(LINEAR, c, random, shown=device(b), unit=unit) for c, b in pairs]
-    assert fit_sensor(standards, {"benzene": "ppm"}).relative == is_relative
+    calibration = fit_sensor(standards, {"benzene": "ppm"})
+    assert calibration.relative == is_relative
+    assert not shown_to(calibration, 30, device(2200)).remarks()
 
 
 def test_the_signals_sign_and_size_do_not_matter(linear):
@@ -156,6 +165,85 @@ def test_three_standards_of_a_power_law_are_not_taken_for_a_line_that_scatters()
     calibration = calibrated(quiet, np.sqrt([5, 20, 80]).tolist(), stated=[5, 20, 80])
     found = reading_of(calibration, quiet, math.sqrt(8)).latest
     assert found["benzene"] == pytest.approx(8, rel=0.1)
+
+
+def test_three_standards_of_a_steep_power_law_support_a_calibration():
+    quiet, levels = replace(LINEAR, noise=0.02, drift_per_s=0), [5, 20, 80]
+    calibration = calibrated(quiet, [c**0.35 for c in levels], stated=levels)
+    assert calibration.warnings == ()
+    assert reading_of(calibration, quiet, 8**0.35).latest["benzene"] == pytest.approx(8, rel=0.1)
+
+
+def shown_to(calibration, level, shown):
+    """The estimator after a whole exposure, whose signal an instrument has `shown` in its way."""
+    unknown = standard(LINEAR, level, np.random.default_rng(2), shown=shown).signals["s"]
+    estimator = ConcentrationEstimator(calibration)
+    estimator.begin_exposure(0)
+    estimator.end_exposure(180)
+    estimator.update_all(unknown.time_s, unknown.values)
+    return estimator
+
+
+def clipped_standards(levels):
+    random = np.random.default_rng(1)
+    return [standard(LINEAR, c, random, shown=lambda y: y.clip(max=200)) for c in levels]
+
+
+def test_a_clipped_standard_is_named_and_left_out():
+    calibration = fit_sensor(clipped_standards(LEVELS), {"benzene": "ppm"})
+    (warning,) = calibration.warnings
+    assert warning.startswith("160 ppm is clipped")
+    assert reading_of(calibration, LINEAR, 60).latest["benzene"] == pytest.approx(60, rel=0.02)
+    assert shown_to(calibration, 200, lambda y: y.clip(max=200)).latest["benzene_above"] == 80
+    assert "160 ppm, not used" in calibration._repr_html_()
+
+
+@pytest.mark.parametrize("levels", [[20, 40, 160], [160, 320, 640]])
+def test_too_few_standards_that_are_not_clipped_are_refused(levels):
+    with pytest.raises(InputError, match=r"160 ppm is clipped.* cannot support a calibration"):
+        fit_sensor(clipped_standards(levels), {"benzene": "ppm"})
+
+
+def test_a_clipped_unknown_is_read_from_its_earlier_readings_or_not_at_all(linear):
+    late, at_once = (shown_to(linear, c, lambda y: y.clip(max=120)) for c in (120, 5000))
+    assert late.latest["benzene"] == pytest.approx(120, rel=0.02)
+    assert math.isnan(at_once.latest["benzene"])
+    assert all(each.remarks()[0].startswith("s is clipped") for each in (late, at_once))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("tau_s", [3, 30])
+@pytest.mark.parametrize(("noise", "step"), [(0.3, 1e-9), (2, 1), (0.1, 1), (0, 1e-9)])
+@pytest.mark.parametrize("repeats", [1, 6])
+def test_clipping_is_told_from_a_rounded_signal_that_settles(sign, tau_s, noise, step, repeats):
+    rise = 200 * -np.expm1(-np.arange(-30, 400).clip(0) / tau_s)
+    read = step * np.round(np.random.default_rng(0).normal(rise, noise) / step)
+
+    def unclipped(limit):
+        values = sign * read.clip(max=limit).repeat(repeats)[:, None]
+        return count_unclipped(*np.split(values, [30 * repeats])) / repeats
+
+    assert unclipped(math.inf) == 400
+    # A quiet signal that is at its limit within a few readings looks like any other step.
+    if noise > step or tau_s > 3:
+        assert unclipped(160) == np.argmax(read[30:] >= 160)
+
+
+def test_the_flat_peaks_of_a_median_filter_are_not_clipped():
+    for noise in np.random.default_rng(0).normal(size=(100, 90)):
+        before, values = np.split(median_filter(noise, 15)[:, None], [30])
+        assert count_unclipped(before, values) == 60
+
+
+@pytest.mark.parametrize("unit", ["nA", "V"])
+def test_a_baseline_that_no_standard_had_gets_a_warning(unit):
+    """On equal baselines, a current is taken as relative and a voltage as absolute."""
+    random = np.random.default_rng(1)
+    standards = [standard(LINEAR, c, random, shown=lambda y: y + 100, unit=unit) for c in LEVELS]
+    calibration = fit_sensor(standards, {"benzene": "ppm"})
+    assert not shown_to(calibration, 30, lambda y: y + 102).remarks()
+    (remark,) = shown_to(calibration, 30, lambda y: y + 200).remarks()
+    assert remark.startswith("the baseline of s is 1.99 times")
 
 
 def test_no_standard_is_blamed_for_the_time_before_the_sample_arrives():
@@ -263,6 +351,19 @@ def test_an_array_separates_a_mixture():
     estimator.update_all(one.time_s[is_early], np.hstack([one.values, two.values])[is_early])
     assert (estimator.latest["a"], estimator.latest["b"]) == pytest.approx((60, 15), rel=0.04)
     assert (estimator.inputs, estimator.columns["b_high"]) == (("one", "two"), "nM")
+
+
+def test_films_that_differ_on_one_analyte_do_not_disprove_another():
+    """They see 60 and 80 of the first, as their scatter allows, and both see 15 of the second."""
+    blank, evidence = planned(100, 60, interval_s=2, white=0.1), []
+    sds = dict.fromkeys(priors(0.1, 180), 0.0) | {"level": 0.2}
+    for uptakes, level in [((0.08, 0.01), 60), ((0.02, -0.03), 80)]:
+        sites = [[(each, 0, k, k, 1) for each, k in zip(uptakes, (0.01, 0.05), strict=True)]]
+        film = Kinetics(np.array(sites), np.zeros(5))
+        (response,) = film.respond(np.array([[level, 15]]), blank.time_s)
+        evidence.append(Evidence(replace(blank, response=response), film, sds, None))
+    scale = Scale(np.array([[10, 10], [80, 80]]))
+    assert scale.levels(infer(evidence, scale, 180).position) == pytest.approx([70, 15], rel=0.1)
 
 
 def test_readings_one_by_one_give_the_same_with_gaps_and_spikes(linear):

@@ -126,7 +126,7 @@ class StandardRecord(Table):
     found: dict[str, Found] = Field(default_factory=dict)
     """By analyte."""
     excluded: bool = False
-    """It contradicts the others, and was not fitted."""
+    """It is clipped or contradicts the others, and was not fitted."""
 
 
 class Validation(Table):

@@ -33,6 +33,20 @@ DRIFT_SDS = 3.0
 """An unknown's own drift overrules the standards' by what exceeds this many standard errors."""
 FEWEST_READINGS = 3
 """Of an exposure, and for a median."""
+READINGS_TO_TELL_NOISE = 30
+"""They give its size to about a fifth."""
+
+# Readings that are clipped.
+CLIPPED_READINGS, PILE_UP = 5, 3.0
+"""So many must equal the extreme, and so many times more than equal another high value."""
+REPEATING_SHARE = 0.05
+"""If more readings than this equal the one before, `READINGS_TO_TELL_NOISE` must equal the extreme.
+A median filter flattens each peak for a dozen readings or so."""
+ROUNDING_STEPS = 2.5
+"""A quiet signal flickers by one or two of the smallest steps between its readings."""
+ABRUPT_SHARE = 0.05
+"""Of the height, in the last quarter of the time from halfway to the extreme. A first-order
+response rises by more there if it is cut off under 90 %, and by under 2 % if it settles."""
 
 # What is believed before the standards are seen. A rate of 1 is one over the exposure.
 RATE = Prior(1.0, 2.5)
@@ -42,7 +56,8 @@ SITES_APART = 4.0
 FLUSH_RATIO = Prior(1.0, 2.0)
 """The release in a flush over that during the exposure. Langmuir's kinetics have 1."""
 BINDING_ORDER = Prior(1.0, 0.3)
-"""Mass action has 1, and Freundlich's and MOX sensors' 0.5 is two standard deviations away."""
+"""Mass action has 1. Freundlich's isotherm and MOX sensors go down to 0.2, so this prior is given
+heavy tails: 0.35 is as likely as two standard deviations."""
 INLET_TIME = Prior(0.005, 2.5)
 """The delay, and the mixing time: from next to none up to a good part of the exposure."""
 STEP_SD = 0.1
@@ -134,6 +149,11 @@ GROSS_MISS = 1e-4
 """No estimate is given as early as a left-out standard was missed with so small a probability."""
 MISFIT_ALARM = 4.0
 """A curve is unlike the standards if it fits this many times worse than they did, or than noise."""
+BASELINE_SDS, BASELINE_CHANGE = 3.0, 0.05
+"""A baseline is unlike the standards' if it is off by this many of their standard deviations, and
+by this share, which is more than exposures commonly repeat to."""
+LEAST_BASELINE = 50.0
+"""A response can be relative only to a baseline of this many times the noise. Chosen."""
 LEAST_GAIN_OVER_GUESSING = 0.3
 """In the mean logarithm of the truth's density: intervals a quarter narrower than a guess."""
 

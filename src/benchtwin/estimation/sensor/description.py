@@ -24,7 +24,7 @@ from benchtwin.estimation.sensor.kinetics import (
     STEP,
     Kinetics,
 )
-from benchtwin.estimation.sensor.merit import figures_of_merit
+from benchtwin.estimation.sensor.merit import baseline_figures, figures_of_merit
 from benchtwin.estimation.sensor.selection import Contest
 from benchtwin.estimation.sensor.sensor_fit import SensorFit
 from benchtwin.estimation.sensor.standards import Signal, Standard
@@ -38,6 +38,12 @@ def fit_sensor(standards: Sequence[Standard], units: Mapping[str, str]) -> store
     analytes = list(units)
     _require_enough(standards, analytes)
     contest = Contest(standards, analytes)
+    if clipped := [*_clipped(standards, contest)]:
+        whole = [each for at, each in enumerate(standards) if at not in contest.clipped]
+        try:
+            _require_enough(whole, analytes)
+        except InputError as error:
+            raise InputError(f"{'. '.join(clipped)}. What is left of {error}") from None
     contest.require_a_response()
     trial, errors = contest.select()
     scale, first = trial.design.scale, trial.first_sound_check
@@ -66,9 +72,10 @@ def fit_sensor(standards: Sequence[Standard], units: Mapping[str, str]) -> store
         standards=[_record(trial, at, each, analytes) for at, each in enumerate(standards)],
     )
     folds = {name: fit.fold_models for name, fit in trial.fits.items()}
+    baselines = {name: fit.series.zeros[trial.design.used, 0] for name, fit in trial.fits.items()}
     more = {
-        "figures": figures_of_merit(calibration, folds),
-        "warnings": [*_warnings(calibration, trial)],
+        "figures": figures_of_merit(calibration, folds) + baseline_figures(calibration, baselines),
+        "warnings": [*clipped, *_warnings(calibration, trial, contest.clipped)],
     }
     return stored.SensorCalibration.model_validate(
         _rounded(stored.SensorCalibration(**dict(calibration) | more).model_dump())
@@ -83,7 +90,7 @@ def _require_enough(standards: Sequence[Standard], analytes: Sequence[str]) -> N
         raise InputError(
             f"{problem}: they hold {', '.join(analytes)}, and the most is {MOST_ANALYTES} analytes."
         )
-    levels = np.array([[each.levels[name] for name in analytes] for each in standards])
+    levels = np.array([[each.levels[name] for each in standards] for name in analytes]).T
     for name, own in zip(analytes, levels.T, strict=True):
         exposures, distinct = np.count_nonzero(own), np.count_nonzero(np.unique(own))
         if exposures < 3 or distinct < 2:
@@ -96,13 +103,24 @@ def _require_enough(standards: Sequence[Standard], analytes: Sequence[str]) -> N
         raise InputError(f"{problem}: the analytes always come in the same proportions. Vary them.")
 
 
+def _clipped(standards: Sequence[Standard], contest: Contest) -> Iterator[str]:
+    """A warning for each standard that is clipped."""
+    for at in contest.clipped:
+        series = contest.series(False).items()
+        time_s, sensor = min((s.clipped_s[at], name) for name, s in series if at in s.clipped_s)
+        yield (
+            f"{standards[at].name} is clipped, and is left out of the fit: {sensor} stops at one"
+            f" value after {time_s:.3g} s. Repeat it on a wider range of the instrument"
+        )
+
+
 def _sensor(fit: SensorFit, signal: Signal, analytes: Sequence[str]) -> stored.Sensor:
     series, model = fit.series, fit.model
     noise = {name: sd for name, sd in fit.sds.items() if name in stored.Noise.model_fields}
     intervals_s = [seen.duration_s / (seen.count @ seen.is_exposed) for seen in series.whole]
     sensor = stored.Sensor(
         unit=signal.unit,
-        baseline=np.median([each.zero[0] for each in series.baselines]),
+        baseline=np.median(series.zeros[:, 0]),
         reference=signal.reference,
         noise=stored.Noise(
             white=series.white,
@@ -156,7 +174,9 @@ def _record(
     )
 
 
-def _warnings(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[str]:
+def _warnings(
+    calibration: stored.SensorCalibration, trial: Trial, clipped: Sequence[int]
+) -> Iterator[str]:
     for name in calibration.validation.unsupported:
         yield (
             f"these standards cannot support a calibration of {name}: left out in turn, they are"
@@ -164,7 +184,7 @@ def _warnings(calibration: stored.SensorCalibration, trial: Trial) -> Iterator[s
             " them, or choose levels at which the responses differ more"
         )
     for at, each in enumerate(calibration.standards):
-        if each.excluded:
+        if each.excluded and at not in clipped:
             held = " and ".join(
                 f"{found.value[-1]:.3g} {calibration.analytes[name].unit} of {name}"
                 for name, found in each.found.items()

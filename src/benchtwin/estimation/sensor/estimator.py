@@ -13,15 +13,20 @@ from benchtwin.estimation.compiled import Floats
 from benchtwin.estimation.estimator import ExposureEstimator
 from benchtwin.estimation.exposure_order import ExposureOrder
 from benchtwin.estimation.sensor.calibration import SensorCalibration
+from benchtwin.estimation.sensor.clipping import count_unclipped
 from benchtwin.estimation.sensor.constants import (
+    BASELINE_CHANGE,
+    BASELINE_SDS,
     BASELINE_SPAN,
     FEWEST_READINGS,
+    LEAST_BASELINE,
     PATIENCE,
     REFIT_GROWTH,
 )
 from benchtwin.estimation.sensor.inversion import Estimate, Inversion
 from benchtwin.estimation.sensor.kinetics import Kinetics, Leftover
-from benchtwin.estimation.sensor.observation import Baseline, measure_baseline, observe
+from benchtwin.estimation.sensor.merit import baseline_spread
+from benchtwin.estimation.sensor.observation import Baseline, Observation, measure_baseline, observe
 
 _SUFFIXES = ["", *(f"_{field}" for field in Estimate._fields[1:])]
 
@@ -118,13 +123,19 @@ class ConcentrationEstimator(ExposureEstimator):
 
     def remarks(self) -> list[str]:
         validation = self._calibration.validation
+        remarks = [
+            f"{name} is clipped: it stops at one value after {time_s:.3g} s, and its later readings"
+            " are not used. Dilute the sample, or use a wider range of the instrument"
+            for name, time_s in self._clipped_s.items()
+        ]
         if self._estimate is None:
             problem = f"it needs {validation.checks_s[0]:.3g} s and {FEWEST_READINGS} readings"
             if self._baselines == {}:
                 problem = "it needs a baseline: readings from just before the exposure"
                 problem += ", which must not be zero" if self._calibration.relative else ""
-            return [f"there is no estimate: {problem}"] if self._start_s > -math.inf else []
-        remarks = [
+            remarks.append(f"there is no estimate: {problem}")
+            return remarks if self._start_s > -math.inf else []
+        remarks += [
             f"the standards of {name} cannot support a calibration, so this is"
             " little better than a guess"
             for name in validation.unsupported
@@ -134,9 +145,25 @@ class ConcentrationEstimator(ExposureEstimator):
                 "the curve is unlike the standards', so this may be wrong. Check the exposure's"
                 " start and the sensor, and whether the sample holds something else"
             )
-        return remarks + [
-            f"{name} gave too few readings, and was left out" for name in self._silent
-        ]
+        remarks += [f"{name} gave too few readings, and was left out" for name in self._silent]
+        return [*remarks, *self._unlike_baselines()]
+
+    def _unlike_baselines(self) -> Iterator[str]:
+        """A remark on each baseline at which the standards cannot vouch for the response."""
+        calibration = self._calibration
+        for name, baseline in (self._baselines or {}).items():
+            sensor, own = calibration.sensors[name], float(baseline.zero[0])
+            usual, spread = sensor.baseline, baseline_spread(calibration, name)
+            is_unlike = abs(own - usual) > max(BASELINE_SDS * spread, BASELINE_CHANGE * abs(usual))
+            # Near zero, or on both sides of it, a baseline is a mere offset.
+            is_far_from_zero = min(abs(own), abs(usual)) > LEAST_BASELINE * sensor.noise.white
+            if is_unlike and (calibration.relative or (own * usual > 0 and is_far_from_zero)):
+                yield (
+                    f"the baseline of {name} is {own / usual:.3g} times the standards'. Its"
+                    f" response is taken {'to' if calibration.relative else 'not to'} scale with"
+                    " it, which they could not show, so this may be wrong. Add a standard on such"
+                    " a baseline"
+                )
 
     def _forget_findings(self) -> None:
         self._estimate: Estimate | None = None
@@ -144,6 +171,7 @@ class ConcentrationEstimator(ExposureEstimator):
         self._near: Floats | None = None
         self._misfit = self._elapsed_s = 0.0
         self._silent: list[str] = []
+        self._clipped_s: dict[str, float] = {}
 
     def _advance(self, time_s: Floats, readings: Floats, out: Floats) -> None:
         for row, (t, reading) in enumerate(zip(time_s.tolist(), readings.tolist(), strict=True)):
@@ -180,26 +208,36 @@ class ConcentrationEstimator(ExposureEstimator):
         }
 
     def _fit(self, now_s: float) -> None:
-        calibration, start_s, seen = self._calibration, self._start_s, {}
+        exposure_s = self._calibration.exposure_s
         # The standards say nothing of later times, so the estimate then stands.
-        elapsed_s = min(now_s - start_s, calibration.exposure_s)
+        elapsed_s = min(now_s - self._start_s, exposure_s)
+        next_s = min(elapsed_s * REFIT_GROWTH, exposure_s)
+        self._next_fit_s = self._start_s + next_s if elapsed_s < next_s else math.inf
+        near = self._near
+        self._forget_findings()
+        if seen := dict(self._observe(now_s)):
+            inference = self._inversion.infer(seen, self._left, near)
+            self._near = inference.position
+            used_s = max(self._clipped_s.get(name, elapsed_s) for name in seen)
+            self._estimate = self._inversion.estimate(inference, used_s)
+            self._row, self._misfit = np.ravel(self._estimate, order="F"), inference.misfit
+            self._elapsed_s, self._silent = used_s, [s for s in self._recent if s not in seen]
+
+    def _observe(self, now_s: float) -> Iterator[tuple[str, Observation]]:
+        """Each sensor's exposure so far or, if it is clipped, until then. That time is noted."""
+        calibration, start_s = self._calibration, self._start_s
         if self._baselines is None:
             self._baselines = dict(self._measure_baselines(now_s))
         for name, baseline in self._baselines.items():
-            time_s, values = self._recent[name].between(
-                start_s, min(now_s, start_s + calibration.exposure_s)
-            )
-            if len(time_s) >= FEWEST_READINGS:
+            last_s = min(now_s, start_s + calibration.exposure_s)
+            time_s, values = self._recent[name].between(start_s, last_s)
+            time_s -= start_s
+            if (count := count_unclipped(baseline.last_values, values)) < len(values):
+                self._clipped_s[name] = float(time_s[count])
+            is_checked = self._clipped_s.get(name, math.inf) >= calibration.validation.checks_s[0]
+            if count >= FEWEST_READINGS and is_checked:
                 white = calibration.sensors[name].noise.white
-                seen[name] = observe(baseline, time_s - start_s, values, math.inf, white)
-        next_s = min(elapsed_s * REFIT_GROWTH, calibration.exposure_s)
-        self._next_fit_s = start_s + next_s if elapsed_s < next_s else math.inf
-        if seen:
-            inference = self._inversion.infer(seen, self._left, self._near)
-            self._near = inference.position
-            self._estimate = self._inversion.estimate(inference, elapsed_s)
-            self._row, self._misfit = np.ravel(self._estimate, order="F"), inference.misfit
-            self._elapsed_s, self._silent = elapsed_s, [s for s in self._recent if s not in seen]
+                yield name, observe(baseline, time_s[:count], values[:count], math.inf, white)
 
     def _measure_baselines(self, now_s: float) -> Iterator[tuple[str, Baseline]]:
         exposure_s, is_relative = self._calibration.exposure_s, self._calibration.relative

@@ -65,10 +65,17 @@ class _Likelihood:
         self.noise = white_part(seen) + combined(noise_parts(seen, exposure_s), sds)
         self._gain_variance = evidence.sds["gain"] ** 2
 
-    def expect(self, expected: Floats) -> None:
-        """Size the scatter of the curve's shape on this response. Call it before the rest."""
+    def expect(self, expected: Floats, by_level: Floats | None = None) -> None:
+        """Size the scatter of the curve's shape on this response. Call it before the rest.
+
+        With `by_level`, the response's slope by the logarithm of each level, this sensor may also
+        see levels of its own.
+        """
         seen, _, sds, _ = self._evidence
-        self._whitener = whitener(self.noise + combined(shape_parts(seen, expected), sds))
+        parts = shape_parts(seen, expected)
+        if by_level is not None:
+            parts["level"] = by_level.T @ by_level
+        self._whitener = whitener(self.noise + combined(parts, sds))
         self._observed = self._whitener @ seen.response
 
     def curves(self, positions: Floats) -> Floats:
@@ -154,11 +161,14 @@ def _refine(
     """By Gauss and Newton: the best position, its covariance, and the noise's share of that."""
     analytes = len(best)
     nudges = _NUDGE * np.eye(analytes + 1, analytes, -1)
+    # Else two films that differ on one analyte would be taken as proof of how much of another.
+    may_disagree = analytes > 1 and len(sensors) > 1
     for turn in range(2 + 2 * analytes):
         curves = [each.curves(best + nudges) for each in sensors]
         if turn in (0, 2):
             for sensor, own in zip(sensors, curves, strict=True):
-                sensor.expect(own[0])
+                by_level = (own[1:] - own[0]) / _NUDGE * np.tanh(best)[:, None]
+                sensor.expect(own[0], by_level if may_disagree else None)
         by_sensor = zip(*map(_Likelihood.linearised, sensors, curves), strict=True)
         information, from_noise, score = (reduce(np.add, each) for each in by_sensor)
         covariance = np.linalg.inv(information + scale.vagueness)

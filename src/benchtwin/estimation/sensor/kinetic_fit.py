@@ -123,7 +123,7 @@ class KineticFit:
         for name, shape in self._shapes.items():
             group[name] = values[:, first : (first := first + math.prod(shape))].reshape(-1, *shape)
         on, off = np.exp(group["log_on"]) * (not self._is_linear), np.exp(group["log_off"])
-        exponent, time_s = np.exp(group["log_exponent"]), self._exposure_s
+        exponent, time_s = _exponent(group["log_exponent"]), self._exposure_s
         per_level = self._highest**-exponent / time_s
         sites = np.empty((*on.shape, len(BINDING_FIELDS)))
         # A site's height is its share of the highest standard's response when the exposure ends.
@@ -137,3 +137,9 @@ class KineticFit:
         step, bulk = self._height * group["step"], self._height * group["bulk"] / self._highest
         inlet_s = time_s * np.exp(group["log_inlet"])
         return sites, np.hstack([step, inlet_s, bulk])
+
+
+def _exponent(normal: Floats) -> Floats:
+    """The order of binding. Its logarithm is the parameter near zero, and has heavier tails."""
+    sds = np.sinh(normal / BINDING_ORDER.log_sd).clip(-_FURTHEST_SDS, _FURTHEST_SDS)
+    return np.asarray(np.exp(BINDING_ORDER.log_sd * sds))

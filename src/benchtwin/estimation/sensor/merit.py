@@ -37,6 +37,31 @@ def figures_of_merit(
     return figures
 
 
+def baseline_figures(calibration: SensorCalibration, zeros: Mapping[str, Floats]) -> list[Figure]:
+    """Each sensor's baseline, from its value before each standard."""
+    definition = "The signal before a standard: its median, and its spread among the standards."
+    return [
+        _figure(
+            _baseline_name(calibration, name),
+            sensor.baseline,
+            float(np.std(zeros[name], ddof=1)),
+            sensor.unit,
+            definition,
+        )
+        for name, sensor in calibration.sensors.items()
+    ]
+
+
+def baseline_spread(calibration: SensorCalibration, sensor: str) -> float:
+    """The standard deviation of the standards' baselines, or zero if it was not written down."""
+    name = _baseline_name(calibration, sensor)
+    return next((each.sd or 0.0 for each in calibration.figures if each.name == name), 0.0)
+
+
+def _baseline_name(calibration: SensorCalibration, sensor: str) -> str:
+    return f"Baseline, {sensor}" if len(calibration.sensors) > 1 else "Baseline"
+
+
 def _limits(inversion: Inversion, analyte: int) -> Iterator[Figure]:
     calibration, design = inversion.calibration, inversion.design
     known, exposure_s = [*calibration.analytes.values()][analyte], calibration.exposure_s

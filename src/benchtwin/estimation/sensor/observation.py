@@ -17,13 +17,13 @@ from benchtwin.estimation.sensor.constants import (
     DRIFT_SDS,
     FEWEST_READINGS,
     JUMP_SDS,
+    READINGS_TO_TELL_NOISE,
     SPIKE_SDS,
     SWITCH_MARGIN,
     SWITCH_TIME,
 )
 
 _EDGES = [np.linspace(0, 1, count + 1) ** 2 for count in BINS]
-_READINGS_TO_TELL_NOISE = 30
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,8 @@ class Baseline:
     weights: Floats
     """Turn the changes from `zero` into the response."""
     white: float
-    readings: int
+    last_values: Floats
+    """As they were read, and no more than tell the noise."""
     blind_s: float
     """How long after a switch the readings are left out."""
     is_relative: bool
@@ -100,7 +101,8 @@ def measure_baseline(
         time_s[is_kept], response[is_kept], time_s[-1] - np.ptp(time_s) * _EDGES[0][::-1]
     )
     blind_s, drift = SWITCH_TIME * exposure_s, _least_drift(bins)
-    return Baseline(bins, zero, weights, white, len(time_s), blind_s, is_relative, drift)
+    last_values = values[first:][-READINGS_TO_TELL_NOISE:]
+    return Baseline(bins, zero, weights, white, last_values, blind_s, is_relative, drift)
 
 
 def observe(
@@ -108,7 +110,7 @@ def observe(
 ) -> Observation:
     """Bin the readings after time zero. Those after `duration_s` are the flush's."""
     response = baseline.response(values)
-    white = baseline.white if baseline.readings >= _READINGS_TO_TELL_NOISE else usual_white
+    white = baseline.white if len(baseline.last_values) == READINGS_TO_TELL_NOISE else usual_white
     white = max(white, usual_white / 2)
     is_spike = _spikes(response, white, "nearest")
     is_spike |= (time_s < baseline.blind_s) | (np.abs(time_s - duration_s) < baseline.blind_s)
@@ -139,7 +141,9 @@ def planned(span_s: float, elapsed_s: float, interval_s: float, white: float) ->
     before_s = -step_s * np.arange(max(FEWEST_READINGS, span_s / step_s))[::-1]
     during_s = np.linspace(0, elapsed_s, 1 + max(FEWEST_READINGS, round(elapsed_s / step_s)))[1:]
     bins = _binned(before_s, 0 * before_s, before_s[0] * _EDGES[0][::-1])
-    baseline = Baseline(bins, np.zeros(1), np.ones(1), 0.0, 0, 0.0, is_relative=False)
+    baseline = Baseline(
+        bins, np.zeros(1), np.ones(1), 0.0, np.zeros((1, 1)), 0.0, is_relative=False
+    )
     quieter = white * math.sqrt(interval_s / step_s)
     return observe(baseline, during_s, 0 * during_s[:, None], math.inf, quieter)
 

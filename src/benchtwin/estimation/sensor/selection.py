@@ -16,6 +16,7 @@ from benchtwin.estimation.sensor.constants import (
     DISMISSAL_ODDS,
     EXCLUSION_ODDS,
     HANDICAPS,
+    LEAST_BASELINE,
     LEAST_CONTRADICTION,
     LEAST_DISMISSAL,
     OUTCLASSING_RATIO,
@@ -47,6 +48,8 @@ class Contest:
         self._levels = np.array([[each.levels[name] for name in analytes] for each in standards])
         self.exposure_s = float(np.median([each.duration_s for each in standards]))
         self.series = cache(self._series)
+        self.clipped = sorted({at for s in self.series(False).values() for at in s.clipped_s})
+        """The places of the standards that are left out for that reason."""
 
     def require_a_response(self) -> None:
         clearest = max(np.abs(s.heights / s.height_sds).max() for s in self.series(False).values())
@@ -57,11 +60,12 @@ class Contest:
             )
 
     def select(self) -> Selection:
-        """The best model, fitted without any standards that contradict the others."""
+        """The best model, fitted without any standards that are clipped or contradict the rest."""
         # The most supple kinetics settle the other choices, so that not all pairs need a trial.
         carrying = [True, False] if any(each.follows for each in self._standards) else [True]
         choices = product(responses := self._responses(), carrying)
-        supple = self._ranked([self._trial(Candidate("two sites", *each)) for each in choices])[0]
+        candidates = (Candidate("two sites", *each) for each in choices)
+        supple = self._ranked([self._trial(each, self.clipped) for each in candidates])[0]
         doubtful = []
         while (suspect := self._suspect(supple)) and suspect.odds < EXCLUSION_ODDS:
             supple = suspect.without
@@ -85,10 +89,10 @@ class Contest:
         """Whether the response may be relative: each answer that is worth a trial."""
         spreads = []
         for series in self.series(False).values():
-            zeros = np.array([each.zero for each in series.baselines])
+            zeros = series.zeros
             if not (np.abs(zeros.sum(0)) == np.abs(zeros).sum(0)).all():
                 return [False]
-            if np.abs(zeros).min() < 50 * series.white:
+            if np.abs(zeros).min() < LEAST_BASELINE * series.white:
                 return [False]
             spreads.append(np.ptp(np.log(np.abs(zeros)), axis=0).max())
         # On equal baselines the two are the same, and only the unit can tell.
@@ -99,7 +103,7 @@ class Contest:
         return all(map(_HAS_A_TRUE_ZERO.fullmatch, units))
 
     def _trial(
-        self, candidate: Candidate, excluded: Collection[int] = (), doubtful: Collection[int] = ()
+        self, candidate: Candidate, excluded: Collection[int], doubtful: Collection[int] = ()
     ) -> Trial:
         standards, carries = self._standards, candidate.carries_over
         rest_s = [each.rest_s if each.follows and carries else math.inf for each in standards]
@@ -136,7 +140,8 @@ class Contest:
     def _suspect(self, trial: Trial) -> _Suspect | None:
         """The standard that is far off, and whose absence lets the others agree best."""
         used, excluded = trial.design.used, trial.design.excluded
-        if len(used) < _FEWEST_TO_EXCLUDE_FROM or len(excluded) >= len(self._standards) / 8:
+        contradicting = len(excluded) - len(self.clipped)
+        if len(used) < _FEWEST_TO_EXCLUDE_FROM or contradicting >= len(self._standards) / 8:
             return None
         if trial.typical_error > LEAST_DISMISSAL and len(used) > 2 * _FEWEST_TO_EXCLUDE_FROM:
             return None  # One standard among so many cannot have spoilt them all.

@@ -10,6 +10,7 @@ import numpy as np
 
 from benchtwin.errors import InputError
 from benchtwin.estimation.compiled import Floats
+from benchtwin.estimation.sensor.clipping import count_unclipped
 from benchtwin.estimation.sensor.constants import CHECKS, FEWEST_READINGS, FLUSH_SPAN
 from benchtwin.estimation.sensor.covariance import (
     combined,
@@ -66,6 +67,8 @@ class Series:
     baselines: list[Baseline]
     white: float
     exposure_s: float
+    clipped_s: dict[int, float]
+    """When each standard that is clipped began to be, by its place."""
 
     @classmethod
     def of(
@@ -78,15 +81,23 @@ class Series:
         # Made-up curves have no noise at all, and a covariance needs some.
         least = 1e-5 * max(abs(np.median(each)) for each in responses)
         white = float(max(np.median(noises), least)) or 1.0
-        whole, so_far = [], []
+        whole, so_far, clipped_s = [], [], {}
         for at, (time_s, values) in enumerate(readings):
             duration_s, baseline = standards[at].duration_s, baselines[at]
             whole.append(observe(baseline, time_s, values, duration_s, white))
+            if (unclipped := count_unclipped(baseline.last_values, values)) < len(values):
+                clipped_s[at] = float(time_s[unclipped])
             so_far.append({
                 check: observe(baseline, time_s[:count], values[:count], math.inf, white)
                 for check, count in _counts_at_checks(time_s, duration_s, exposure_s)
+                if count <= unclipped
             })  # fmt: skip
-        return cls(whole, so_far, baselines, white, exposure_s)
+        return cls(whole, so_far, baselines, white, exposure_s, clipped_s)
+
+    @cached_property
+    def zeros(self) -> Floats:
+        """Each standard's baseline: of the signal and, if it has one, of its reference."""
+        return np.array([each.zero for each in self.baselines])
 
     @cached_property
     def noise_parts(self) -> list[dict[str, Floats]]:
