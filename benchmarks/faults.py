@@ -21,8 +21,8 @@ import numpy as np
 
 from benchtwin import InstrumentError, RunError, load_run
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import twin_seam
-from benchtwin.bench.station import Station
 from benchtwin.experiments import guardian, runner
 from benchtwin.experiments.plan import Plan
 from benchtwin.experiments.script import Script
@@ -143,11 +143,11 @@ class Trial:
         """Do as the guardian does after a run, with drivers of its own."""
         if unsafe := guardian.worth_retrying(self.bench_file, unsafe):
             self.twin.world.announce_fault = self.late_faults.append
-            station = Station(self.bench_file, self.seam)
-            station.expect(identities)
+            rack = InstrumentRack(self.bench_file, self.seam)
+            rack.expect(identities)
             retry_s = self.bench_file.limits.stop_retry_s
             self.twin.world.after(retry_s, self._note_who_is_out_of_reach)
-            guardian.keep_trying(station, unsafe, retry_s)
+            guardian.keep_trying(rack, unsafe, retry_s)
 
     def _note_who_is_out_of_reach(self):
         """One that returns when the guardian's time is up has come too late."""

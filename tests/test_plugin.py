@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from benchtwin import InstrumentError, Result, RunError, init_experiment
-from support.stations import bench_of, serving
+from support.racks import bench_of, serving
 
 
 @pytest.fixture

@@ -78,8 +78,8 @@ class TwinFixture:
     def connect(self, bench: AnyPath = "bench.toml") -> Bench:
         """The instruments, to drive without a script. They are made safe after the test."""
         from benchtwin.bench.bench_file import BenchFile
+        from benchtwin.bench.rack import InstrumentRack
         from benchtwin.bench.seam import hardware_seam, twin_seam
-        from benchtwin.bench.station import Station
         from benchtwin.experiments.checkup import connected
         from benchtwin.experiments.script import find_bench_file
 
@@ -87,7 +87,7 @@ class TwinFixture:
         bench_file = self._with_faults(BenchFile.load(path))
         seam = (hardware_seam if self._hardware else twin_seam)(bench_file, self.seed)
         self._connected += [seam.twin] if seam.twin else []
-        return self._cleanup.enter_context(connected(Station(bench_file, seam)))
+        return self._cleanup.enter_context(connected(InstrumentRack(bench_file, seam)))
 
     def inject(self, kind: str, instrument: str | None = None, **keys: object) -> None:
         """Add a fault to the connected twins and to later ones, with a `[[twin.faults]]`'s keys."""

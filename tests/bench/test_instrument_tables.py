@@ -5,7 +5,7 @@ import pytest
 
 from benchtwin import InputError, init_experiment, run_experiment
 from benchtwin.bench.bench_file import BenchFile
-from support.stations import TABLES, bench_of
+from support.racks import TABLES, bench_of
 
 OWN_CODE = """
 from benchtwin.instruments import Driver

@@ -18,8 +18,8 @@ from benchtwin.simulator.server import Server
 from benchtwin.simulator.world import World
 from support import short_btex
 from support.commands import BENCHTWIN, benchtwin_command
+from support.racks import serving
 from support.served import address, connect, pump_is_running, wait_for
-from support.stations import serving
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals or signals")
 

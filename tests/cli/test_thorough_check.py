@@ -9,7 +9,7 @@ from benchtwin.bench.assumptions import _BY_MODEL
 from benchtwin.bench.catalog import MODELS
 from benchtwin.bench.contract import CLAUSES
 from support.commands import BENCHTWIN
-from support.stations import bench_of, serving
+from support.racks import bench_of, serving
 
 SAMPLE = Path(__file__).parents[1] / "formats/check/1.json"
 

@@ -15,8 +15,8 @@ import pytest
 from benchtwin import RunError, load_run, run_experiment
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.locks import device_keys, lock_instruments
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import twin_seam
-from benchtwin.bench.station import Station
 from benchtwin.bench.stopping import load_for_stopping
 from benchtwin.experiments import guardian, guardian_pipe, watchdog
 from benchtwin.experiments.interrupts import heeding_main_thread
@@ -44,12 +44,12 @@ PUMPS = {
 )
 def test_the_guardian_keeps_trying_for_the_stated_time(faults, is_stopped):
     bench_file = BenchFile.parse({"instruments": PUMPS})
-    first = Station(bench_file, seam := twin_seam(bench_file, 0))
+    first = InstrumentRack(bench_file, seam := twin_seam(bench_file, 0))
     first.connect()
     first.bench.pump.start(ml_per_min=0.4)
     for fault in faults:
         seam.twin.inject(instrument="pump", **fault)
-    second = Station(bench_file, seam)
+    second = InstrumentRack(bench_file, seam)
     second.expect(first.identities)
     guardian.keep_trying(second, ["pump"], retry_s=600)
     assert (seam.twin.world.terminals["pump"].output == 0) == is_stopped

@@ -14,7 +14,7 @@ from benchtwin import InputError, RunError
 from benchtwin.bench.assembly import device_address
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.twin import Twin
-from support.stations import SWEEP, TABLES, bench_of, on_twin, serving, through_pyvisa
+from support.racks import SWEEP, TABLES, bench_of, on_twin, serving, through_pyvisa
 
 PY = {"connection": {"visa_library": "@py"}}
 BY_NUMBER = {"instruments": {"pump": {"model": "Reglo Digital", "usb_serial_number": "A6008isP"}}}
@@ -37,12 +37,12 @@ def test_a_port_is_followed_to_its_new_name(plugged, tmp_path):
     with serving(BY_NUMBER, tmp_path) as (served, _):
         device = served.addresses["pump"][0].removeprefix("ASRL").removesuffix("::INSTR")
         plugged[device] = "A6008isP"
-        with through_pyvisa(bench_file) as station:
+        with through_pyvisa(bench_file) as rack:
             (tmp_path / "ttyUSB7").symlink_to(device)
             plugged[str(tmp_path / "ttyUSB7")] = plugged.pop(device)
-            station.drivers["pump"].link._cable.port.close()
-            station.bench.pump.start(ml_per_min=1)
-            assert station.bench.pump.is_running()
+            rack.drivers["pump"].link._cable.port.close()
+            rack.bench.pump.start(ml_per_min=1)
+            assert rack.bench.pump.is_running()
     assert device_address(bench_file.instruments["pump"]) == f"ASRL{tmp_path}/ttyUSB7::INSTR"
 
 
@@ -114,12 +114,12 @@ def test_instruments_take_turns_behind_a_prologix_adapter():
     with prologix(twin) as (port, heard):
         keys = {"prologix": f"TCPIP::127.0.0.1::{port}::SOCKET"}
         document = {"instruments": {name: TABLES[name] | keys for name in names}} | PY
-        with through_pyvisa(BenchFile.parse(document)) as station:
+        with through_pyvisa(BenchFile.parse(document)) as rack:
             for name in names[:2] * 2:
-                assert station.bench[name].sweep(**SWEEP | {"points": 21}).s21.shape == (21,)
-            assert station.notices == []
+                assert rack.bench[name].sweep(**SWEEP | {"points": 21}).s21.shape == (21,)
+            assert rack.notices == []
             twin.inject("garbled_reply", "logger")
-            assert station.bench.logger.scan({101: "ohms"})[101] == pytest.approx(47, abs=0.1)
+            assert rack.bench.logger.scan({101: "ohms"})[101] == pytest.approx(47, abs=0.1)
     assert b"++clr" in heard
 
 

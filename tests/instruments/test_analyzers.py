@@ -6,9 +6,9 @@ import pytest
 
 from benchtwin import InstrumentError
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import twin_seam
-from benchtwin.bench.station import Station
-from support.stations import SWEEP, bench_of, on_twin
+from support.racks import SWEEP, bench_of, on_twin, supervise
 
 pytestmark = pytest.mark.parametrize("name", ["old_analyzer", "new_analyzer"])
 
@@ -19,57 +19,57 @@ def limited(name, max_power_dbm):
     seam, powers_dbm = twin_seam(bench_file, seed=0), []
     seam.twin.world.terminals[name].watch(powers_dbm.append)
     assert powers_dbm.pop() == 0
-    station = Station(bench_file, seam)
-    station.connect()
-    return station, seam.twin, powers_dbm
+    rack = InstrumentRack(bench_file, seam)
+    rack.connect()
+    return rack, seam.twin, powers_dbm
 
 
 def test_the_power_never_passes_the_limit_not_even_while_recovering(name):
-    station, twin, powers_dbm = limited(name, -10)
+    rack, twin, powers_dbm = limited(name, -10)
     for kind in ("no_reply", "garbled_reply", "dropped_link", "queued_error"):
         twin.inject(kind)
         for power_dbm in (-10, -30):
-            station.bench[name].sweep(**SWEEP | {"power_dbm": power_dbm})
-            station.supervise()
-    assert station.make_safe() == {}
+            rack.bench[name].sweep(**SWEEP | {"power_dbm": power_dbm})
+            supervise(rack)
+    assert rack.make_safe() == {}
     assert set(powers_dbm) == {-math.inf, -30, -10}
     assert powers_dbm[-1] == -math.inf
 
 
 def test_supervision_turns_off_a_source_that_a_power_cut_turned_on(name):
-    station, twin, powers_dbm = limited(name, -10)
+    rack, twin, powers_dbm = limited(name, -10)
     twin.inject("power_cycle")
     twin.world.sleep_until(60)
-    station.supervise()
+    supervise(rack)
     assert powers_dbm[-2:] == [0, -math.inf]
 
 
 def test_the_source_stays_off_if_the_analyzer_cannot_go_so_low(name):
-    station, _, powers_dbm = limited(name, -60)
+    rack, _, powers_dbm = limited(name, -60)
     if name == "old_analyzer":
-        station.bench[name].sweep(**SWEEP | {"power_dbm": -60})
+        rack.bench[name].sweep(**SWEEP | {"power_dbm": -60})
     else:
         with pytest.raises(InstrumentError, match="adopted SOUR1:POW -45"):
-            station.bench[name].sweep(**SWEEP | {"power_dbm": -60})
+            rack.bench[name].sweep(**SWEEP | {"power_dbm": -60})
     assert max(powers_dbm) <= -60
 
 
 def test_the_panels_calibration_is_kept_and_its_loss_is_an_error(name):
-    station, twin = on_twin(bench_of(name, **{name: {"keep_calibration": True}}))
+    rack, twin = on_twin(bench_of(name, **{name: {"keep_calibration": True}}))
     twin.inject("no_reply")
-    assert len(station.bench[name].sweep(**SWEEP).s21) == 3
+    assert len(rack.bench[name].sweep(**SWEEP).s21) == 3
     twin.inject("power_cycle")
     with pytest.raises(InstrumentError):
-        station.bench[name].sweep(**SWEEP)
+        rack.bench[name].sweep(**SWEEP)
     with pytest.raises(InstrumentError, match="error correction is off"):
-        station.bench[name].sweep(**SWEEP)
+        rack.bench[name].sweep(**SWEEP)
 
 
 def test_an_error_that_it_queues_by_itself_reaches_the_record(name):
-    station, twin = on_twin(bench_of(name))
-    station.bench[name].sweep(**SWEEP)
+    rack, twin = on_twin(bench_of(name))
+    rack.bench[name].sweep(**SWEEP)
     twin.inject("queued_error")
-    station.bench[name].sweep(**SWEEP)
-    station.supervise()
-    (notice,) = station.notices
+    rack.bench[name].sweep(**SWEEP)
+    supervise(rack)
+    (notice,) = rack.notices
     assert "reports error" in notice

@@ -18,7 +18,7 @@ from benchtwin.instruments.link import Link, Reply
 from benchtwin.instruments.port import VisaPort
 from benchtwin.simulator.emulator import command
 from benchtwin.simulator.emulators.agilent34970a import Agilent34970AEmulator
-from support.stations import bench_of, on_twin, serving, through_pyvisa
+from support.racks import bench_of, on_twin, serving, through_pyvisa
 
 LENGTHS = [*range(1, 301), 1023, 1024, 1025, 2048]
 BLOCKS = [(size, end) for size in (1, 54, 55, 56, 64, 266, 1024) for end in (0, 1, 2)]
@@ -81,9 +81,9 @@ def resource(request, served):
 
 
 def test_replies_arrive_whole_on_vxi11_and_leave_no_error(served):
-    with through_pyvisa(BenchFile.load(served[1])) as station:
-        require_whole_replies(station.drivers["logger"].link)
-        assert station.drivers["logger"].take_errors() == []
+    with through_pyvisa(BenchFile.load(served[1])) as rack:
+        require_whole_replies(rack.drivers["logger"].link)
+        assert rack.drivers["logger"].take_errors() == []
 
 
 def test_end_closes_a_message_both_ways(resource):
@@ -119,8 +119,8 @@ def test_a_client_that_does_not_speak_vxi11_is_dropped_and_harms_no_other(served
     with socket.create_connection((host, int(port)), timeout=60) as client:
         client.sendall(nonsense)
         assert client.recv(100) == b""
-    with through_pyvisa(BenchFile.load(served[1])) as station:
-        assert "34970A" in station.identities["logger"]
+    with through_pyvisa(BenchFile.load(served[1])) as rack:
+        assert "34970A" in rack.identities["logger"]
 
 
 class Endpoints:

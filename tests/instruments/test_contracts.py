@@ -15,7 +15,7 @@ from benchtwin.bench.catalog import MODELS
 from benchtwin.bench.contract import CLAUSES, Amounts, clauses_for
 from benchtwin.instruments import FlowController, NetworkAnalyzer, Pump, Scanner, Valve
 from benchtwin.instruments.port import is_bus
-from support.stations import EVERY_MODEL, SWEEP, TABLES, bench_of, on_twin, serving, through_pyvisa
+from support.racks import EVERY_MODEL, SWEEP, TABLES, bench_of, on_twin, serving, through_pyvisa
 
 ENTRIES = BenchFile.load(EVERY_MODEL).instruments
 DIALECTS = {
@@ -32,8 +32,8 @@ PLACES = {
 ROUTES = {"switch": ([100, 110], [101, 111]), "scanner": ([2101, 2201], [2102, 2202])}
 
 
-def amounts(station, name):
-    return replace(Amounts.within_limits(station, name), routes=ROUTES.get(name))
+def amounts(rack, name):
+    return replace(Amounts.within_limits(rack, name), routes=ROUTES.get(name))
 
 
 def players(role):
@@ -47,10 +47,10 @@ def alone(name, **twin_keys):
 
 @pytest.fixture(scope="module")
 def connect(tmp_path_factory):
-    """Gives the station at one of the places. Each place is set up once."""
-    stations = {}
+    """Gives the rack at one of the places. Each place is set up once."""
+    racks = {}
 
-    def station_at(place):
+    def rack_at(place):
         if place in DIALECTS:
             return alone(DIALECTS[place][0], **DIALECTS[place][1])[0]
         if place == "in-process":
@@ -60,9 +60,9 @@ def connect(tmp_path_factory):
         return stack.enter_context(through_pyvisa(BenchFile.load(served)))
 
     def connect(place):
-        if place not in stations:
-            stations[place] = station_at(place)
-        return stations[place]
+        if place not in racks:
+            racks[place] = rack_at(place)
+        return racks[place]
 
     with ExitStack() as stack:
         yield connect
@@ -94,21 +94,21 @@ def test_the_contract_is_kept_without_any_trouble(connect, place, name):
     ],
 )
 def test_a_broken_promise_is_noticed(name, clause, method, broken):
-    station, _ = alone(name)
-    setattr(station.drivers[name], method, broken)
+    rack, _ = alone(name)
+    setattr(rack.drivers[name], method, broken)
     with pytest.raises(InstrumentError):
-        CLAUSES[clause].check(station.drivers[name], amounts(station, name))
+        CLAUSES[clause].check(rack.drivers[name], amounts(rack, name))
 
 
 @pytest.mark.parametrize("name", ROUTES)
 def test_a_route_replaces_the_last_one(name):
-    station, twin = alone(name)
+    rack, twin = alone(name)
     for route in ROUTES[name]:
-        station.drivers[name].route(route)
+        rack.drivers[name].route(route)
     first, second = map(set, ROUTES[name])
     assert twin.world.terminals[name].output & (first | second) == second
     with pytest.raises(InputError):
-        station.drivers[name].route([99_999])
+        rack.drivers[name].route([99_999])
 
 
 IMPOSSIBLE = [

@@ -10,8 +10,8 @@ from benchtwin import InputError, InstrumentError
 from benchtwin.instruments.drivers.falco import Falco
 from benchtwin.simulator.emulators.falco import FalcoEmulator
 from support.dialogue import dialogue
+from support.racks import TABLES, bench_of, on_twin, serving
 from support.served import wait_for
-from support.stations import TABLES, bench_of, on_twin, serving
 from support.wires import emulated
 
 
@@ -29,10 +29,10 @@ PREPARE = register(1005, b"\x00p"), register(1010, struct.pack(">f", 0.5))
 
 
 def in_gas(ppm, twin=None, **keys):
-    station, twin = on_twin(bench_of("falco", falco=keys, twin={"falco": twin or {}}))
+    rack, twin = on_twin(bench_of("falco", falco=keys, twin={"falco": twin or {}}))
     twin.world.terminals["falco"].inputs["ppm"] = lambda: ppm
     twin.world.sleep_until(2)
-    return station, twin
+    return rack, twin
 
 
 def test_the_panels_response_factor_is_replaced_by_that_of_the_gas():
@@ -82,19 +82,19 @@ def test_a_falco_that_shows_mass_is_refused(byte):
 )
 def test_a_fault_never_leaves_it_a_reading_behind(kind):
     air = {"toluene": 1}
-    station, twin = in_gas(air, {"response_factor": 3}, gas="toluene")
+    rack, twin = in_gas(air, {"response_factor": 3}, gas="toluene")
     twin.inject(kind)
     for air["toluene"] in (2, 3, 4):
         twin.world.sleep_until(twin.world.now() + 1.1)
-        assert station.bench.falco.read_ppm() == pytest.approx(air["toluene"], rel=0.02)
+        assert rack.bench.falco.read_ppm() == pytest.approx(air["toluene"], rel=0.02)
 
 
 def test_two_share_a_line():
     tables = {"a": TABLES["falco"], "b": TABLES["falco"] | {"modbus_address": 10}}
-    station, twin = on_twin({"instruments": tables})
+    rack, twin = on_twin({"instruments": tables})
     twin.world.terminals["b"].inputs["ppm"] = lambda: {"isobutylene": 7}
     twin.world.sleep_until(2)
-    assert [station.bench[name].read_ppm() for name in "ab"] == pytest.approx([0, 7], abs=0.1)
+    assert [rack.bench[name].read_ppm() for name in "ab"] == pytest.approx([0, 7], abs=0.1)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

@@ -4,14 +4,14 @@ import pytest
 
 from benchtwin import InputError, RunError
 from benchtwin.bench.bench_file import BenchFile
-from support.stations import TABLES, bench_of, on_twin
+from support.racks import TABLES, bench_of, on_twin
 
 ONE_LINE = {"address": "ASRL1::INSTR", "baud_rate": 9600}
 
 
 def connected(name, table=(), **twin_keys):
-    station, twin = on_twin(bench_of(name, twin={name: twin_keys}, **{name: dict(table)}))
-    return station.drivers[name], twin.world.terminals[name], twin, station.notices
+    rack, twin = on_twin(bench_of(name, twin={name: twin_keys}, **{name: dict(table)}))
+    return rack.drivers[name], twin.world.terminals[name], twin, rack.notices
 
 
 def test_a_held_valve_is_shut_and_released():
@@ -87,16 +87,16 @@ def test_any_addressed_instruments_share_a_line():
         "valve": TABLES["valve"] | {"device_id": "7"},
         "air": TABLES["air"],
     }
-    station, twin = on_twin({"instruments": {n: t | ONE_LINE for n, t in tables.items()}})
+    rack, twin = on_twin({"instruments": {n: t | ONE_LINE for n, t in tables.items()}})
     for scale in (1, 2):
         for number, name in enumerate(("first", "third", "pump"), start=1):
-            station.bench[name].start(ml_per_min=scale * number)
+            rack.bench[name].start(ml_per_min=scale * number)
             twin.inject("late_reply", name)
-        station.bench.valve.select(scale * 4)
-        station.bench.air.set_flow(sccm=scale * 5)
+        rack.bench.valve.select(scale * 4)
+        rack.bench.air.set_flow(sccm=scale * 5)
         outputs = [twin.world.terminals[name].output for name in tables]
         assert outputs == pytest.approx([scale * number for number in range(1, 6)])
-    assert station.make_safe() == {}
+    assert rack.make_safe() == {}
     assert [twin.world.terminals[name].output for name in tables] == [0, 0, 0, 1, 0]
 
 

@@ -8,11 +8,11 @@ import pytest
 
 from benchtwin import InstrumentError
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import intercepted, twin_seam
-from benchtwin.bench.station import Station
 from benchtwin.instruments.identity import WrongUnitError, identify_and_make_safe
 from benchtwin.instruments.link import UnreachableError
-from support.stations import TABLES, bench_of, on_twin
+from support.racks import TABLES, bench_of, on_twin
 
 ORDERS = {
     "air": lambda unit, amount: unit.set_flow(sccm=100 * amount),
@@ -24,10 +24,10 @@ ORDERS = {
 def two_alike(name):
     """Two of a kind on ports of their own, each with its own order."""
     tables = {"one": TABLES[name], "two": TABLES[name] | {"address": "ASRL9::INSTR"}}
-    station, twin = on_twin({"instruments": tables})
-    ORDERS[name](station.drivers["one"], 2)
-    ORDERS[name](station.drivers["two"], 3)
-    return station, twin
+    rack, twin = on_twin({"instruments": tables})
+    ORDERS[name](rack.drivers["one"], 2)
+    ORDERS[name](rack.drivers["two"], 3)
+    return rack, twin
 
 
 def outputs(twin):
@@ -37,10 +37,10 @@ def outputs(twin):
 
 @pytest.mark.parametrize("name", ORDERS)
 def test_swapped_look_alikes_get_no_orders_until_they_are_back(name):
-    station, twin = two_alike(name)
+    rack, twin = two_alike(name)
     before = outputs(twin)
     twin.inject("swapped_ports", "one", other="two", duration_s=100)
-    for driver in station.drivers.values():
+    for driver in rack.drivers.values():
         with pytest.raises(InstrumentError):
             ORDERS[name](driver, 4)
         with pytest.raises(WrongUnitError, match="usb_serial_number"):
@@ -48,40 +48,40 @@ def test_swapped_look_alikes_get_no_orders_until_they_are_back(name):
     assert outputs(twin) == before
     if name != "valve":  # Valves hold no order that tells them apart.
         twin.world.sleep_until(200)
-        ORDERS[name](station.drivers["one"], 3)
+        ORDERS[name](rack.drivers["one"], 3)
         assert outputs(twin) == [before[1]] * 2
 
 
 @pytest.mark.parametrize("name", ["air", "pump"])
 def test_swapped_movers_are_still_stopped(name):
-    station, twin = two_alike(name)
+    rack, twin = two_alike(name)
     twin.inject("swapped_ports", "one", other="two")
-    station.make_safe()
+    rack.make_safe()
     assert outputs(twin) == [0, 0]
 
 
 def test_a_valve_is_not_sent_to_the_safe_port_of_its_look_alike():
-    station, twin = two_alike("valve")
+    rack, twin = two_alike("valve")
     twin.inject("swapped_ports", "one", other="two")
-    assert station.make_safe().keys() == {"one", "two"}
+    assert rack.make_safe().keys() == {"one", "two"}
     assert outputs(twin) == [2, 3]
 
 
 @pytest.mark.parametrize("name", ORDERS)
 def test_a_look_alike_that_stayed_in_place_is_no_obstacle(name):
-    station, twin = two_alike(name)
+    rack, twin = two_alike(name)
     twin.inject("dropped_link", "one", duration_s=1)
-    ORDERS[name](station.drivers["one"], 3)
+    ORDERS[name](rack.drivers["one"], 3)
     one, two = outputs(twin)
     assert one == two
 
 
 def test_another_model_on_the_port_gets_no_order():
-    station, twin = on_twin(bench_of("pump", "icc"))
+    rack, twin = on_twin(bench_of("pump", "icc"))
     twin.inject("swapped_ports", "pump", other="icc")
     for _ in range(2):
         with pytest.raises(InstrumentError) as failure:
-            station.drivers["icc"].start(ml_per_min=0.001)
+            rack.drivers["icc"].start(ml_per_min=0.001)
     assert "another model" in str(failure.value)
     assert twin.world.terminals["pump"].output == 0
 
@@ -91,7 +91,7 @@ def test_another_model_on_the_port_gets_no_order():
 def test_a_second_program_stops_a_mute_unit_and_says_that_it_cannot_be_sure(name, fault):
     bench_file = BenchFile.parse(bench_of(name))
     seam = twin_seam(bench_file, 0)
-    first, second = Station(bench_file, seam), Station(bench_file, seam)
+    first, second = InstrumentRack(bench_file, seam), InstrumentRack(bench_file, seam)
     first.connect()
     ORDERS.get(name, ORDERS["pump"])(first.drivers[name], 2)
     began_s = seam.clock.now()
@@ -107,15 +107,15 @@ def test_a_second_program_stops_a_mute_unit_and_says_that_it_cannot_be_sure(name
 
 def test_a_second_program_clears_an_overload():
     bench_file = BenchFile.parse(bench_of("pump", faults=[{"kind": "pump_overload"}]))
-    pump = Station(bench_file, twin_seam(bench_file, 0)).drivers["pump"]
+    pump = InstrumentRack(bench_file, twin_seam(bench_file, 0)).drivers["pump"]
     identify_and_make_safe(pump)
     assert not pump.is_running()
 
 
 @pytest.mark.parametrize(("fault", "first_s"), [("mute", 4.2), ("unplugged", 0)])
 def test_in_a_hurry_a_silent_unit_costs_little_time(fault, first_s):
-    station, twin = on_twin(bench_of("logger"))
-    logger, costs_s = station.drivers["logger"], []
+    rack, twin = on_twin(bench_of("logger"))
+    logger, costs_s = rack.drivers["logger"], []
     logger.scan({101: "volts"})
     logger.link.is_hurried = True
     twin.inject(fault)
@@ -141,12 +141,12 @@ def test_threads_take_turns_on_a_shared_line():
         return call(*arguments)
 
     slow = replace(seam, new_port=lambda entry: intercepted(seam.new_port(entry), dawdle))
-    station = Station(bench_file, slow)
-    station.connect()
+    rack = InstrumentRack(bench_file, slow)
+    rack.connect()
     writers.clear()
     threads = [
         threading.Thread(target=lambda d=driver: [d.flow_sccm() for _ in range(10)])
-        for driver in station.drivers.values()
+        for driver in rack.drivers.values()
     ]
     for thread in threads:
         thread.start()

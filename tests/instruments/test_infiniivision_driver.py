@@ -6,7 +6,7 @@ import pytest
 from benchtwin import InstrumentError
 from benchtwin.instruments.drivers.infiniivision import InfiniiVision
 from support.dialogue import dialogue
-from support.stations import bench_of, on_twin
+from support.racks import bench_of, on_twin
 
 NO_ERROR = (b"SYST:ERR?\n", b'+0,"No error"\n')
 
@@ -36,24 +36,24 @@ def test_codes_become_volts_by_the_preamble_and_code_zero_is_missing():
 @pytest.mark.parametrize("words", ["shifted", "extreme"])
 @pytest.mark.parametrize("averages", [1, 16])
 def test_clipped_samples_are_counted_and_have_no_value(words, averages):
-    station, twin = on_twin(bench_of("scope", twin={"scope": {"clipped_words": words}}))
+    rack, twin = on_twin(bench_of("scope", twin={"scope": {"clipped_words": words}}))
     volts = np.repeat([-5, -3.9, 3.9, 5], 25)
     twin.world.terminals["scope"].inputs[1] = lambda fractions, averages: volts
-    waveform = station.bench.scope.acquire(1, averages=averages, points=100)
+    waveform = rack.bench.scope.acquire(1, averages=averages, points=100)
     np.testing.assert_allclose(waveform.volts, np.where(abs(volts) > 4, np.nan, volts), atol=0.02)
     assert waveform.clipped == 50
 
 
 def test_a_scope_that_missed_its_trigger_says_so_and_is_not_left_deaf():
-    station, twin = on_twin(bench_of("scope"))
+    rack, twin = on_twin(bench_of("scope"))
     twin.inject("no_trigger", duration_s=100)
     with pytest.raises(InstrumentError, match="that it triggers"):
-        station.bench.scope.acquire(1, averages=4, points=100)
-    assert station.make_safe() == {}
+        rack.bench.scope.acquire(1, averages=4, points=100)
+    assert rack.make_safe() == {}
     twin.emulators["scope"].wire.write(b"*OPC?\n")
     twin.world.sleep_until(101)
     assert twin.emulators["scope"].wire.take() == b"1\n"
-    assert len(station.drivers["scope"].acquire(1, averages=4, points=100).volts) == 100
+    assert len(rack.drivers["scope"].acquire(1, averages=4, points=100).volts) == 100
 
 
 def test_an_empty_record_is_an_error():

@@ -4,7 +4,7 @@ from benchtwin import InputError, InstrumentError
 from benchtwin.instruments.drivers.keithley import Keithley2000, Keithley2700
 from benchtwin.simulator.emulators.keithley import Keithley2700Emulator
 from support.dialogue import dialogue
-from support.stations import bench_of, on_twin
+from support.racks import bench_of, on_twin
 from support.wires import emulated
 
 NO_ERROR = (b"SYST:ERR?\n", b'0,"No error"\n')
@@ -54,10 +54,10 @@ def test_a_reading_that_is_cut_or_of_another_set_up_is_refused(reply):
 @pytest.mark.parametrize("kind", ["power_cycle", "garbled_reply", "late_reply"])
 @pytest.mark.parametrize(("name", "channel"), [("dmm", 3), ("card_dmm", 205)])
 def test_each_input_is_read_rightly_through_a_fault(name, channel, kind):
-    station, twin = on_twin(bench_of(name))
+    rack, twin = on_twin(bench_of(name))
     twin.world.terminals[name].inputs |= {0: lambda: 1.5, channel: lambda: 4700.0}
     for _ in range(3):
-        readings = station.bench[name].scan({channel: "ohms", 0: "volts"})
+        readings = rack.bench[name].scan({channel: "ohms", 0: "volts"})
         assert readings == pytest.approx({channel: 4700, 0: 1.5}, rel=1e-4)
         twin.inject(kind, name)
         twin.world.sleep_until(twin.world.now() + 60)

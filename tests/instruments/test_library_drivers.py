@@ -10,7 +10,7 @@ from benchtwin import InputError, InstrumentError, replay_run, run_experiment
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.instruments import FlowController, Scanner
 from benchtwin.instruments.library_values import from_plain, to_plain
-from support.stations import on_twin, serving
+from support.racks import on_twin, serving
 
 KEITHLEY = {
     "driver": "pymeasure.instruments.keithley:Keithley2000",
@@ -30,8 +30,8 @@ SOURCE = {
 
 def connected(table, **twin_table):
     document = {"instruments": {"it": table}, "twin": {"instruments": {"it": twin_table}}}
-    station, twin = on_twin(document)
-    return station.bench.it, station, twin
+    rack, twin = on_twin(document)
+    return rack.bench.it, rack, twin
 
 
 class Controller(Instrument):
@@ -69,8 +69,8 @@ def test_pymeasures_keithley_takes_readings_in_a_run_on_the_served_twin(
 
 
 def test_on_an_emulator_the_driver_is_set_up_read_through_faults_and_made_safe():
-    meter, station, twin = connected(EMULATED)
-    assert "MODEL 2000" in station.identities["it"]
+    meter, rack, twin = connected(EMULATED)
+    assert "MODEL 2000" in rack.identities["it"]
     twin.world.terminals["it"].inputs[0] = lambda: 4700.0
     for kind in ("no_reply", "late_reply", "dropped_link", "power_cycle"):
         twin.inject(kind)
@@ -78,7 +78,7 @@ def test_on_an_emulator_the_driver_is_set_up_read_through_faults_and_made_safe()
     meter.measure_resistance(max_resistance=100)
     assert "overload" in meter.scan({"resistance": "ohms"})["resistance"].reason
     assert meter.beep_state == "enabled"
-    assert station.make_safe() == {}
+    assert rack.make_safe() == {}
     assert twin.emulators["it"]._beeps is False
 
 
@@ -108,7 +108,7 @@ def test_a_value_that_the_driver_refuses_is_bad_input():
 def test_qcodes_parameters_methods_and_arrays_pass_through():
     analyzer = {"model": "HP 8753ES", "driver": "qcodes.instrument_drivers.HP:HP8753D"}
     keys = {"address": "GPIB0::16::INSTR", "setup": {"trace_points": 11}}
-    vna, station, twin = connected(analyzer | keys | {"safe": {"output_power": -70}})
+    vna, rack, twin = connected(analyzer | keys | {"safe": {"output_power": -70}})
     twin.world.terminals["it"].inputs["S21"] = lambda hz: np.full(len(hz), 0.1)
     vna.s_parameter("S21")
     vna.start_freq.set(1e6)
@@ -117,23 +117,23 @@ def test_qcodes_parameters_methods_and_arrays_pass_through():
     np.testing.assert_allclose(vna.trace.get(), np.full(11, -20), atol=0.05)
     with pytest.raises(InputError, match="Call it with the value"):
         vna.start_freq = 2e6
-    station.make_safe()
+    rack.make_safe()
     assert twin.world.terminals["it"].output == -70
 
 
 def test_a_channels_properties_are_reached_by_name_or_by_index():
     analyzer = {"model": "E5061B", "driver": "pymeasure.instruments.agilent:AgilentE5062A"}
     keys = {"address": "GPIB0::17::INSTR", "safe": {"ch_1": {"power": -5}}}
-    vna, station, twin = connected(analyzer | keys)
+    vna, rack, twin = connected(analyzer | keys)
     vna.ch_2.scan_points = 11
     assert vna.channels[2].frequencies.shape == (11,)
-    assert station.make_safe() == {}
+    assert rack.make_safe() == {}
     assert twin.world.terminals["it"].output == -5
 
 
 def test_a_stand_in_senses_what_it_reads_and_keeps_what_it_is_told():
-    source, station, twin = connected(SOURCE, values={"volt": 0.0})
-    assert isinstance(station.drivers["it"], Scanner)
+    source, rack, twin = connected(SOURCE, values={"volt": 0.0})
+    assert isinstance(rack.drivers["it"], Scanner)
     twin.world.terminals["it"].inputs["curr"] = lambda: 1e-3
     assert (source.volt(), source.curr(), source.curr.get()) == (0, 1e-3, 1e-3)
     source.volt(2.5)
@@ -147,14 +147,14 @@ def test_a_flow_controller_drives_the_twin_within_the_benchs_limits():
     flow = {"setpoint": "setpoint", "measured": "flow", "sccm_per_unit": 1000}
     table = {"driver": f"{__file__}:Controller", "address": "ASRL1::INSTR", "flow": flow}
     table["safe"] = {"setpoint": 0}
-    station, twin = on_twin({"instruments": {"air": table}, "limits": {"max_sccm": 600}})
-    assert isinstance(station.drivers["air"], FlowController)
-    station.bench.air.set_flow(sccm=500)
-    assert station.bench.air.setpoint == 0.5
-    assert station.bench.air.flow_sccm() == twin.world.terminals["air"].output == 500
+    rack, twin = on_twin({"instruments": {"air": table}, "limits": {"max_sccm": 600}})
+    assert isinstance(rack.drivers["air"], FlowController)
+    rack.bench.air.set_flow(sccm=500)
+    assert rack.bench.air.setpoint == 0.5
+    assert rack.bench.air.flow_sccm() == twin.world.terminals["air"].output == 500
     with pytest.raises(InputError, match="max_sccm"):
-        station.bench.air.set_flow(sccm=700)
-    station.make_safe()
+        rack.bench.air.set_flow(sccm=700)
+    rack.make_safe()
     assert twin.world.terminals["air"].output == 0
 
 

@@ -3,7 +3,7 @@ import pytest
 from benchtwin import InputError, InstrumentError
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.instruments.drivers.line_logger import LineLogger
-from support.stations import on_twin, serving, through_pyvisa
+from support.racks import on_twin, serving, through_pyvisa
 
 COLUMNS = {"humidity": "%", "temperature": "°C"}
 BOTH = {"humidity": "%", "temperature": "celsius"}
@@ -16,18 +16,18 @@ def bench(twin=None, **keys):
 
 def clock_printer(twin=None, **keys):
     """Its first column is the time at which the line was printed."""
-    station, twin = on_twin(bench(twin, **keys))
+    rack, twin = on_twin(bench(twin, **keys))
     twin.world.terminals["logger"].inputs |= {"humidity": twin.world.now, 2: lambda: 21.5}
-    return station.bench.logger, twin
+    return rack.bench.logger, twin
 
 
 def printing(data, **keys):
     """A logger that has just printed these bytes twice, and then falls silent."""
-    station, twin = on_twin(bench({"line": "H1,T2"} if keys else {}, **keys))
+    rack, twin = on_twin(bench({"line": "H1,T2"} if keys else {}, **keys))
     twin.emulators["logger"].cut_power(1e6)
     twin.world.sleep_until(twin.world.now() + 10)
     twin.world.after(0.5, lambda: twin.emulators["logger"].wire.reply(2 * data))
-    return station.bench.logger
+    return rack.bench.logger
 
 
 @pytest.mark.parametrize("true_interval_s", [0.004, 0.1, 1, 2.5])
@@ -113,8 +113,8 @@ def test_it_is_heard_through_a_real_port(tmp_path, sockets_only):
     document = bench({"line": "RH 45.2 T 21.5", "interval_s": 0.5}, interval_s=100)
     with (
         serving(document, tmp_path, sockets_only=sockets_only) as (_, served),
-        through_pyvisa(BenchFile.load(served)) as station,
+        through_pyvisa(BenchFile.load(served)) as rack,
     ):
         for _ in range(3):
-            station.drivers["logger"].pause(0.7)
-            assert station.bench.logger.scan(BOTH) == {"humidity": 45.2, "temperature": 21.5}
+            rack.drivers["logger"].pause(0.7)
+            assert rack.bench.logger.scan(BOTH) == {"humidity": 45.2, "temperature": 21.5}

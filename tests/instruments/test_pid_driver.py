@@ -6,7 +6,7 @@ import pytest
 from benchtwin import InputError, InstrumentError
 from benchtwin.instruments.drivers.pid import Pid
 from support.dialogue import dialogue
-from support.stations import bench_of, on_twin
+from support.racks import bench_of, on_twin
 
 
 @contextmanager
@@ -50,10 +50,10 @@ def test_a_low_output_is_no_dead_lamp_unless_it_is_the_sensors_signal(volts, key
 
 
 def test_a_dead_lamp_that_is_not_signalled_reads_as_clean_air():
-    station, twin = on_twin(bench_of("scanner", "pid", pid={"lamp_out_v": False}))
+    rack, twin = on_twin(bench_of("scanner", "pid", pid={"lamp_out_v": False}))
     twin.world.terminals["pid"].inputs["ppm"] = lambda: {"isobutylene": 10}
     twin.inject("lamp_out")
-    assert station.bench.pid.read_ppm() == pytest.approx(0, abs=0.02)
+    assert rack.bench.pid.read_ppm() == pytest.approx(0, abs=0.02)
 
 
 def test_zero_and_span_replace_the_bench_files_figures():

@@ -15,7 +15,7 @@ from benchtwin.instruments.link import Link, Reply
 from benchtwin.instruments.port import VisaPort
 from benchtwin.simulator.emulator import command
 from benchtwin.simulator.emulators.agilent34970a import Agilent34970AEmulator
-from support.stations import SWEEP, bench_of, serving, through_pyvisa
+from support.racks import SWEEP, bench_of, serving, through_pyvisa
 
 TRANSPORTS = ["socket", "serial over a socket", *["pseudo-terminal"] * (os.name == "posix")]
 SHORT_S = 0.1
@@ -59,8 +59,8 @@ def connect(request, tmp_path):
             if request.param == "serial over a socket":
                 _, host, port, _ = served.addresses[name][0].split("::")
                 changes[f"instruments.{name}.address"] = f"ASRLsocket://{host}:{port}::INSTR"
-            with through_pyvisa(BenchFile.load(path).changed(changes)) as station:
-                yield station.drivers[name], served._twin
+            with through_pyvisa(BenchFile.load(path).changed(changes)) as rack:
+                yield rack.drivers[name], served._twin
 
     return connect
 

@@ -8,7 +8,7 @@ import pytest
 import faults as benchmark
 from benchtwin import InstrumentError, RunError
 from benchtwin.instruments.link import Link, Marker
-from support.stations import SWEEP, bench_of, on_twin
+from support.racks import SWEEP, bench_of, on_twin, supervise
 
 LINK_FAULTS = [
     "no_reply",
@@ -69,21 +69,21 @@ def pass_time(twin, duration_s):
 @pytest.mark.parametrize("kind", LINK_FAULTS)
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_a_fault_is_survived_and_the_next_answers_are_right(name, kind):
-    station, twin = on_twin(bench_of(name))
-    driver, terminals = station.drivers[name], twin.world.terminals[name]
+    rack, twin = on_twin(bench_of(name))
+    driver, terminals = rack.drivers[name], twin.world.terminals[name]
     assert OPERATIONS[name](driver, terminals, 1) == pytest.approx(1, abs=0.02)
     twin.inject(kind, name)
     for value in (2, 3, 1):
         assert OPERATIONS[name](driver, terminals, value) == pytest.approx(value, abs=0.02)
-    (notice,) = station.notices
+    (notice,) = rack.notices
     assert notice.startswith("recovered") and name in notice  # noqa: PT018
 
 
 @pytest.mark.parametrize("name", ["old_analyzer", "new_analyzer", "scanner", "scope", "switch"])
 def test_settings_that_a_power_cut_took_unnoticed_are_restored(name):
-    station, twin = on_twin(bench_of(name))
+    rack, twin = on_twin(bench_of(name))
     for value in (1, 2):
-        answer = OPERATIONS[name](station.drivers[name], twin.world.terminals[name], value)
+        answer = OPERATIONS[name](rack.drivers[name], twin.world.terminals[name], value)
         assert answer == pytest.approx(value, abs=0.02)
         twin.inject("power_cycle", name)
         pass_time(twin, 60)
@@ -92,8 +92,8 @@ def test_settings_that_a_power_cut_took_unnoticed_are_restored(name):
 @pytest.mark.parametrize("unit", ["usual", "lacks a marker", "in a hurry"])
 def test_no_pattern_of_late_and_lost_replies_lets_one_answer_another_query(unit):
     """Each of the first five replies is on time, lost, late, or later than two timeouts."""
-    station, twin = on_twin(bench_of("logger", logger={"address": "ASRL1::INSTR"}))
-    driver, emulator = station.drivers["logger"], twin.emulators["logger"]
+    rack, twin = on_twin(bench_of("logger", logger={"address": "ASRL1::INSTR"}))
+    driver, emulator = rack.drivers["logger"], twin.emulators["logger"]
     driver.link.is_hurried = unit == "in a hurry"
     if unit == "lacks a marker":
         driver.link.markers = (Marker("WHO?", "nobody"), driver.link.markers[0])
@@ -119,35 +119,35 @@ def test_no_pattern_of_late_and_lost_replies_lets_one_answer_another_query(unit)
 
 
 def test_a_neighbours_late_reply_is_never_taken():
-    station, twin = on_twin(bench_of("air", "gas"))
-    station.bench.air.set_flow(sccm=500)
-    station.bench.gas.set_flow(sccm=20)
+    rack, twin = on_twin(bench_of("air", "gas"))
+    rack.bench.air.set_flow(sccm=500)
+    rack.bench.gas.set_flow(sccm=20)
     pass_time(twin, 1)
     twin.inject("late_reply", "air", duration_s=3.01)
     with pytest.raises(InstrumentError, match="no reply"):
-        station.drivers["air"].link.query("A", str)
-    assert station.bench.gas.flow_sccm() == pytest.approx(20, abs=0.2)
-    assert station.bench.air.flow_sccm() == pytest.approx(500, abs=2)
+        rack.drivers["air"].link.query("A", str)
+    assert rack.bench.gas.flow_sccm() == pytest.approx(20, abs=0.2)
+    assert rack.bench.air.flow_sccm() == pytest.approx(500, abs=2)
 
 
 @pytest.mark.parametrize("name", ["pump", "icc", "air", "valve"])
 def test_a_stop_gets_through_although_no_reply_ever_comes(name):
-    station, twin = on_twin(bench_of(name))
+    rack, twin = on_twin(bench_of(name))
     terminals = twin.world.terminals[name]
-    OPERATIONS[name](station.drivers[name], terminals, 2)
+    OPERATIONS[name](rack.drivers[name], terminals, 2)
     twin.inject("no_reply", name, probability=1)
-    station.drivers[name].link.distrust()
+    rack.drivers[name].link.distrust()
     began_s, changes_s = twin.world.now(), []
     terminals.watch(lambda _: changes_s.append(twin.world.now()))
-    assert "may not be safe" in station.make_safe()[name]
+    assert "may not be safe" in rack.make_safe()[name]
     assert terminals.output == (name == "valve")
     assert changes_s[-1] - began_s < 0.5
 
 
 @pytest.mark.parametrize("name", ["old_analyzer", "scanner"])
 def test_ctrl_c_inside_the_emulator_leaves_the_link_usable(name):
-    station, twin = on_twin(bench_of(name))
-    driver, terminals = station.drivers[name], twin.world.terminals[name]
+    rack, twin = on_twin(bench_of(name))
+    driver, terminals = rack.drivers[name], twin.world.terminals[name]
 
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -159,12 +159,12 @@ def test_ctrl_c_inside_the_emulator_leaves_the_link_usable(name):
 
 
 def test_a_stray_error_is_survived_but_a_commands_own_is_raised():
-    station, twin = on_twin(bench_of("scanner"))
+    rack, twin = on_twin(bench_of("scanner"))
     twin.inject("queued_error")
-    assert scan(station.drivers["scanner"], twin.world.terminals["scanner"], 5) > 4.9
-    assert "-310" in station.notices[0]
+    assert scan(rack.drivers["scanner"], twin.world.terminals["scanner"], 5) > 4.9
+    assert "-310" in rack.notices[0]
     with pytest.raises(InstrumentError, match=r"CONF:RES AUTO,\(@5001\).*-222"):
-        station.bench.scanner.scan({5001: "ohms"})
+        rack.bench.scanner.scan({5001: "ohms"})
 
 
 @pytest.mark.parametrize(
@@ -172,36 +172,36 @@ def test_a_stray_error_is_survived_but_a_commands_own_is_raised():
     [("valve", "stuck_valve", "stays at port 1"), ("switch", "stuck_relay", "101 did not open")],
 )
 def test_a_part_that_is_stuck_is_an_error(name, kind, message):
-    station, twin = on_twin(bench_of(name))
-    OPERATIONS[name](station.drivers[name], twin.world.terminals[name], 1)
+    rack, twin = on_twin(bench_of(name))
+    OPERATIONS[name](rack.drivers[name], twin.world.terminals[name], 1)
     twin.inject(kind)
     with pytest.raises(InstrumentError, match=message):
-        OPERATIONS[name](station.drivers[name], twin.world.terminals[name], 2)
+        OPERATIONS[name](rack.drivers[name], twin.world.terminals[name], 2)
 
 
 @pytest.mark.parametrize(
     ("kind", "message"), [("pump_overload", "overload"), ("power_cycle", "auto_restart")]
 )
 def test_a_pump_that_stops_by_itself_ends_the_run_and_can_be_made_safe(kind, message):
-    station, twin = on_twin(bench_of("pump"))
-    station.bench.pump.start(ml_per_min=1)
+    rack, twin = on_twin(bench_of("pump"))
+    rack.bench.pump.start(ml_per_min=1)
     twin.inject(kind)
     with pytest.raises(RunError, match=message):
-        station.supervise()
-    assert station.make_safe() == {}
+        supervise(rack)
+    assert rack.make_safe() == {}
     assert twin.world.terminals["pump"].output == 0
 
 
 def test_supervision_restores_what_a_power_cut_took():
     icc = {"auto_restart": True, "channel": 3}
-    station, twin = on_twin(bench_of("icc", "air", "switch", icc=icc))
-    station.bench.icc.start(ml_per_min=1)
-    station.bench.air.set_flow(sccm=200)
-    station.bench.switch.route([102])
+    rack, twin = on_twin(bench_of("icc", "air", "switch", icc=icc))
+    rack.bench.icc.start(ml_per_min=1)
+    rack.bench.air.set_flow(sccm=200)
+    rack.bench.switch.route([102])
     twin.inject("power_cycle")
     pass_time(twin, 60)
-    station.supervise()
-    outputs = {name: twin.world.terminals[name].output for name in station.drivers}
+    supervise(rack)
+    outputs = {name: twin.world.terminals[name].output for name in rack.drivers}
     assert outputs == {"icc": 1, "air": 200, "switch": {102}}
 
 

@@ -8,7 +8,7 @@ from benchtwin.bench.bench_file import BenchFile
 from benchtwin.instruments.drivers.agilent34970a import Agilent34970A
 from benchtwin.instruments.drivers.agilent34980a import Agilent34980A
 from support.dialogue import dialogue
-from support.stations import bench_of, serving, through_pyvisa
+from support.racks import bench_of, serving, through_pyvisa
 
 
 def accepted(*commands):
@@ -66,9 +66,9 @@ def test_a_34970a_on_a_serial_port_may_pause_the_host(tmp_path):
     document = bench_of("logger", logger=serial, twin={"logger": {"pauses_the_host": True}})
     with (
         serving(document, tmp_path) as (_, served),
-        through_pyvisa(BenchFile.load(served)) as station,
+        through_pyvisa(BenchFile.load(served)) as rack,
     ):
-        assert station.bench.logger.scan({101: "volts"})[101] == pytest.approx(0, abs=1e-4)
+        assert rack.bench.logger.scan({101: "volts"})[101] == pytest.approx(0, abs=1e-4)
 
 
 def test_an_rf_module_is_never_told_to_open():

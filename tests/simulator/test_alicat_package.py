@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from alicat import FlowController
 
-from support.stations import bench_of, serving
+from support.racks import bench_of, serving
 
 
 @pytest.mark.parametrize("transport", [0, -1], ids=["pseudo-terminal", "socket"])

@@ -4,7 +4,7 @@ from benchtwin import InputError, run_experiment
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.twin import Twin
 from benchtwin.experiments.script import find_bench_file
-from support.stations import bench_of, on_twin
+from support.racks import bench_of, on_twin
 
 
 def times_of_faults(table, seed, duration_s):
@@ -27,21 +27,21 @@ def test_random_faults_have_their_rate_and_follow_the_seed():
 
 
 def test_a_probability_counts_for_each_reply():
-    station, twin = on_twin(bench_of("valve"))
+    rack, twin = on_twin(bench_of("valve"))
     hits = []
     twin.world.announce_fault = hits.append
     twin.inject("late_reply", probability=0.25, duration_s=0.1)
-    assert {station.bench.valve.port() for _ in range(1000)} == {1}
+    assert {rack.bench.valve.port() for _ in range(1000)} == {1}
     assert len(hits) == pytest.approx(250, abs=45)
 
 
 def test_a_lamp_that_is_out_gives_gaps_until_it_is_lit():
-    station, twin = on_twin(bench_of("scanner", "pid", pid={"gas": "toluene"}))
+    rack, twin = on_twin(bench_of("scanner", "pid", pid={"gas": "toluene"}))
     twin.world.terminals["pid"].inputs["ppm"] = lambda: {"toluene": 10, "methane": 1000}
     twin.inject("lamp_out", duration_s=5)
-    assert "lamp is out" in station.bench.pid.read_ppm().reason
+    assert "lamp is out" in rack.bench.pid.read_ppm().reason
     twin.world.sleep_until(10)
-    assert station.bench.pid.read_ppm() == pytest.approx(10, rel=0.01)
+    assert rack.bench.pid.read_ppm() == pytest.approx(10, rel=0.01)
 
 
 @pytest.mark.parametrize(("kind", "is_lasting"), [("bubble", False), ("empty_bottle", True)])

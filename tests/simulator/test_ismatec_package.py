@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from ismatec.peristaltic_pump import RegloICC
 
-from support.stations import bench_of, serving
+from support.racks import bench_of, serving
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")

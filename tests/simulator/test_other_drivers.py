@@ -12,7 +12,7 @@ from pymeasure.instruments.keysight import KeysightDSOX1102G
 from qcodes.instrument_drivers.HP.HP_8753D import HP8753D
 from qcodes.instrument_drivers.Keysight.keysight_34980a import Keysight34980A
 
-from support.stations import bench_of, serving
+from support.racks import bench_of, serving
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Parameter trace")
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.rigs.saw import Saw
-from benchtwin.bench.station import Station
 from benchtwin.errors import InstrumentError
 from benchtwin.instruments import roles
 from benchtwin.instruments.driver import Driver
@@ -32,14 +32,14 @@ class Amounts:
     routes: tuple[Collection[int], Collection[int]] | None
 
     @classmethod
-    def within_limits(cls, station: Station, name: str) -> Self:
-        limits, driver = station.bench_file.limits, station.drivers[name]
+    def within_limits(cls, rack: InstrumentRack, name: str) -> Self:
+        limits, driver = rack.bench_file.limits, rack.drivers[name]
         full_scale_sccm = getattr(driver.settings, "full_scale_sccm", None)
         first, last = getattr(driver, "channel_range", (1, 0))
         channels = [channel for channel in (first + 1, first) if channel <= last]
         if isinstance(driver, Keithley2000):
             channels = [0]  # Its own input: it may have no card.
-        saw, routes = station.bench_file.rigs.get("saw"), None
+        saw, routes = rack.bench_file.rigs.get("saw"), None
         if isinstance(saw, Saw) and saw.switch == name:
             routes = (next(iter(saw.sensing.values())), saw.reference)
         return cls(

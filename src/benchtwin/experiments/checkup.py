@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import hardware_seam
-from benchtwin.bench.station import Station
 from benchtwin.bench.stopping import load_for_stopping
 from benchtwin.errors import BenchtwinError, RunError
 from benchtwin.experiments.interrupts import stop_signals_interrupt
@@ -32,13 +32,13 @@ def check_bench(
         from benchtwin.experiments.thorough_check import check_thoroughly
 
         return check_thoroughly(bench_file, Path(out), confirm)
-    station = Station(bench_file, hardware_seam(bench_file))
+    rack = InstrumentRack(bench_file, hardware_seam(bench_file))
     outcomes: dict[str, str | BenchtwinError] = {}
-    with station.reserved():
-        for name in station.drivers:
-            note = " (simulated)" if name in station.bench_file.simulated else ""
+    with rack.reserved():
+        for name in rack.drivers:
+            note = " (simulated)" if name in rack.bench_file.simulated else ""
             try:
-                outcomes[name] = station.identify(name) + note
+                outcomes[name] = rack.identify(name) + note
             except BenchtwinError as error:
                 outcomes[name] = error
     return outcomes
@@ -47,20 +47,20 @@ def check_bench(
 def make_bench_safe(bench: AnyPath) -> dict[str, str | BenchtwinError]:
     """Make each instrument safe. The outcome is "safe", or the error that stood in the way."""
     bench_file, mistakes = load_for_stopping(find_bench_file(bench))
-    station = Station(bench_file, hardware_seam(bench_file))
-    with station.reserved(), stop_signals_interrupt() as disarm:
+    rack = InstrumentRack(bench_file, hardware_seam(bench_file))
+    with rack.reserved(), stop_signals_interrupt() as disarm:
         disarm()
-        failures = station.make_safe(identify_first=True)
+        failures = rack.make_safe(identify_first=True)
     errors = {name: RunError(failure) for name, failure in failures.items()}
-    return {**dict.fromkeys(station.drivers, "safe"), **errors, **mistakes}
+    return {**dict.fromkeys(rack.drivers, "safe"), **errors, **mistakes}
 
 
 @contextmanager
-def connected(station: Station) -> Iterator[Bench]:
-    with station.reserved():
+def connected(rack: InstrumentRack) -> Iterator[Bench]:
+    with rack.reserved():
         try:
-            station.connect()
-            yield station.bench
+            rack.connect()
+            yield rack.bench
         finally:
-            if failures := station.make_safe():
+            if failures := rack.make_safe():
                 raise RunError("\n".join(failures.values()))

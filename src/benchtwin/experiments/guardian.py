@@ -18,8 +18,8 @@ from typing import Any
 
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.local_modules import LocalModules
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import hardware_seam
-from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, RunError
 from benchtwin.instruments.roles import NetworkAnalyzer, Valve
 from benchtwin.store import FILE_NAME
@@ -60,7 +60,7 @@ def _stand_guard() -> None:
         return
     with LocalModules(Path(), facts["modules"]).active():
         bench_file = BenchFile.parse(facts["bench"])
-        station = Station(bench_file, hardware_seam(bench_file))
+        rack = InstrumentRack(bench_file, hardware_seam(bench_file))
         with suppress(OSError):
             print("ready", file=to_the_run, flush=True)
         while "folder" not in facts:
@@ -69,7 +69,7 @@ def _stand_guard() -> None:
         with _ending_an_overdue_run(facts["limit_s"], facts["pid"]):
             while _listen(facts):
                 pass
-        _step_in(station, facts)
+        _step_in(rack, facts)
 
 
 def _listen(facts: dict[str, Any]) -> bool:
@@ -81,13 +81,13 @@ def _listen(facts: dict[str, Any]) -> bool:
     return True
 
 
-def _step_in(station: Station, facts: dict[str, Any]) -> None:
+def _step_in(rack: InstrumentRack, facts: dict[str, Any]) -> None:
     folder, identities = facts["folder"] and Path(facts["folder"]), facts.get("identities", {})
-    station.expect(identities)
+    rack.expect(identities)
     if (unsafe := facts.get("unsafe")) is None:
-        failures = _make_safe(station, list(station.drivers))
+        failures = _make_safe(rack, list(rack.drivers))
         outcome = list(failures.values()) or ["the guardian put the bench in its safe state"]
-        unsafe = worth_retrying(station.bench_file, failures.keys() & identities.keys())
+        unsafe = worth_retrying(rack.bench_file, failures.keys() & identities.keys())
         if unsafe and facts["retry_s"]:
             outcome.append(promise(os.getpid(), unsafe, facts["retry_s"]))
         text = "; ".join(["the run was killed", *outcome])
@@ -95,41 +95,41 @@ def _step_in(station: Station, facts: dict[str, Any]) -> None:
     if unsafe and facts["retry_s"]:
         if not os.isatty(2):  # Whoever reads the run's output would wait for us.
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        if failures := keep_trying(station, unsafe, facts["retry_s"]):
+        if failures := keep_trying(rack, unsafe, facts["retry_s"]):
             _report(folder, "warning", "; ".join(["the guardian gave up", *failures.values()]))
         else:
             _report(folder, "note", f"the guardian has made {', '.join(unsafe)} safe")
 
 
-def keep_trying(station: Station, unsafe: list[str], retry_s: float) -> dict[str, str]:
+def keep_trying(rack: InstrumentRack, unsafe: list[str], retry_s: float) -> dict[str, str]:
     """Make instruments safe as each comes within reach. Return the failures that remain."""
-    clock, speed = station.seam.clock, station.bench_file.connection.speed
-    drivers, start_s, failures = station.drivers, clock.now(), dict.fromkeys(unsafe, "")
+    clock, speed = rack.seam.clock, rack.bench_file.connection.speed
+    drivers, start_s, failures = rack.drivers, clock.now(), dict.fromkeys(unsafe, "")
     next_look_s = _LOOK_ALIKE_INTERVAL_S
     while True:
         elapsed_s = (clock.now() - start_s) / speed
-        earlier, failures = failures, _make_safe(station, list(failures))
+        earlier, failures = failures, _make_safe(rack, list(failures))
         # Its port may have changed places with a like unit's. That one is not pestered each time.
         if is_due := elapsed_s >= min(next_look_s, retry_s):
             next_look_s = elapsed_s + _LOOK_ALIKE_INTERVAL_S
         news = [n for n in earlier if failures.get(n) != earlier[n] or is_due]
         kinds = {type(drivers[name]) for name in news}
         if alike := [n for n in drivers if type(drivers[n]) in kinds and n not in earlier]:
-            failures |= _make_safe(station, alike)
+            failures |= _make_safe(rack, alike)
         if not failures or elapsed_s >= retry_s:
             return failures
         pause_s = min(max(elapsed_s / 10, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
         clock.sleep_until(clock.now() + pause_s * speed)
 
 
-def _make_safe(station: Station, names: list[str]) -> dict[str, str]:
+def _make_safe(rack: InstrumentRack, names: list[str]) -> dict[str, str]:
     try:
-        with station.reserved(_LOCK_PATIENCE_S, guarding=names):
-            return station.make_safe(identify_first=True, only=names)
+        with rack.reserved(_LOCK_PATIENCE_S, guarding=names):
+            return rack.make_safe(identify_first=True, only=names)
     except RunError as taken:
         return {name: f"{name} may not be safe: {taken}" for name in names}
     except OSError:  # The locks cannot be had at all, and a stop must not depend on them.
-        return station.make_safe(identify_first=True, only=names)
+        return rack.make_safe(identify_first=True, only=names)
 
 
 def _report(folder: Path | None, kind: str, text: str, **info: object) -> None:

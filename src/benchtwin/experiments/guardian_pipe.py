@@ -12,7 +12,7 @@ from weakref import WeakSet
 
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.local_modules import Sources
-from benchtwin.bench.station import Station
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.errors import RunError
 from benchtwin.experiments import guardian
 
@@ -49,12 +49,12 @@ class GuardianPipe:
         self._mutex = threading.Lock()
         self._process = self._start()
 
-    def begin(self, station: Station, folder: Path | None) -> None:
+    def begin(self, rack: InstrumentRack, folder: Path | None) -> None:
         """Tell it that the instruments are about to be used: by the run in `folder`, if any."""
         limit_s = folder and self._bench_file.limits.max_duration_s
         speed = self._bench_file.connection.speed
         self._tell(folder=folder, limit_s=limit_s and limit_s / speed)
-        station.on_connected = lambda: self._tell(identities=station.identities)
+        rack.on_connected = lambda: self._tell(identities=rack.identities)
 
     def _tell(self, **facts: object) -> None:
         with self._mutex:

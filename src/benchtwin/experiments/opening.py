@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 
 from benchtwin.bench.bench import Bench
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import hardware_seam, twin_seam
-from benchtwin.bench.station import Station
 from benchtwin.experiments.checkup import connected
 from benchtwin.experiments.guardian_pipe import GuardianPipe
 from benchtwin.experiments.interrupts import stop_signals_interrupt
@@ -35,15 +35,15 @@ def open_bench(
         bench_file = bench_file.changed(settings)
     with stop_signals_interrupt() as disarm, ExitStack() as stack:
         seam = hardware_seam(bench_file, seed) if hardware else twin_seam(bench_file, seed)
-        station = Station(bench_file, seam)
+        rack = InstrumentRack(bench_file, seam)
         if hardware:
             guardian = stack.enter_context(closing(GuardianPipe(bench_file, {})))
-            guardian.begin(station, None)
-            stack.callback(lambda: guardian.take_over(station.unsafe))
+            guardian.begin(rack, None)
+            stack.callback(lambda: guardian.take_over(rack.unsafe))
             stack.enter_context(
                 closing(Watchdog(guardian.revive, logging.getLogger("benchtwin").warning))
             )
-        instruments = stack.enter_context(connected(station))
+        instruments = stack.enter_context(connected(rack))
         try:
             yield instruments
         finally:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import Seam, intercepted
-from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.journal import Journal, open_journal, versions
 from benchtwin.experiments.plan import Plan
@@ -61,9 +61,9 @@ def replay(run: StoredRun, experiment: AnyPath | Callable[..., object] | None = 
     script.adopt_modules(run.info.get("modules", {}))
     plan = Plan.from_document(script, run.info["bench"], run.info["settings"])
     with TemporaryDirectory() as folder:
-        playback, station = _playback(run, plan)
+        playback, rack = _playback(run, plan)
         with open_journal(script.name, folder, {}, playback) as journal:
-            _play(plan, station, playback, journal, run.info["status"])
+            _play(plan, rack, playback, journal, run.info["status"])
         found = load_run(folder).results
     recorded = run.results
     if run.info["status"] != "finished":
@@ -124,24 +124,26 @@ def stored_script(run: StoredRun) -> Script:
     return Script.from_source(info["experiment"], path, info["script"], info.get("modules"))
 
 
-def _playback(run: StoredRun, plan: Plan) -> tuple[Playback, Station]:
+def _playback(run: StoredRun, plan: Plan) -> tuple[Playback, InstrumentRack]:
     drivers_clock = World(seed=0)
     if format_of(run.folder) == 1:
         old = Format1Playback(run)
-        station = Station(plan.bench_file, Seam(drivers_clock, old.new_port), old)
-        old.drivers = station.drivers
-        return old, station
+        rack = InstrumentRack(plan.bench_file, Seam(drivers_clock, old.new_port), old)
+        old.drivers = rack.drivers
+        return old, rack
     playback = Playback(played_entries(run.folder), run)
     unused = Seam(drivers_clock, lambda entry: intercepted(None, lambda *_: None))
-    return playback, Station(plan.bench_file, unused, playback)
+    return playback, InstrumentRack(plan.bench_file, unused, playback)
 
 
-def _play(plan: Plan, station: Station, playback: Playback, journal: Journal, status: str) -> None:
+def _play(
+    plan: Plan, rack: InstrumentRack, playback: Playback, journal: Journal, status: str
+) -> None:
     try:
         try:
-            with closing(Sampler(station, playback, journal)) as sampler:
+            with closing(Sampler(rack, playback, journal)) as sampler:
                 playback.on_resume = sampler.carry_on
-                follow_script(plan, station, playback, journal, sampler)
+                follow_script(plan, rack, playback, journal, sampler)
         except BenchtwinError:
             if status != "failed":  # A run that failed is expected to fail again.
                 raise

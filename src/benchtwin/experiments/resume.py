@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import Seam, hardware_seam, twin_seam
-from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.handover import Handover
 from benchtwin.experiments.journal import Journal, Observer, journal_of
@@ -106,13 +106,15 @@ class _Resumption(Execution):
                 finally:
                     self._handover.stop_playing()
 
-    def follow(self, station: Station, record: Record, journal: Journal, sampler: Sampler) -> None:
-        orders = StandingOrders(station.drivers)
+    def follow(
+        self, rack: InstrumentRack, record: Record, journal: Journal, sampler: Sampler
+    ) -> None:
+        orders = StandingOrders(rack.drivers)
         self._playback.on_resume = sampler.carry_on
         self._handover.on_answer = orders.note
-        self._handover.go_live = partial(self._go_live, station, journal, sampler, orders)
+        self._handover.go_live = partial(self._go_live, rack, journal, sampler, orders)
         try:
-            follow_script(self.plan, station, record, journal, sampler)
+            follow_script(self.plan, rack, record, journal, sampler)
             if not self._is_live:
                 self._playback.require_end()
                 self._has_script_ended = True
@@ -131,7 +133,7 @@ class _Resumption(Execution):
             super().finish(journal)
 
     def _go_live(
-        self, station: Station, journal: Journal, sampler: Sampler, orders: StandingOrders
+        self, rack: InstrumentRack, journal: Journal, sampler: Sampler, orders: StandingOrders
     ) -> None:
         if self._has_script_ended:
             orders = StandingOrders({})
@@ -141,17 +143,17 @@ class _Resumption(Execution):
             raise _Refusal(InputError, "you declined.")
         try:
             if self.hardware:
-                station.expect(self.info.get("instruments", {}))
-                station.connect()
+                rack.expect(self.info.get("instruments", {}))
+                rack.connect()
                 for order in orders.in_order():
                     order.send()
             self._writer.take_over()
         except Exception as error:
             raise _Refusal(RunError, error) from None
         self._is_live = True
-        station.seam.clock.sleep_until(self._last_s)
+        rack.seam.clock.sleep_until(self._last_s)
         with self._writer.transaction():
-            self._writer.note(status="running", error="", instruments=station.identities)
+            self._writer.note(status="running", error="", instruments=rack.identities)
             self._writer.note(bench=self.plan.bench_file.document)
             journal.reserve_result_names(self._run.results)
             store_left_notes(journal)

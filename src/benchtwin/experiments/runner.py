@@ -8,8 +8,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from benchtwin.bench.rack import Call, InstrumentRack
 from benchtwin.bench.seam import Seam, hardware_seam, twin_seam
-from benchtwin.bench.station import Call, Station
 from benchtwin.errors import BenchtwinError, InputError, RunError
 from benchtwin.experiments.cell_progress import CellProgress
 from benchtwin.experiments.guardian_pipe import GuardianPipe
@@ -104,8 +104,10 @@ class Execution:
         name = self.plan.script.name
         return open_journal(name, self.out, self.info, record, seam.twin, self.observer)
 
-    def follow(self, station: Station, record: Record, journal: Journal, sampler: Sampler) -> None:
-        follow_script(self.plan, station, record, journal, sampler)
+    def follow(
+        self, rack: InstrumentRack, record: Record, journal: Journal, sampler: Sampler
+    ) -> None:
+        follow_script(self.plan, rack, record, journal, sampler)
 
     def finish(self, journal: Journal) -> None:
         store_left_notes(journal)
@@ -130,48 +132,48 @@ def execute(execution: Execution) -> StoredRun:
         clock = heeding_main_thread(seam.clock) if hardware else seam.clock
         recorder = Recorder(clock, is_twin=not hardware)
         record, traffic = execution.record(recorder, seam), TrafficLog(seam)
-        station = Station(bench_file, traffic.seam, record)
-        enter(station.reserved())
+        rack = InstrumentRack(bench_file, traffic.seam, record)
+        enter(rack.reserved())
         journal = enter(execution.open_journal(record, seam))
         journal.keep(record=recorder.take, traffic=traffic.take_batch)
-        sampler = Sampler(station, record, journal)
+        sampler = Sampler(rack, record, journal)
         if guardian:
-            guardian.begin(station, journal.writer.folder)
+            guardian.begin(rack, journal.writer.folder)
             watchdog = enter(closing(Watchdog(guardian.revive, partial(journal.event, "warning"))))
             sampler.add_check(watchdog.report, _WATCHDOG_INTERVAL_S)
         ending = None
         try:
             try:
                 with closing(sampler):
-                    execution.follow(station, record, journal, sampler)
+                    execution.follow(rack, record, journal, sampler)
             finally:
                 disarm()  # A signal may land even here, hence the outer `try`.
         except BaseException as error:
             ending = error
         recorder.mark_end()
         traffic.mark_end_of_script()
-        _leave_safe(station, journal, guardian)
+        _leave_safe(rack, journal, guardian)
         execution.finish(journal)
         _raise_for(ending, journal.problems)
     return load_run(journal.writer.folder_as_given)
 
 
 def follow_script(
-    plan: Plan, station: Station, record: Record, journal: Journal, sampler: Sampler
+    plan: Plan, rack: InstrumentRack, record: Record, journal: Journal, sampler: Sampler
 ) -> None:
     """Connect, and call the script. A failure names the script's line in place of a traceback."""
-    station.carry_out = partial(_carry_out, record, journal, sampler)
-    for driver in station.drivers.values():
+    rack.carry_out = partial(_carry_out, record, journal, sampler)
+    for driver in rack.drivers.values():
         driver.link.notify = partial(journal.event, "fault")
-    if (speed := plan.bench_file.connection.speed) != 1 and station.seam.is_hardware:
+    if (speed := plan.bench_file.connection.speed) != 1 and rack.seam.is_hardware:
         journal.event("note", f"the clock runs at {speed:g} times real time, for a served twin")
     try:
-        record.ask(("run", "connect", {}), station.connect)
-        journal.writer.note(instruments=station.identities)
+        record.ask(("run", "connect", {}), rack.connect)
+        journal.writer.note(instruments=rack.identities)
         # If the script changes the working folder, its caller gets the old one back.
-        with plan.script.own_modules(), chdir("."), _blaming_a_hang_on_the_limit(station):
-            steering = Steering(station.seam, record, journal, sampler)
-            run = Run(station.bench, plan.bench_file.calibration, journal, sampler, steering)
+        with plan.script.own_modules(), chdir("."), _blaming_a_hang_on_the_limit(rack):
+            steering = Steering(rack.seam, record, journal, sampler)
+            run = Run(rack.bench, plan.bench_file.calibration, journal, sampler, steering)
             plan.script.function(run, **plan.parameters())
         run._require_no_idle_exposure()
         sampler.close()
@@ -196,13 +198,13 @@ def _carry_out(record: Record, journal: Journal, sampler: Sampler, call: Call) -
 
 
 @contextmanager
-def _blaming_a_hang_on_the_limit(station: Station) -> Iterator[None]:
+def _blaming_a_hang_on_the_limit(rack: InstrumentRack) -> Iterator[None]:
     """Turn the guardian's signal to an overdue run, which looks like Ctrl-C, into an error."""
     try:
         yield
     except KeyboardInterrupt as interrupt:
         try:
-            station.script_clock.check_time(station.seam.clock.now())
+            rack.script_clock.check_time(rack.seam.clock.now())
         except RunError as overdue:
             raise overdue.with_traceback(interrupt.__traceback__) from None
         raise
@@ -218,14 +220,14 @@ def _raise_for(ending: BaseException | None, problems: list[str]) -> None:
         raise ending
 
 
-def _leave_safe(station: Station, journal: Journal, guardian: GuardianPipe | None) -> None:
+def _leave_safe(rack: InstrumentRack, journal: Journal, guardian: GuardianPipe | None) -> None:
     journal.holds_errors = True
-    journal.problems += station.make_safe().values()
-    if guardian and (promise := guardian.take_over(station.unsafe)):
+    journal.problems += rack.make_safe().values()
+    if guardian and (promise := guardian.take_over(rack.unsafe)):
         journal.problems.append(promise)
     for problem in journal.problems:
         journal.event("warning", problem)
-    if station.drivers and len(station.identities) == len(station.drivers) and not journal.problems:
+    if rack.drivers and len(rack.identities) == len(rack.drivers) and not journal.problems:
         journal.event("note", "the bench is in its safe state")
 
 

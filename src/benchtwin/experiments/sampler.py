@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Protocol, TypeVar
 
 from benchtwin.bench.probes import Probe
-from benchtwin.bench.station import Station
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.errors import InputError, InstrumentError, unknown
 from benchtwin.experiments.journal import Journal
 from benchtwin.experiments.record import Record, Turn
@@ -71,13 +71,13 @@ class _Outage:
 class Sampler:
     """Runs the schedules of probes and checks, one at a time, whenever the script waits."""
 
-    def __init__(self, station: Station, record: Record, journal: Journal) -> None:
+    def __init__(self, rack: InstrumentRack, record: Record, journal: Journal) -> None:
         self.attend: Callable[[], bool] = lambda: False
         """Heeds a person's requests while a live run sleeps, and says whether there were any."""
-        self._station = station
+        self._rack = rack
         self._record = record
         self._journal = journal
-        self._patience_s = station.bench_file.limits.max_silence_s
+        self._patience_s = rack.bench_file.limits.max_silence_s
         self._schedules: list[_Schedule] = []
         self._probes: dict[str, tuple[Probe, Stream, _Schedule]] = {}
         self._outages: dict[object, _Outage] = {}
@@ -87,7 +87,7 @@ class Sampler:
         self._thread = threading.current_thread()
         self._callers_error = sys.exception()
         self._sources = ExitStack()
-        self.add_check(partial(station.hurried, True, self._supervise), _SUPERVISION_INTERVAL_S)
+        self.add_check(partial(rack.hurried, True, self._supervise), _SUPERVISION_INTERVAL_S)
 
     def add_probe(self, probe: Probe, stream: Stream, every_s: float) -> None:
         question = ("run", "sample", {"name": stream.name, "every": every_s})
@@ -106,7 +106,7 @@ class Sampler:
 
     def carry_on(self, since_s: float, time_s: float) -> None:
         """Go on after the run was away. That time counts towards no wait or limit."""
-        self._station.script_clock.away_s += time_s - since_s
+        self._rack.script_clock.away_s += time_s - since_s
         self._outages.clear()
         self._reason_to_end = ""
         for schedule in self._schedules:
@@ -129,13 +129,13 @@ class Sampler:
 
         `is_silent` promises that `is_done` passes no reading on.
         """
-        until_s = deadline_s - self._station.script_clock.away_s
+        until_s = deadline_s - self._rack.script_clock.away_s
         now_s = self._record.now()
         for schedule in self._schedules:
             if schedule.origin_s is None:
                 schedule.origin_s, schedule.due_s = now_s, now_s + schedule.slot * schedule.every_s
         # Until such a wait is over, the script can report nothing that a kill might lose.
-        gathers = (is_done is None or is_silent) and not self._station.seam.is_real_time
+        gathers = (is_done is None or is_silent) and not self._rack.seam.is_real_time
         was_waiting, self._is_waiting = self._is_waiting, True
         try:
             with self._journal.writer.gathering() if gathers else nullcontext():
@@ -171,7 +171,7 @@ class Sampler:
         record = self._record
         between_turns()
         while not record.is_met(bool(is_done())):
-            deadline_s = until_s + self._station.script_clock.away_s
+            deadline_s = until_s + self._rack.script_clock.away_s
             turn = record.next_turn(deadline_s, partial(self._await_turn, deadline_s))
             if turn is None:
                 return record.is_met(bool(is_done()), is_last=True)
@@ -184,7 +184,7 @@ class Sampler:
         if self._reason_to_end:
             reason, self._reason_to_end = self._reason_to_end, ""
             raise InstrumentError(reason)
-        clock = self._station.seam.clock
+        clock = self._rack.seam.clock
         first = min(self._schedules, key=_DUE_S)
         if not self._sleep_until(wake_s := min(due_s := first.due_s, deadline_s)):
             return Turn(None, min(clock.now(), wake_s))
@@ -197,9 +197,9 @@ class Sampler:
 
     def _sleep_until(self, time_s: float) -> bool:
         """Sleep, and say whether the time was reached before any request of a person came."""
-        clock, nap_s = self._station.bench.clock, LOOK_UP_S * self._station.seam.speed
+        clock, nap_s = self._rack.bench.clock, LOOK_UP_S * self._rack.seam.speed
         while not self.attend():
-            clock.sleep_until(wake_s := min(time_s, self._station.seam.clock.now() + nap_s))
+            clock.sleep_until(wake_s := min(time_s, self._rack.seam.clock.now() + nap_s))
             if wake_s == time_s:
                 return True
         return False
@@ -208,7 +208,7 @@ class Sampler:
         probe, stream, schedule = self._probes[name]
         has_neighbours = len(self._probes) > 1
         is_urgent = has_neighbours or deadline_s - schedule.due_s < _FULL_RECOVERY_S
-        start_s, end_s, outcome = self._station.hurried(
+        start_s, end_s, outcome = self._rack.hurried(
             is_urgent or stream in self._outages, self._record.read, name, probe.read
         )
         time_s, late_s = (start_s + end_s) / 2, end_s - schedule.due_s
@@ -235,8 +235,8 @@ class Sampler:
 
     def _supervise(self) -> None:
         """Ask each instrument whether it still does as it was told."""
-        now = self._station.seam.clock.now
-        for driver in self._station.movers_first.values():
+        now = self._rack.seam.clock.now
+        for driver in self._rack.movers_first.values():
             start_s = now()
             try:
                 driver.supervise()

@@ -13,8 +13,8 @@ from typing import Any
 from benchtwin.bench.assumptions import Assumption, assumptions_of
 from benchtwin.bench.bench_file import BenchFile
 from benchtwin.bench.contract import Amounts, clauses_for
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import hardware_seam
-from benchtwin.bench.station import Station
 from benchtwin.errors import BenchtwinError, InputError, InstrumentError, RunError
 from benchtwin.experiments.interrupts import stop_signals_interrupt
 from benchtwin.experiments.traffic import TrafficLog
@@ -31,8 +31,8 @@ def check_thoroughly(
     """Check each instrument. However it ends, the bench is left safe and the file written."""
     _require_ours_or_new(out)
     log = TrafficLog(hardware_seam(bench_file))
-    station = Station(bench_file, log.seam)
-    if not confirm(_describe_moves(station)):
+    rack = InstrumentRack(bench_file, log.seam)
+    if not confirm(_describe_moves(rack)):
         raise InputError("nothing was moved, as you did not agree.")
     findings: dict[str, dict[str, Any]] = {
         name: {
@@ -46,41 +46,41 @@ def check_thoroughly(
         }
         for name, entry in bench_file.instruments.items()
     }
-    with station.reserved(), stop_signals_interrupt() as disarm:
+    with rack.reserved(), stop_signals_interrupt() as disarm:
         with writing(out), tempfile.TemporaryFile(dir=out.parent):
             pass  # A folder that cannot be written to shows before anything moves.
         try:
-            for name in station.drivers:
-                _check(station, name, findings[name])
+            for name in rack.drivers:
+                _check(rack, name, findings[name])
         finally:
             disarm()
-            for name, failure in station.make_safe().items():
+            for name, failure in rack.make_safe().items():
                 findings[name]["problems"].append(failure)
             _write(out, findings, log.take())
     return {name: _outcome(found) for name, found in findings.items()}
 
 
-def _describe_moves(station: Station) -> list[str]:
+def _describe_moves(rack: InstrumentRack) -> list[str]:
     """Say what the check will do to each instrument."""
     lines = []
-    for name, entry in station.bench_file.instruments.items():
-        amounts = Amounts.within_limits(station, name)
+    for name, entry in rack.bench_file.instruments.items():
+        amounts = Amounts.within_limits(rack, name)
         clauses = reversed(clauses_for(entry.model.driver, amounts).values())
         moves = [clause.moves.format(**vars(amounts)) for clause in clauses if clause.moves]
         lines.append(f"{entry.label} {'; then '.join(moves)}.")
     return lines
 
 
-def _check(station: Station, name: str, found: dict[str, Any]) -> None:
-    driver, notices = station.drivers[name], list[str]()
+def _check(rack: InstrumentRack, name: str, found: dict[str, Any]) -> None:
+    driver, notices = rack.drivers[name], list[str]()
     driver.link.notify = notices.append
     try:
-        found["identity"] = station.identify(name)
+        found["identity"] = rack.identify(name)
         driver.prepare()
     except BenchtwinError as error:
         found["problems"].append(str(error))
     else:
-        amounts = Amounts.within_limits(station, name)
+        amounts = Amounts.within_limits(rack, name)
         for key, clause in clauses_for(type(driver), amounts).items():
             notices.clear()
             problem = _failure(partial(clause.check, driver, amounts))

@@ -39,7 +39,7 @@ class Call(NamedTuple):
     send: Callable[[], Any]
 
 
-class Station:
+class InstrumentRack:
     """All the instruments of a bench file. `bench` is the part of it that a script sees."""
 
     def __init__(
@@ -114,11 +114,6 @@ class Station:
         self.on_connected()
         for driver in self.drivers.values():
             driver.prepare()
-
-    def supervise(self) -> None:
-        """Have each driver check its instrument, such as a pump that a power cut has stopped."""
-        for driver in self.movers_first.values():
-            driver.supervise()
 
     def make_safe(
         self, *, identify_first: bool = False, only: Collection[str] | None = None

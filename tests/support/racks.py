@@ -9,8 +9,8 @@ import tomlkit
 
 from benchtwin import ServedBench
 from benchtwin.bench.bench_file import BenchFile
+from benchtwin.bench.rack import InstrumentRack
 from benchtwin.bench.seam import hardware_seam, twin_seam
-from benchtwin.bench.station import Station
 
 EVERY_MODEL = Path(__file__).with_name("every_model.toml")
 TABLES = tomllib.loads(EVERY_MODEL.read_text())["instruments"]
@@ -24,16 +24,22 @@ def bench_of(*names, faults=(), twin=(), **changed_tables):
 
 
 def _connected(bench_file, seam):
-    station = Station(bench_file, seam)
-    station.notices = []
-    for driver in station.drivers.values():
-        driver.link.notify = station.notices.append
-    station.connect()
-    return station
+    rack = InstrumentRack(bench_file, seam)
+    rack.notices = []
+    for driver in rack.drivers.values():
+        driver.link.notify = rack.notices.append
+    rack.connect()
+    return rack
+
+
+def supervise(rack):
+    """As a run does every ten seconds."""
+    for driver in rack.movers_first.values():
+        driver.supervise()
 
 
 def on_twin(document, seed=0):
-    """Gives the station and its twin."""
+    """Gives the rack and its twin."""
     bench_file = BenchFile.parse(document)
     seam = twin_seam(bench_file, seed)
     return _connected(bench_file, seam), seam.twin
@@ -57,10 +63,10 @@ def serving(document, folder, **options):
 
 @contextmanager
 def through_pyvisa(bench_file):
-    """A connected station on real ports."""
-    station = _connected(bench_file, hardware_seam(bench_file))
+    """A connected rack on real ports."""
+    rack = _connected(bench_file, hardware_seam(bench_file))
     try:
-        yield station
+        yield rack
     finally:
-        for driver in station.drivers.values():
+        for driver in rack.drivers.values():
             driver.link.close()
