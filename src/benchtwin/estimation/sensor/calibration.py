@@ -25,8 +25,10 @@ class Binding(Table):
 
         ds/dt = uptake c^exponent - (k_off + the site's sum of k_on c^exponent) s
 
-    during an exposure, and `ds/dt = -k_flush s` after it. Rates are per second, and `c` is in the
-    analyte's unit. With no `k_on` and an exponent of 1 this is a coating: linear, with one lag.
+    where `c` is what the inlet has mixed, in the analyte's unit. In a flush it lets go at `k_flush`
+    in place of `k_off`, towards the same isotherm. Rates are per second.
+
+    With no `k_on` and an exponent of 1 this is a coating: linear, with one lag.
     """
 
     uptake: float

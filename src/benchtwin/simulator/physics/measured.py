@@ -18,6 +18,8 @@ from pydantic import InstanceOf
 from benchtwin.simulator.physics.films import Sorbent, relaxed
 from benchtwin.simulator.physics.vessels import SWITCHED, Mixture, Stretch
 
+_MIXING_TIMES_TO_SETTLE, _STEPS_IN_A_MIXING_TIME = 20, 10
+
 
 class Rates(NamedTuple):
     """Of one analyte on one kind of site."""
@@ -114,25 +116,9 @@ class MeasuredFilm(Sorbent):
         return self._spend(duration_s)
 
 
-@dataclass
-class _Share:
-    """A part of the response that settles exponentially, and is seen through the inlet's lag."""
-
-    steady: float = 0.0
-    per_s: float = 0.0
-    value: float = 0.0
-    seen: float = 0.0
-
-    def spend(self, duration_s: float, mixing_s: float) -> float:
-        first, settling = self.value, self.per_s * duration_s
-        self.value += (first - self.steady) * math.expm1(-settling)
-        if mixing_s:
-            self.seen = relaxed(self.seen, first, self.value, settling, duration_s / mixing_s)
-            return self.seen
-        return self.value
-
-
 class KineticFilm(MeasuredFilm):
+    """Sites that follow rate equations, behind an inlet that mixes."""
+
     class Settings(MeasuredFilm.Settings):
         sites: list[dict[str, Rates]]
         step: float
@@ -144,42 +130,57 @@ class KineticFilm(MeasuredFilm):
 
     def start(self) -> None:
         super().start()
-        self._bound = [{name: _Share() for name in site} for site in self.settings.sites]
-        self._left_over = [
-            {name: _Share(per_s=rates.k_flush) for name, rates in site.items()}
-            for site in self.settings.sites
-        ]
-        self._step = _Share()
-        self._shares = [each for site in self._bound + self._left_over for each in site.values()]
-        self._is_exposed = False
+        self._supplied = self._mixed = dict.fromkeys(self.analytes, 0.0)
+        self._held = [dict(self._mixed) for _ in self.settings.sites]
+        self._fading = [dict(self._mixed) for _ in self.settings.sites]
+        """What a film that does not carry over has yet to give back. It takes up no sites."""
+        self._step = self._mixed_step = self._mixing_left_s = 0.0
+        self._gain, self._is_exposed = 1.0, False
 
     def _switch(self, levels: Mixture | None, variation: Variation) -> None:
         settings = self.settings
         if levels is not None and not (self._is_exposed or settings.carries_over):
-            self._empty_the_sites()
-        self._is_exposed = levels is not None
-        for site, shares in zip(settings.sites, self._bound, strict=True):
-            drives = {name: math.pow(c, site[name].exponent) for name, c in (levels or {}).items()}
-            crowding = sum(site[name].k_on * drive for name, drive in drives.items())
-            for name, rates in site.items():
-                shares[name].per_s = per_s = rates.k_off + crowding if drives else rates.k_flush
-                shares[name].steady = variation.gain * rates.uptake * drives.get(name, 0.0) / per_s
-        bulk = sum(settings.bulk.get(name, 0.0) * level for name, level in (levels or {}).items())
-        self._step.value = self._is_exposed * (
-            settings.step + variation.step + variation.gain * bulk
-        )
-
-    def _empty_the_sites(self) -> None:
-        """Move what the sites hold to shares that go on fading, so that the signal has no jump."""
-        for bound, left_over in zip(self._bound, self._left_over, strict=True):
-            for name, share in bound.items():
-                left_over[name].value += share.value
-                left_over[name].seen += share.seen
-                share.value = share.seen = 0.0
+            for held, fading in zip(self._held, self._fading, strict=True):
+                for name in held:
+                    held[name], fading[name] = 0.0, fading[name] + held[name]
+        self._is_exposed, self._gain = levels is not None, variation.gain
+        self._supplied = {name: (levels or {}).get(name, 0.0) for name in self.analytes}
+        self._mixing_left_s = _MIXING_TIMES_TO_SETTLE * settings.mixing_s
+        bulk = sum(settings.bulk.get(name, 0.0) * each for name, each in self._supplied.items())
+        self._step = self._is_exposed * (settings.step + variation.step + variation.gain * bulk)
 
     def _spend(self, duration_s: float) -> float:
         mixing_s = self.settings.mixing_s
-        return sum([share.spend(duration_s, mixing_s) for share in (*self._shares, self._step)])
+        while duration_s > 0 and self._mixing_left_s > 0:
+            step_s = min(duration_s, mixing_s / _STEPS_IN_A_MIXING_TIME)
+            self._advance(step_s, step_s / mixing_s)
+            duration_s, self._mixing_left_s = duration_s - step_s, self._mixing_left_s - step_s
+        if self._mixing_left_s <= 0:
+            self._mixed, self._mixed_step = self._supplied, self._step
+            self._advance(duration_s, 0.0)
+        return self._mixed_step + sum(sum(each.values()) for each in self._held + self._fading)
+
+    def _advance(self, step_s: float, mixing_times: float) -> None:
+        before, kept = self._mixed, math.exp(-mixing_times)
+        self._mixed = {n: c + (before[n] - c) * kept for n, c in self._supplied.items()}
+        self._mixed_step = self._step + (self._mixed_step - self._step) * kept
+        for site, held, fading in zip(self.settings.sites, self._held, self._fading, strict=True):
+            (first, early), (last, late) = (self._settled(site, c) for c in (before, self._mixed))
+            for name, rates in site.items():
+                is_releasing = not self._is_exposed and abs(held[name]) > abs(last[name])
+                per_s = (rates.k_flush if is_releasing else rates.k_off) + (early + late) / 2
+                ends = first[name], last[name]
+                held[name] = relaxed(held[name], *ends, mixing_times, per_s * step_s)
+                fading[name] *= math.exp(-rates.k_flush * step_s)
+
+    def _settled(self, site: Mapping[str, Rates], levels: Mixture) -> tuple[Mixture, float]:
+        """What a site would hold in the end at these levels, and its sum of `k_on c^n`."""
+        drives = {name: math.pow(levels[name], rates.exponent) for name, rates in site.items()}
+        crowding = sum(rates.k_on * drives[name] for name, rates in site.items())
+        return {
+            name: self._gain * rates.uptake * drives[name] / (rates.k_off + crowding)
+            for name, rates in site.items()
+        }, crowding
 
 
 @dataclass
