@@ -7,6 +7,8 @@ from benchtwin.units import ratio
     ("unit", "to", "factor"),
     [
         ("kOhm", "Ω", 1000),
+        ("volts", "mV", 1000),
+        ("C", "°C", 1),
         ("khz", "Hz", 1000),
         ("mhz", "KHZ", 1000),
         ("mHz", "hz", 0.001),

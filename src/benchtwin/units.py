@@ -23,6 +23,7 @@ UNIT = (
 BARE_PREFIX = "[pnuμkG]"
 """As in 4.7k. Those that are units too, such as m, are part of `UNIT`."""
 _POWERS = dict(zip("fpnuμmchkKMGT", (-15, -12, -9, -6, -6, -3, -2, 2, 3, 3, 6, 9, 12), strict=True))
+_SYMBOLS = {"(?i)ohms?": "Ω", "(?i)volts?": "V", "(?i)^(?:°|deg ?)C$": "C", "^percent$": "%"}
 _FRACTIONS = {"%": 1e-2, "ppm": 1e-6, "ppb": 1e-9, "ppt": 1e-12}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORD = re.compile(r"(.+?)(?:\s*[/,]\s*| in |[ _.-]|(?<=[a-z])(?=[A-Z]))([^\s_./,-]+)")
@@ -81,7 +82,9 @@ def common_unit(counts: Counter[str]) -> tuple[str, dict[str, float]]:
 
 def _bases(unit: str) -> dict[str, float]:
     """A unit's size in each unit that it may be a multiple of: mm is metres, m may be milli."""
-    unit = re.sub(r"(?i)ohms?", "Ω", _plain(unit))
+    unit = _plain(unit)
+    for spellings, symbol in _SYMBOLS.items():
+        unit = re.sub(spellings, symbol, unit)
     if hertz := unit != "mHz" and re.fullmatch(r"([KMG]?)HZ", unit.upper()):
         unit = f"{hertz[1]}Hz"  # In any case, mhz means megahertz.
     bases = {unit: 1.0}

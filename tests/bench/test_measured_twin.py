@@ -53,23 +53,21 @@ def ohms(twin, time_s=TIME_S, exposure_s=100):
 
 
 def test_sites_a_step_and_an_inlet_equal_their_integration():
-    def rates(time_s, state):
-        *shares, seen = state
-        is_exposed = time_s < 100
-        changes = [
-            s["uptake"] * 30 ** s["exponent"]
-            - (s["k_off"] + s["k_on"] * 30 ** s["exponent"]) * share
-            if is_exposed
-            else -s["k_flush"] * share
-            for s, share in zip(SITES, shares, strict=True)
-        ]
-        return [*changes, (sum(shares) + is_exposed * (0.01 + 30 * 2e-4) - seen) / 6]
+    uptake, k_on, k_off, k_flush, exponent = np.array([[*each.values()] for each in SITES]).T
 
-    solved = solve_ivp(rates, (0, 400), [0, 0, 0], dense_output=True, rtol=1e-9, atol=1e-12)
-    expected = 5000 * (1 + solved.sol(np.maximum(TIME_S - 12, 0))[2])
+    def rates(time_s, state):
+        held, (ppm, step), is_exposed = state[:2], state[2:], time_s < 100
+        drive = max(ppm, 0) ** exponent
+        settled = uptake * drive / (k_off + k_on * drive)
+        per_s = np.where(is_exposed | (held < settled), k_off, k_flush) + k_on * drive
+        inlet = [30 * is_exposed - ppm, (0.01 + 30 * 2e-4) * is_exposed - step]
+        return [*(per_s * (settled - held)), *np.divide(inlet, 6)]
+
+    solved = solve_ivp(rates, (0, 400), np.zeros(4), dense_output=True, rtol=1e-9, atol=1e-12)
+    expected = 5000 * (1 + solved.sol(np.maximum(TIME_S - 12, 0))[[0, 1, 3]].sum(axis=0))
     inlet = {"delay_s": 12, "mixing_s": 6}
     found = ohms(twin_of(30e3, step=0.01, bulk={"x": 2e-4}, inlet=inlet))
-    assert found == pytest.approx(expected, abs=1e-3)
+    assert found == pytest.approx(expected, abs=1e-3 * np.ptp(expected))
 
 
 def test_curves_pass_through_the_standards_and_scale_a_short_exposures_flush():

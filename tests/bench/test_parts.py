@@ -174,7 +174,11 @@ def test_a_mistake_in_a_users_part_is_named_with_its_line():
         ('["bag"]', '["air"]', "two gases share a flow controller"),
         ("twin.sensors.polymer", "twin.sensors.polimer", "Did you mean 'polymer'"),
         ("tau_s = 2", "tau = 2", "twin.sensors.polymer.film.analytes.ethanol: .*mean 'tau_s'"),
-        ("analytes.ethanol", "analytes.ethanl", "Did you mean 'ethanl'"),
+        (
+            "analytes.ethanol",
+            "analytes.ethanl",
+            "holds 'ethanol', but the films know only 'ethanl'",
+        ),
         ("film.analytes.CO", 'film.unit = "nM"\nfilm.analytes.CO', "polymer: .* converted to nM"),
         ("film.analytes.CO", 'film.part = "no.py:X"\nfilm.analytes.CO', "film.part: cannot import"),
     ],

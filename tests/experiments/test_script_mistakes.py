@@ -42,6 +42,15 @@ def test_a_mistake_gets_its_line_and_advice(line, advice):
         run_experiment("mine.py", bench="btex")
 
 
+@pytest.mark.parametrize(
+    ("line", "count"), [("pass", 1), ("run.bench.pump.start(ml_per_min=0.4)", 0)]
+)
+def test_an_exposure_without_the_pump_is_warned_of(line, count):
+    Path("mine.py").write_text(f"{PREAMBLE}    with run.exposure('sample'): {line}\n")
+    events = run_experiment("mine.py", bench="btex").events
+    assert events["text"].str.contains("has not called `run.bench.pump.start`").sum() == count
+
+
 def test_a_script_that_exits_while_it_is_loaded_is_no_success():
     Path("mine.py").write_text("raise SystemExit(0)")
     with pytest.raises(InputError, match="line 1: SystemExit"):

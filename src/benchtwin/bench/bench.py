@@ -106,6 +106,12 @@ def supply_of(bench: Bench) -> Supply | None:
     return min(supplies, key=lambda each: each.gives_way, default=None)
 
 
+def forgotten_pump(bench: Bench) -> str | None:
+    """Name the supply's pump, if it has one that the script has never started or stopped."""
+    pump: str | None = getattr(supply_of(bench), "pump", None)
+    return pump if pump and bench[pump]._ml_per_min is None else None
+
+
 def flow_ml_per_min(bench: Bench) -> float | None:
     """Give the flow that the supply was last told to deliver, if it is known."""
     supply = supply_of(bench)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from benchtwin.bench.bench import Bench, flow_ml_per_min, supply_of
+from benchtwin.bench.bench import Bench, flow_ml_per_min, forgotten_pump, supply_of
 from benchtwin.bench.probes import Probe
 from benchtwin.bench.rigs.supply import PATIENCE_S, Sample, Supply, amounts
 from benchtwin.errors import BenchtwinError, InputError, unknown
@@ -68,7 +68,10 @@ class Run:
     def calibration(self) -> Any:
         """The bench file's calibration: a `SensorCalibration` or a `CoatingCalibration`."""
         if self._calibration is None:
-            raise InputError('the bench file has no calibration. Add `calibration = "FILE.toml"`.')
+            raise InputError(
+                'the bench file has no calibration. Add `calibration = "FILE.toml"` as its first'
+                " line."
+            )
         return self._calibration
 
     def sample(self, probe: Probe, *, every: float, name: str | None = None) -> Stream:
@@ -205,6 +208,12 @@ class Run:
         self._journal.forget_stability()
         try:
             yield
+            if pump := forgotten_pump(self.bench):
+                self._journal.event(
+                    "warning",
+                    f"{name} may not have reached the sensor, as the script has not called"
+                    f" `run.bench.{pump}.start`",
+                )
             self._journal.conclude_exposure(exposure)
         except Exception:
             with suppress(BenchtwinError):  # The first error is the one to report.

@@ -209,8 +209,9 @@ def _require_known(analytes: Iterable[str], by_film: Sequence[Collection[str] | 
         known = dict.fromkeys(analyte for each in by_film for analyte in each or ())
         for analyte in set(analytes) - known.keys():
             raise InputError(
-                f"the supply holds an {unknown('analyte', analyte, known)} If no film takes it up,"
-                " give it a sensitivity of 0 on one."
+                f"the supply holds {analyte!r}, but the films know only"
+                f" {', '.join(map(repr, known)) or 'nothing'}. Check the spelling in both. If no"
+                " film takes it up, give it a sensitivity of 0 on one."
             )
 
 

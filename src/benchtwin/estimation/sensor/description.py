@@ -191,8 +191,8 @@ def _warnings(
             )
             doubt = ". Chance might explain that, so it still widens the intervals"
             yield (
-                f"{each.name} contradicts the other standards, and is left out of the fit. By them"
-                f" it holds {held}{doubt if at in trial.design.counted else ''}"
+                f"{each.name} contradicts the other standards, and is left out of the fit. They"
+                f" read it as {held}{doubt if at in trial.design.counted else ''}"
             )
     if len(calibration.analytes) == len(trial.fits) == 1:
         yield from _out_of_order(calibration, trial)

@@ -39,7 +39,8 @@ class Design:
 
         The `excluded` are not fitted. Of those, the `doubtful` still count towards the scatter.
         """
-        self.levels, self.duration_s, self.rest_s = levels, *np.array([duration_s, rest_s], float)
+        self.levels = levels = np.asarray(levels, float)
+        self.duration_s, self.rest_s = np.array([duration_s, rest_s], float)
         self.excluded = list(excluded)
         self.used = [at for at in range(len(levels)) if at not in excluded]
         self.counted = sorted([*self.used, *doubtful])

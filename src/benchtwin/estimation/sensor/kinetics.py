@@ -83,7 +83,8 @@ class Kinetics(NamedTuple):
     ) -> Leftover:
         """What an exposure leaves for the next, which begins `rest_s` after its end."""
         left, no_times = left or self._clean(), np.empty(0)
-        held, mixed = _expose(self, levels.copy(), float(duration_s), left, no_times, no_times)
+        levels = np.array(levels, float)
+        held, mixed = _expose(self, levels, float(duration_s), left, no_times, no_times)
         return Leftover(held, mixed, float(rest_s))
 
     def _clean(self) -> Leftover:

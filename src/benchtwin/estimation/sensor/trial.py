@@ -130,9 +130,12 @@ class Trial:
         return max(failed, default=-1) + 1
 
     def last_error(self, at: int) -> float:
-        """A standard's largest error among the analytes, at the last check that it reached."""
+        """A standard's largest error among the analytes, at the last check that it reached.
+
+        Less than nothing of an analyte counts as nothing, as it does in a result.
+        """
         reached = [check for place, check in self.posteriors if place == at]
-        errors = self.quantiles[at, reached[-1:], :, _MEDIAN] - self.design.positions[at]
+        errors = self.quantiles[at, reached[-1:], :, _MEDIAN].clip(0) - self.design.positions[at]
         return float(np.abs(errors).max(initial=0))
 
     def surprise(self, at: int, check: int) -> float:
