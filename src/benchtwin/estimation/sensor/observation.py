@@ -24,6 +24,7 @@ from benchtwin.estimation.sensor.constants import (
 )
 
 _EDGES = [np.linspace(0, 1, count + 1) ** 2 for count in BINS]
+_WINDOW = np.arange(-2, 3)
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,8 @@ def _least_drift(bins: Floats) -> float:
 
 def _binned(time_s: Floats, values: Floats, edges_s: Floats) -> Floats:
     """The mean time, mean value, count and width of each bin that has readings."""
-    stops = np.unique(np.append(time_s.searchsorted(edges_s[1:-1], "right"), [0, len(time_s)]))
+    inner = time_s.searchsorted(edges_s[1:-1], "right").tolist()
+    stops = np.array(sorted({0, *inner, len(time_s)}))
     starts, counts = stops[:-1], stops[1:] - stops[:-1]
     means = np.add.reduceat([time_s, values], starts, axis=1) / counts
     return np.array([*means, counts, time_s[stops[1:] - 1] - time_s[starts]])
@@ -184,7 +186,11 @@ def _spikes(
     response: Floats, white: float, ends: Literal["mirror", "nearest"]
 ) -> NDArray[np.bool_]:
     """Which readings leave their running median. A curve that only rises or falls never does."""
-    medians: Floats = median_filter(response, 5, mode=ends)
+    if ends == "nearest":  # As `median_filter`, which would take a tenth of each update.
+        windows = response.take(np.arange(len(response))[:, None] + _WINDOW, mode="clip")
+        medians: Floats = np.sort(windows)[:, len(_WINDOW) // 2]
+    else:
+        medians = median_filter(response, len(_WINDOW), mode=ends)
     return np.abs(response - medians) > SPIKE_SDS * white
 
 

@@ -133,10 +133,10 @@ class Profile:
                 _EDGE + self.inside[1] - self.position,
             ]
         )
-        axis = np.sort(np.clip(self.position + steps, *self.ends))
+        axis = np.sort((self.position + steps).clip(*self.ends))
         squares = ((axis - self.position) / np.where(axis < self.position, *sds)) ** 2
         density = np.exp(np.log1p(squares / freedom) * -(freedom + 1) / 2)
-        beyond = axis - np.clip(axis, *self.inside)
+        beyond = axis - axis.clip(*self.inside)
         under, over = self.inside[0] - self.position, self.position - self.inside[1]
         side = int(over > OUTSIDE_SDS * sds[0]) - int(under > OUTSIDE_SDS * sds[1])
         if not side:
