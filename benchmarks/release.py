@@ -87,18 +87,19 @@ def whole_command(experiment, checkout, folder):
     yield measure
 
 
+# The last number is the turns in a round. A `btex` run is short, and its length varies by seed.
 CONTESTS = [
-    ("A simulated second of `btex`, µs", simulated_second, "btex", 1e6, 1 / 2),
-    ("A simulated second of `plume`, µs", simulated_second, "plume", 1e6, 1 / 2),
-    ("The whole `run btex` command, ms", whole_command, "btex", 1e3, 2 / 3),
+    ("A simulated second of `btex`, µs", simulated_second, "btex", 1e6, 1 / 2, 10),
+    ("A simulated second of `plume`, µs", simulated_second, "plume", 1e6, 1 / 2, 1),
+    ("The whole `run btex` command, ms", whole_command, "btex", 1e3, 2 / 3, 1),
 ]
 
 
 def rows(release, folder, rounds):
-    for work, timer, experiment, scale, target in CONTESTS:
+    for work, timer, experiment, scale, target, count in CONTESTS:
         with ExitStack() as stack:
             sides = [stack.enter_context(timer(experiment, c, folder)) for c in (release, CHECKOUT)]
-            turns = [[measure(seed) for measure in sides] for seed in range(rounds + 1)]
+            turns = [[measure(seed) for measure in sides] for seed in range(rounds * count + 1)]
         medians = scale * np.median(turns[1:], axis=0)  # The first turn fills the caches.
         for clock, (then, now) in zip(("CPU", "wall"), medians.T, strict=True):
             if then:

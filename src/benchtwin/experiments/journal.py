@@ -211,26 +211,39 @@ class Journal:
         """Store a reading and feed it to the estimators. One out of order is only stored."""
         feed = self._feeds[stream]
         reading = {channel: float(values.get(channel, math.nan)) for channel in stream.channels}
-        with self.writer.transaction():
-            self.writer.append(feed.series, time_s, reading.values())
-            if time_s < feed.last_time_s:
-                return
-            feed.last_time_s = time_s
-            for name, trace in (traces or {}).items():
-                self.writer.add_trace(time_s, name, trace)
-            if with_truth:
-                self.record_truth(time_s)
-            stream._append(time_s, reading)
-            for each in feed.subscriptions:
-                estimate = each.estimator.update(time_s, [s.latest[c] for s, c in each.inputs])
-                self.writer.append(each.series, time_s, estimate.values())
-                if each.remarks and each.remarks.waiting:
-                    self._warn_of(each.remarks.take())
+        if not self.writer.in_transaction(self._take, stream, time_s, reading, traces, with_truth):
+            return
         if feed.reasons_missing or Missing in map(type, values.values()):
             self._note_gaps(feed, values)
         if self._wants_reading():
             findings = {k: v for each in feed.subscriptions for k, v in each.findings().items()}
             self._observer.on_reading(time_s, stream, findings)
+
+    def _take(
+        self,
+        stream: Stream,
+        time_s: float,
+        reading: dict[str, float],
+        traces: Mapping[str, Trace] | None,
+        with_truth: bool,
+    ) -> bool:
+        """Store a reading with all that goes with it. Say whether it came in order."""
+        feed, append = self._feeds[stream], self.writer.append
+        append(feed.series, time_s, reading.values())
+        if time_s < feed.last_time_s:
+            return False
+        feed.last_time_s = time_s
+        for name, trace in (traces or {}).items():
+            self.writer.add_trace(time_s, name, trace)
+        if with_truth:
+            self.record_truth(time_s)
+        stream._append(time_s, reading)
+        for each in feed.subscriptions:
+            estimate = each.estimator.update(time_s, [s.latest[c] for s, c in each.inputs])
+            append(each.series, time_s, estimate.values())
+            if each.remarks and each.remarks.waiting:
+                self._warn_of(each.remarks.take())
+        return True
 
     def _note_gaps(self, feed: _Feed, values: Mapping[str, float]) -> None:
         """Say why a channel has no value, once for each stretch."""

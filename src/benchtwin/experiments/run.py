@@ -21,7 +21,7 @@ from benchtwin.experiments.journal import Journal, OpenExposure
 from benchtwin.experiments.sampler import Sampler, Source
 from benchtwin.experiments.steering import Steering
 from benchtwin.experiments.stream import Stream
-from benchtwin.store.reader import load_run
+from benchtwin.store.reader import read_stream
 from benchtwin.store.results import Result, minutes_and_seconds
 
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
@@ -234,7 +234,7 @@ class Run:
 
     def readings(self, stream: Stream) -> pd.DataFrame:
         """All of a stream's readings so far: `time_s`, then its channels."""
-        return load_run(self.folder).readings[stream.name]
+        return read_stream(self.folder, stream.name)
 
     def log(self, text: str) -> None:
         """Put a line into the run's events and its progress display."""

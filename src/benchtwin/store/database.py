@@ -32,6 +32,7 @@ class Database:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._path, self._log = folder / FILE_NAME, folder / f"{FILE_NAME}-wal"
+        self._names = os.fsencode(self._path), os.fsencode(self._log)
         self._connect()
         backlog = read_backlog(folder)
         self._backlog = [] if is_applied(backlog, self.connection) else backlog
@@ -98,8 +99,9 @@ class Database:
     def _identities(self) -> tuple[int, int] | None:
         if os.name == "nt":  # Windows lets nobody remove a file that is open.
             return None
+        path, log = self._names
         try:
-            return self._path.stat().st_ino, self._log.stat().st_ino
+            return os.stat(path).st_ino, os.stat(log).st_ino  # noqa: PTH116 (twice as fast)
         except OSError:
             return None
 

@@ -161,6 +161,13 @@ def load_run(folder: AnyPath) -> StoredRun:
     return StoredRun(path.parent if path.name == FILE_NAME else path)
 
 
+def read_stream(folder: Path, name: str) -> pd.DataFrame:
+    """Read one table of `readings`, without the others."""
+    with open_read_only(folder) as database:
+        streams = {each.name: each for each in list_series(database) if each.kind == "readings"}
+        return _table(database, streams[name])
+
+
 def read_entries(folder: Path, table: Literal["record", "traffic"]) -> Iterator[list[Any]]:
     """The entries that each commit added to the table."""
     with open_read_only(folder) as database:

@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import astuple
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -30,7 +30,10 @@ from benchtwin.store.database import Database
 from benchtwin.store.liveness import WritersLock
 from benchtwin.store.results import Result
 
+T = TypeVar("T")
+
 _GATHER_S = 0.1
+_DISK_ERRORS = (sqlite3.OperationalError, OSError)
 _FREQUENCY, _S21 = np.dtype("<f8"), np.dtype("<c16")
 
 _gathering: set["RunWriter"] = set()
@@ -88,9 +91,12 @@ class RunWriter:
             raise
 
     def _open(self, folder: Path, info: Mapping[str, object] | None) -> None:
-        with ExitStack() as cleanup, self._explaining():
-            cleanup.callback(WritersLock(folder).release)
-            self._database = cleanup.enter_context(closing(Database(folder)))
+        with ExitStack() as cleanup:
+            try:
+                cleanup.callback(WritersLock(folder).release)
+                self._database = cleanup.enter_context(closing(Database(folder)))
+            except _DISK_ERRORS as error:
+                raise self._cannot_write(error) from None
             if info is not None:
                 self._begin(info)
             self._cleanup = cleanup.pop_all()
@@ -111,6 +117,17 @@ class RunWriter:
             try:
                 self._depth = depth + 1
                 yield
+            finally:
+                self._depth = depth
+                self._commit_if_due()
+
+    def in_transaction(self, action: Callable[..., T], *arguments: object) -> T:
+        """As `transaction`, for each reading: no Ctrl-C can leave it open, and it is quicker."""
+        with self._mutex:
+            depth = self._depth
+            try:
+                self._depth = depth + 1
+                return action(*arguments)
             finally:
                 self._depth = depth
                 self._commit_if_due()
@@ -200,23 +217,20 @@ class RunWriter:
             self._depth = 1
             self.before_commit()
             if self._statements:
-                with self._explaining():
-                    self._database.commit(self._statements)
-        except Exception:
+                self._database.commit(self._statements)
+        except Exception as error:
             self._statements.clear()  # They would fail every later commit too.
+            if isinstance(error, _DISK_ERRORS):
+                raise self._cannot_write(error) from None
             raise
         finally:
             self._depth = 0
         self._gather_until_s = time.monotonic() + _GATHER_S
 
-    @contextmanager
-    def _explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.OperationalError, OSError) as error:
-            raise RunError(
-                f"cannot write to {self.folder_as_given}: {error}. What was stored before is kept."
-            ) from None
+    def _cannot_write(self, error: Exception) -> RunError:
+        return RunError(
+            f"cannot write to {self.folder_as_given}: {error}. What was stored before is kept."
+        )
 
 
 def _json(value: object) -> str:
