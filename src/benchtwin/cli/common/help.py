@@ -35,7 +35,8 @@ class OptionsByPanel(TyperCommand):
         sections: defaultdict[str, list[Any]] = defaultdict(list, Arguments=[], Options=[])
         for each in self.get_params(ctx):
             if isinstance(each, TyperArgument):
-                sections["Arguments"].append((each.metavar, each.help))  # Without Python's type.
+                name = each.metavar or str(each.name).upper()  # Without Python's type.
+                sections["Arguments"].append((name, each.help or ""))
             else:
                 heading = getattr(each, "rich_help_panel", None) or "Options"
                 sections[heading].append(each.get_help_record(ctx))
