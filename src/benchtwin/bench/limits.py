@@ -41,11 +41,8 @@ class LimitedClock:
         return self.clock.now()
 
     def sleep_until(self, time_s: float) -> None:
-        if self.limits.max_duration_s is None:
-            self.clock.sleep_until(time_s)
-        else:
-            self.clock.sleep_until(min(time_s, self._end_s))
-            self.check_time(time_s)
+        self.clock.sleep_until(min(time_s, self._end_s))
+        self.check_time(time_s)
 
     def check_time(self, time_s: float) -> None:
         if self.limits.max_duration_s is not None and time_s >= self._end_s:

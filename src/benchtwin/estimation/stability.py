@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from benchtwin.estimation.compiled import Floats
-from benchtwin.estimation.robust import median, robust_sd
+from benchtwin.estimation.robust import median, white_noise_sd
 
 FEWEST_READINGS = 10
 _SPIKE_OF_TYPICAL = 6
@@ -39,7 +39,7 @@ def _noise(signal: Floats, size: float) -> float:
     kinks = abs(steps[1:] - steps[:-1])
     visible = kinks[kinks > 16 * math.ulp(size)]
     last_digit = visible.min() if len(visible) > 2 else 0.0
-    return max(robust_sd(kinks) / math.sqrt(6), last_digit / math.sqrt(12))
+    return max(white_noise_sd(signal), last_digit / math.sqrt(12))
 
 
 def _parabola(time_s: Floats, signal: Floats) -> tuple[float, float]:

@@ -119,7 +119,7 @@ class Journal:
         observer.on_start(self.writer)
 
     def keep(self, *, record: Callable[[], bytes], traffic: Callable[[], bytes]) -> None:
-        """Store the JSON that these give with each commit, so that all agrees after a kill."""
+        """Store the JSON that these give with each commit. The record then outlives a kill."""
 
         def add_entries() -> None:
             self.writer.add_entries("record", record())
